@@ -1,0 +1,1 @@
+"""Classify EEG and fNIRS recordings, with scores that are true."""

@@ -1,0 +1,52 @@
+"""The error for bad input, and checks that word it the same way everywhere."""
+
+import difflib
+import importlib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from types import ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file or option that the user can mend. The message gives the cause and the remedy."""
+
+
+def listing(items: Iterable[object], most: int = 40) -> str:
+    """Join items for a message, cutting a long list short."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return (", ".join(names[:most]) or "none") + rest
+
+
+def check_choice(key: str, value: Any, allowed: Collection[Any]) -> None:
+    """Refuse a value that is not allowed, naming those that are."""
+    if value not in list(allowed):
+        close = difflib.get_close_matches(str(value), [str(name) for name in allowed], n=1)
+        hint = f" Did you mean {close[0]}?" if close else ""
+        raise InputError(f"{key}={value} is not valid.{hint} Choose from: {listing(allowed, 80)}.")
+
+
+def check_number(
+    key: str, value: Any, low: float = -math.inf, high: float = math.inf, *, whole: bool = False
+) -> None:
+    """Refuse anything but a finite number from `low` to `high`, both included."""
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and low <= value <= high):
+        limits = [f"at least {low:g}"] * (low > -math.inf) + [f"at most {high:g}"] * (
+            high < math.inf
+        )
+        wanted = ", ".join(["a whole number" if whole else "a number", *limits])
+        raise InputError(f"{key}={value} is not valid: give {wanted}.")
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the package {module}. Install eegdl's '{extra}' extra: "
+            f"pip install '.[{extra}]' in the eegdl folder."
+        ) from error

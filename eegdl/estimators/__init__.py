@@ -1,0 +1,1 @@
+"""scikit-learn estimators: classifiers, heads and feature selection."""

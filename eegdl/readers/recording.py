@@ -1,0 +1,33 @@
+"""What a reader returns for a continuous file."""
+
+from dataclasses import dataclass, field
+
+from eegdl.trials import Signal
+
+
+@dataclass(frozen=True)
+class Event:
+    """A marker; `onset` is in seconds from the first sample, counted along the samples."""
+
+    onset: float
+    name: str
+    duration: float = 0.0
+    artefact: bool = False
+    stimulus: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Continuous (channels, time) signals of one device, in the units of `eegdl.trials.UNITS`.
+
+    `cues` maps event names to class names where the format itself says which events are cues.
+    `gaps` are the times at which samples are missing. `channels` lists every channel in the file,
+    those that are neither EEG nor fNIRS included; empty means just those of `signals`.
+    """
+
+    signals: dict[str, Signal]
+    events: list[Event] = field(default_factory=list)
+    cues: dict[str, str] = field(default_factory=dict)
+    gaps: list[float] = field(default_factory=list)
+    channels: tuple[str, ...] = ()
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""Fitting a pipeline on one training side."""

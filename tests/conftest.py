@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+# Tests run in several processes at once; one thread each also keeps results bit-identical.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["EEGDL_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    root = os.environ.get("EEGDL_TEST_DATA")
+    if not root or not Path(root).is_dir():
+        pytest.skip("EEGDL_TEST_DATA does not name a folder of real recordings")
+    return Path(root).resolve()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
