@@ -1,0 +1,48 @@
+"""A support-vector classifier whose probabilities never contradict its decisions."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.svm import SVC
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+
+class MarginSVC(ClassifierMixin, BaseEstimator):
+    """`SVC` with probabilities softmax(decision values); they rank trials but are not calibrated.
+
+    Platt scaling needs an inner cross-validation, which on a few dozen trials often flips classes.
+    """
+
+    def __init__(
+        self,
+        kernel: str = "rbf",
+        C: float = 1.0,
+        gamma: str | float = "auto",
+        class_weight: Any = None,
+    ) -> None:
+        self.kernel = kernel
+        self.C = C
+        self.gamma = gamma
+        self.class_weight = class_weight
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        X, y = validate_data(self, X, y)
+        self.svc_ = SVC(**self.get_params()).fit(X, y)
+        self.classes_ = self.svc_.classes_
+        return self
+
+    def decision_function(self, X: np.ndarray) -> np.ndarray:
+        check_is_fitted(self)
+        return self.svc_.decision_function(validate_data(self, X, reset=False))
+
+    def predict_proba(self, X: np.ndarray) -> np.ndarray:
+        margins = self.decision_function(X)
+        if margins.ndim == 1:
+            margins = np.column_stack([-margins, margins])
+        return softmax(margins, axis=1)
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
