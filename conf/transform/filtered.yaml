@@ -1,0 +1,6 @@
+# Zero-phase Butterworth band-pass, optionally at a lower rate
+name: filtered
+_target_: eegdl.transforms.signals.Filtered
+band: [8, 30]
+order: 5
+rate: null

@@ -1,0 +1,3 @@
+# The samples as they are
+name: raw
+_target_: eegdl.transforms.signals.Raw

@@ -1,0 +1,67 @@
+"""Transforms that leave a trial a signal."""
+
+from collections.abc import Sequence
+
+from torch import Tensor
+
+from eegdl.errors import InputError
+from eegdl.transforms.base import Axes, Transform
+from eegdl.transforms.filters import FilterBank, band_applies, decimation, design_band
+from eegdl.transforms.options import as_band, time_names
+
+
+class Raw(Transform):
+    """The samples as they are."""
+
+    kind = "signal"
+
+    def __init__(self, sfreq: float = 250) -> None:
+        super().__init__()
+        self.output_sfreq = sfreq
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x
+
+    def axes(self, channels: Sequence[str], n_times: int) -> Axes:
+        return {"channel": list(channels), "time": time_names(range(n_times), self.output_sfreq)}
+
+
+class Filtered(Transform):
+    """A zero-phase Butterworth band-pass: (..., time) -> (..., time / step).
+
+    With a `rate`, every step-th sample is kept, for the largest step that leaves at least that
+    rate and does not alias; `output_sfreq` is the result. An EEG band leaves HbO and HbR as is.
+    """
+
+    kind = "signal"
+
+    def __init__(
+        self,
+        sfreq: float = 250,
+        band: Sequence[float] = (8, 30),
+        order: int = 5,
+        rate: float | None = None,
+        modality: str = "eeg",
+    ) -> None:
+        super().__init__()
+        low, high = as_band("transform.band", band)
+        self.bank: FilterBank | None = None
+        self.step = 1
+        if band_applies((low, high), modality):
+            filters = [design_band(low, high, sfreq, order)]
+            self.bank = FilterBank(filters)
+            self.step = decimation(filters, sfreq, rate, "transform.rate")
+            if rate is not None and rate < min(2 * high, sfreq):
+                raise InputError(
+                    f"transform.rate={rate} cannot hold a band that reaches {high:g} Hz. "
+                    f"Give at least {2 * high:g}, or lower transform.band."
+                )
+        self.sfreq = sfreq
+        self.output_sfreq = sfreq / self.step
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x if self.bank is None else self.bank(x, slice(None, None, self.step)).squeeze(-2)
+
+    def axes(self, channels: Sequence[str], n_times: int) -> Axes:
+        times = time_names(range(0, n_times, self.step), self.sfreq)
+        return {"channel": list(channels), "time": times}
