@@ -1,0 +1,8 @@
+# Wavelet magnitude images, one a channel (cmor, mexh or cgau)
+name: scalogram
+_target_: eegdl.transforms.scalogram.Scalogram
+wavelet: cgau
+fmin: 8
+fmax: 30
+size: [64, 64]
+center: true
