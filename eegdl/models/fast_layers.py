@@ -1,0 +1,227 @@
+"""Layers of EEGNet and ATCNet, arranged for speed on a CPU.
+
+Activations are (batch, time, maps): with the maps innermost, oneDNN runs a long depthwise kernel
+near the processor's peak. The hand-written gradients serve training only, so evaluation and export
+see ordinary operations.
+"""
+
+from contextlib import nullcontext
+from math import log
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.autograd.function import once_differentiable
+from torch.nn import functional
+
+from eegdl.errors import check_number
+
+# About as many float32 values as stay in a core's own cache while they are transposed.
+_CACHED_VALUES = 2**17
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from giving each step's activations back to the system, to fault them in again.
+
+    Freeing one block of nearly 32 MiB raises its thresholds for good (see `man mallopt`). The block
+    is never touched, so this costs nothing, with any allocator.
+    """
+    torch.empty(31 * 2**20, dtype=torch.uint8, device="cpu")
+
+
+def rate_scale(sfreq: float) -> float:
+    """The factor on lengths that were published for 250 Hz.
+
+    It stops at a quarter, so that slow signals such as fNIRS keep kernels of some length.
+    """
+    check_number("sfreq", sfreq, 0)
+    return max(sfreq / 250, 0.25)
+
+
+def size_option(key: str, value: int | None, automatic: float, most: float) -> int:
+    """Check the size that the user gave, or else round `automatic` into 1 to `most`."""
+    if value is None:
+        return int(min(max(round(automatic), 1), most))
+    check_number(f"model.{key}", value, 1, most, whole=True)
+    return value
+
+
+def uniform_weight(*shape: int, fan_in: float) -> nn.Parameter:
+    """Draw weights as torch's own linear layers do."""
+    return nn.Parameter(torch.empty(shape).uniform_(-(fan_in**-0.5), fan_in**-0.5))
+
+
+@torch.no_grad()
+def limit_norm(weight: Tensor, most: float | None) -> None:
+    """Shrink, in place, each vector along the last axis that is longer than `most`."""
+    if most is not None:
+        weight.mul_((most / weight.norm(dim=-1, keepdim=True).clamp_min(1e-12)).clamp_max(1))
+
+
+def dropout(x: Tensor, rate: float, training: bool, shape: tuple[int, ...] | None = None) -> Tensor:
+    """Inverted dropout with a mask of `shape`, cutting each random word into four draws."""
+    if not training or rate == 0:
+        return x
+    size = torch.Size(shape or x.shape)
+    words = torch.empty(-(-size.numel() // 4), dtype=torch.int64, device=x.device)
+    draws = words.random_(-(2**63), None).view(torch.int16)[: size.numel()].view(size)
+    keep = draws.float().ge_(rate * 2**16 - 2**15).div_(1 - rate)
+    return x * keep.to(x.dtype)
+
+
+def convolve(x: Tensor, weight: Tensor, padding: int = 0) -> Tensor:
+    """`conv1d` on (batch, time, maps); the weight, (out, in a group, taps), sets the groups."""
+    image = x.contiguous().unsqueeze(1).permute(0, 3, 1, 2)
+    groups = x.shape[2] // weight.shape[1]
+    y = functional.conv2d(image, weight.unsqueeze(2), padding=(0, padding), groups=groups)
+    return y.permute(0, 2, 3, 1).squeeze(1)
+
+
+class _Depthwise(torch.autograd.Function):
+    """Takes both gradients as forward convolutions: oneDNN's backward is slow for long kernels."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, kernels: Tensor, padding: int) -> Tensor:
+        ctx.save_for_backward(x, kernels)
+        ctx.padding = padding
+        return convolve(x, kernels.unsqueeze(1), padding)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, Tensor, None]:
+        x, kernels = ctx.saved_tensors
+        n_maps, n_taps = kernels.shape
+        n_rows = max(_CACHED_VALUES // x[0].numel(), 1)
+        with torch.autocast("cpu", enabled=False):
+            # Seen as one image whose rows are trials, x is filtered by its output's gradient.
+            parts = [
+                functional.conv2d(
+                    rows.unsqueeze(0).permute(0, 3, 1, 2),
+                    grad_rows.permute(2, 0, 1).unsqueeze(1),
+                    padding=(0, ctx.padding),
+                    groups=n_maps,
+                )[0, :, 0]
+                for rows, grad_rows in zip(x.split(n_rows), grad.split(n_rows), strict=True)
+            ]
+            grad_x = convolve(grad, kernels.flip(1).unsqueeze(1), n_taps - 1 - ctx.padding)
+        return grad_x, torch.stack(parts).sum(0), None
+
+
+def depthwise(x: Tensor, kernels: Tensor, padding: int) -> Tensor:
+    """Correlate each map of x with its row of `kernels`, after `padding` zeros at both ends."""
+    if x.device.type != "cpu":
+        return convolve(x, kernels.unsqueeze(1), padding)
+    # oneDNN can stall on long depthwise kernels in bfloat16.
+    dtype = torch.promote_types(kernels.dtype, torch.float32)
+    with torch.autocast("cpu", enabled=False) if torch.is_autocast_enabled("cpu") else nullcontext():
+        x, kernels = x.to(dtype), kernels.to(dtype)
+        if torch.is_grad_enabled() and not torch.compiler.is_compiling():
+            return _Depthwise.apply(x, kernels, padding)
+        return convolve(x, kernels.unsqueeze(1), padding)
+
+
+class _NormEluPool(torch.autograd.Function):
+    """Batch norm, ELU and average pooling in few passes over the data.
+
+    With e = exp(min(z, 0)), ELU(z) = max(z, 0) + e - 1 and its slope is e. Each trial is one long
+    row and the per-map factors are repeated along it, because short rows are not vectorised.
+    """
+
+    @staticmethod
+    def forward(
+        ctx: Any, x: Tensor, gain: Tensor, bias: Tensor, pool: int, eps: float
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        n_trials, n_times, n_maps = x.shape
+        mean = x.sum(0).sum(0) / (n_trials * n_times)
+        centred = x - mean.repeat(n_times, 1)
+        z = centred * centred
+        variance = z.sum(0).sum(0) / (n_trials * n_times)
+        inverse_std = (variance + eps).rsqrt()
+        # Working in base 2 pays: exp2 is several times as fast as exp.
+        scale, shift = gain * inverse_std / log(2), bias / log(2)
+        torch.addcmul(shift.repeat(n_times, 1), centred, scale.repeat(n_times, 1), out=z)
+        slope = z.clamp_max(0).exp2_()
+        torch.add(slope, z.relu_(), alpha=log(2), out=z)
+        ctx.save_for_backward(centred, slope, gain, inverse_std)
+        ctx.pool = pool
+        ctx.mark_non_differentiable(mean, variance)
+        return average_pool(z, pool).sub_(1), mean, variance
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor, *_: Tensor) -> tuple[Tensor, Tensor, Tensor, None, None]:
+        centred, slope, gain, inverse_std = ctx.saved_tensors
+        n_trials, n_times, n_maps = centred.shape
+        pool, count = ctx.pool, n_trials * n_times
+        spread = torch.empty_like(slope)
+        n_pooled = n_times - n_times % pool
+        spread[:, :n_pooled].unflatten(1, (-1, pool)).copy_(grad.unsqueeze(2))
+        spread[:, n_pooled:] = 0
+        spread.mul_(slope)
+        grad_bias = spread.sum(0).sum(0) / pool
+        grad_x = spread * centred
+        grad_gain = grad_x.sum(0).sum(0) * inverse_std / pool
+        scale = gain * inverse_std
+        factors = torch.stack([-grad_bias / count, -grad_gain * inverse_std / count])
+        constant, along = (factors * scale).unsqueeze(1).repeat(1, n_times, 1)
+        torch.addcmul(constant, centred, along, out=grad_x)
+        grad_x.addcmul_(spread, (scale / pool).repeat(n_times, 1))
+        return grad_x, grad_gain, grad_bias, None, None
+
+
+def average_pool(x: Tensor, size: int) -> Tensor:
+    """Average (batch, time, maps) over runs of `size` samples, dropping an incomplete last one."""
+    image = x.unsqueeze(1).permute(0, 3, 1, 2)
+    return functional.avg_pool2d(image, (1, size)).permute(0, 2, 3, 1).squeeze(1)
+
+
+class NormEluPool(nn.Module):
+    """Batch norm, ELU, then average pooling: (batch, time, maps) to (batch, time // pool, maps)."""
+
+    running_mean: Tensor
+    running_var: Tensor
+    eps = 1e-5
+    momentum = 0.1
+
+    def __init__(self, n_maps: int, pool: int = 1) -> None:
+        super().__init__()
+        self.pool = pool
+        self.weight = nn.Parameter(torch.ones(n_maps))
+        self.bias = nn.Parameter(torch.zeros(n_maps))
+        self.register_buffer("running_mean", torch.zeros(n_maps))
+        self.register_buffer("running_var", torch.ones(n_maps))
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = x.to(torch.promote_types(x.dtype, torch.float32))
+        # A lone value has no variance, so the running statistics stand in.
+        if not self.training or (count := x.shape[0] * x.shape[1]) == 1:
+            scale = self.weight * (self.running_var + self.eps).rsqrt()
+            z = torch.addcmul(self.bias - self.running_mean * scale, x, scale)
+            return average_pool(functional.elu(z), self.pool)
+        y, mean, variance = _NormEluPool.apply(x, self.weight, self.bias, self.pool, self.eps)
+        self.running_mean.lerp_(mean, self.momentum)
+        self.running_var.lerp_(variance * (count / (count - 1)), self.momentum)
+        return y
+
+
+class SpatioTemporalFilter(nn.Module):
+    """`n_filters` temporal filters, each with `depth` spatial filters of its own.
+
+    y[b, t, m] = sum_k temporal[m // depth, k] * sum_c spatial[m, c] * x[b, c, t + k - padding]
+
+    The two commute, so channels are mixed first and filters x channels x time is never formed.
+    """
+
+    def __init__(
+        self, n_channels: int, n_filters: int, depth: int, n_taps: int, padding: int
+    ) -> None:
+        super().__init__()
+        keep_freed_memory()
+        self.depth, self.padding = depth, padding
+        self.temporal = uniform_weight(n_filters, n_taps, fan_in=n_taps)
+        self.spatial = uniform_weight(n_filters * depth, n_channels, fan_in=n_channels)
+
+    def forward(self, x: Tensor) -> Tensor:
+        mixed = torch.bmm(x.transpose(1, 2), self.spatial.T.expand(x.shape[0], -1, -1))
+        kernels = self.temporal.unsqueeze(1).expand(-1, self.depth, -1).flatten(0, 1)
+        return depthwise(mixed, kernels, self.padding)
