@@ -34,7 +34,12 @@ class WindowAttention(nn.Module):
         self, n_windows: int, n_maps: int, n_heads: int, head_size: int, rate: float
     ) -> None:
         super().__init__()
-        self.n_windows, self.n_heads, self.head_size, self.rate = n_windows, n_heads, head_size, rate
+        self.n_windows, self.n_heads, self.head_size, self.rate = (
+            n_windows,
+            n_heads,
+            head_size,
+            rate,
+        )
         width = n_heads * head_size
         self.norm_weight = nn.Parameter(torch.ones(n_windows, 1, n_maps))
         self.norm_bias = nn.Parameter(torch.zeros(n_windows, 1, n_maps))
@@ -57,7 +62,9 @@ class WindowAttention(nn.Module):
         query, key, value = (part.transpose(1, 2) for part in heads.unbind(2))
         scores = key @ query.transpose(2, 3) * self.head_size**-0.5
         attended = value.transpose(2, 3) @ scores.softmax(2)
-        attended = attended.permute(0, 3, 1, 2).reshape(self.n_windows, -1, self.out_weight.shape[1])
+        attended = attended.permute(0, 3, 1, 2).reshape(
+            self.n_windows, -1, self.out_weight.shape[1]
+        )
         update = torch.baddbmm(self.out_bias, attended, self.out_weight)
         update = update.transpose(0, 1).reshape(-1, length, self.n_windows * n_maps)
         windows = torch.cat([x[:, span] for span in spans], dim=2)

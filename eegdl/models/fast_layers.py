@@ -1,12 +1,10 @@
 """Layers of EEGNet and ATCNet, arranged for speed on a CPU.
 
 Activations are (batch, time, maps): with the maps innermost, oneDNN runs a long depthwise kernel
-near the processor's peak. The hand-written gradients serve training only, so evaluation and export
-see ordinary operations.
+near the processor's peak. Batch norm and pooling are vectorised in that layout too.
 """
 
 from contextlib import nullcontext
-from math import log
 from typing import Any
 
 import torch
@@ -113,95 +111,36 @@ def depthwise(x: Tensor, kernels: Tensor, padding: int) -> Tensor:
         return convolve(x, kernels.unsqueeze(1), padding)
     # oneDNN can stall on long depthwise kernels in bfloat16.
     dtype = torch.promote_types(kernels.dtype, torch.float32)
-    with torch.autocast("cpu", enabled=False) if torch.is_autocast_enabled("cpu") else nullcontext():
+    with (
+        torch.autocast("cpu", enabled=False) if torch.is_autocast_enabled("cpu") else nullcontext()
+    ):
         x, kernels = x.to(dtype), kernels.to(dtype)
         if torch.is_grad_enabled() and not torch.compiler.is_compiling():
             return _Depthwise.apply(x, kernels, padding)
         return convolve(x, kernels.unsqueeze(1), padding)
 
 
-class _NormEluPool(torch.autograd.Function):
-    """Batch norm, ELU and average pooling in few passes over the data.
-
-    With e = exp(min(z, 0)), ELU(z) = max(z, 0) + e - 1 and its slope is e. Each trial is one long
-    row and the per-map factors are repeated along it, because short rows are not vectorised.
-    """
-
-    @staticmethod
-    def forward(
-        ctx: Any, x: Tensor, gain: Tensor, bias: Tensor, pool: int, eps: float
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        n_trials, n_times, n_maps = x.shape
-        mean = x.sum(0).sum(0) / (n_trials * n_times)
-        centred = x - mean.repeat(n_times, 1)
-        z = centred * centred
-        variance = z.sum(0).sum(0) / (n_trials * n_times)
-        inverse_std = (variance + eps).rsqrt()
-        # Working in base 2 pays: exp2 is several times as fast as exp.
-        scale, shift = gain * inverse_std / log(2), bias / log(2)
-        torch.addcmul(shift.repeat(n_times, 1), centred, scale.repeat(n_times, 1), out=z)
-        slope = z.clamp_max(0).exp2_()
-        torch.add(slope, z.relu_(), alpha=log(2), out=z)
-        ctx.save_for_backward(centred, slope, gain, inverse_std)
-        ctx.pool = pool
-        ctx.mark_non_differentiable(mean, variance)
-        return average_pool(z, pool).sub_(1), mean, variance
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, grad: Tensor, *_: Tensor) -> tuple[Tensor, Tensor, Tensor, None, None]:
-        centred, slope, gain, inverse_std = ctx.saved_tensors
-        n_trials, n_times, n_maps = centred.shape
-        pool, count = ctx.pool, n_trials * n_times
-        spread = torch.empty_like(slope)
-        n_pooled = n_times - n_times % pool
-        spread[:, :n_pooled].unflatten(1, (-1, pool)).copy_(grad.unsqueeze(2))
-        spread[:, n_pooled:] = 0
-        spread.mul_(slope)
-        grad_bias = spread.sum(0).sum(0) / pool
-        grad_x = spread * centred
-        grad_gain = grad_x.sum(0).sum(0) * inverse_std / pool
-        scale = gain * inverse_std
-        factors = torch.stack([-grad_bias / count, -grad_gain * inverse_std / count])
-        constant, along = (factors * scale).unsqueeze(1).repeat(1, n_times, 1)
-        torch.addcmul(constant, centred, along, out=grad_x)
-        grad_x.addcmul_(spread, (scale / pool).repeat(n_times, 1))
-        return grad_x, grad_gain, grad_bias, None, None
-
-
-def average_pool(x: Tensor, size: int) -> Tensor:
-    """Average (batch, time, maps) over runs of `size` samples, dropping an incomplete last one."""
-    image = x.unsqueeze(1).permute(0, 3, 1, 2)
-    return functional.avg_pool2d(image, (1, size)).permute(0, 2, 3, 1).squeeze(1)
-
-
 class NormEluPool(nn.Module):
     """Batch norm, ELU, then average pooling: (batch, time, maps) to (batch, time // pool, maps)."""
 
-    running_mean: Tensor
-    running_var: Tensor
-    eps = 1e-5
-    momentum = 0.1
-
     def __init__(self, n_maps: int, pool: int = 1) -> None:
         super().__init__()
+        self.norm = nn.BatchNorm1d(n_maps)
         self.pool = pool
-        self.weight = nn.Parameter(torch.ones(n_maps))
-        self.bias = nn.Parameter(torch.zeros(n_maps))
-        self.register_buffer("running_mean", torch.zeros(n_maps))
-        self.register_buffer("running_var", torch.ones(n_maps))
 
     def forward(self, x: Tensor) -> Tensor:
-        x = x.to(torch.promote_types(x.dtype, torch.float32))
-        # A lone value has no variance, so the running statistics stand in.
-        if not self.training or (count := x.shape[0] * x.shape[1]) == 1:
-            scale = self.weight * (self.running_var + self.eps).rsqrt()
-            z = torch.addcmul(self.bias - self.running_mean * scale, x, scale)
-            return average_pool(functional.elu(z), self.pool)
-        y, mean, variance = _NormEluPool.apply(x, self.weight, self.bias, self.pool, self.eps)
-        self.running_mean.lerp_(mean, self.momentum)
-        self.running_var.lerp_(variance * (count / (count - 1)), self.momentum)
-        return y
+        norm, rows = self.norm, x.flatten(0, 1).to(self.norm.weight.dtype)
+        if self.training and len(rows) == 1:
+            # A lone value has no variance, so the running statistics stand in.
+            statistics = norm.running_mean, norm.running_var
+            rows = functional.batch_norm(rows, *statistics, norm.weight, norm.bias)
+        else:
+            rows = norm(rows)
+        x = functional.elu(rows, inplace=True).view(x.shape)
+        if self.pool == 1:
+            return x
+        image = x.unsqueeze(1).permute(0, 3, 1, 2)
+        return functional.avg_pool2d(image, (1, self.pool)).permute(0, 2, 3, 1).squeeze(1)
 
 
 class SpatioTemporalFilter(nn.Module):
