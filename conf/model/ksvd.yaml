@@ -1,0 +1,8 @@
+# A K-SVD dictionary for each class; the best fit wins
+name: ksvd
+_target_: eegdl.estimators.emotion.ksvd
+_accepts_: [signal]
+transform: raw
+n_atoms: 12
+n_nonzero: 6
+seconds: 2.0

@@ -1,0 +1,5 @@
+# Two connectivity measures in one matrix for each band
+name: connectivity
+_target_: eegdl.transforms.connectivity.Connectivity
+band: all  # or any of delta, theta, alpha, smr, beta, gamma
+pair: pcc_plv  # or pcc_mi, mi_plv

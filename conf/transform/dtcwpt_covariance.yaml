@@ -1,0 +1,5 @@
+# Wavelet packet energies and a covariance matrix, for fusion_svm
+name: dtcwpt_covariance
+_target_: eegdl.transforms.emotion.PacketsAndCovariance
+n_bands: 12
+band: [4, 45]  # of the covariance

@@ -1,0 +1,5 @@
+# Non-negative dual-tree wavelet packet energies by time segment
+name: dtcwpt_segments
+_target_: eegdl.transforms.wavelet_packets.WaveletPacketSegments
+n_bands: 16
+segments: 16

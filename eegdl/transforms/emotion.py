@@ -1,0 +1,87 @@
+"""The inputs of the emotion methods that rest on covariances."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from eegdl.errors import check_number
+from eegdl.transforms.base import Axes, Transform
+from eegdl.transforms.covariance import Covariance
+from eegdl.transforms.options import as_band
+from eegdl.transforms.wavelet_packets import WaveletPackets
+
+DEAP_BAND = (4, 45)
+"""What DEAP's published signals were filtered to, in Hz."""
+
+COVARIANCE_PREFIX = "covariance/"
+
+
+class SegmentCovariance(Transform):
+    """(..., channels, time) -> (..., segments, channels, channels), without shrinkage.
+
+    A trial is cut into as many equal segments of at least `seconds` as fit, or left whole.
+    """
+
+    kind = "covariance"
+
+    def __init__(
+        self,
+        sfreq: float,
+        modality: str = "eeg",
+        band: Sequence[float] | None = DEAP_BAND,
+        seconds: float = 1.0,
+    ) -> None:
+        super().__init__()
+        check_number("transform.seconds", seconds, 2 / sfreq)
+        self.length = round(seconds * sfreq)
+        self._build = partial(_plain_covariance, sfreq, modality, band)
+        self._by_count = {1: self._build()}
+
+    def _covariance(self, n_times: int) -> Covariance:
+        count = max(1, n_times // self.length)
+        if count not in self._by_count:
+            self._by_count[count] = self._build(count)
+        return self._by_count[count]
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self._covariance(x.shape[-1])(x)
+
+    def axes(self, channels: Sequence[str], n_times: int) -> Axes:
+        return self._covariance(n_times).axes(channels, n_times)
+
+
+class PacketsAndCovariance(Transform):
+    """`WaveletPackets`, then the covariance matrix in `band`: (..., channels, time) -> (..., n).
+
+    The names of the matrix's entries start with `covariance/`.
+    """
+
+    kind = "features"
+
+    def __init__(
+        self,
+        sfreq: float,
+        channels: Sequence[str],
+        modality: str = "eeg",
+        n_bands: int = 12,
+        band: Sequence[float] | None = DEAP_BAND,
+    ) -> None:
+        super().__init__()
+        self.packets = WaveletPackets(sfreq, channels, n_bands)
+        self.covariance = _plain_covariance(sfreq, modality, band)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.cat([self.packets(x).flatten(-2), self.covariance(x).flatten(-3)], dim=-1)
+
+    def axes(self, channels: Sequence[str], n_times: int) -> Axes:
+        entries = [f"{COVARIANCE_PREFIX}{row}/{column}" for row in channels for column in channels]
+        return {"feature": [*self.packets.feature_names(channels, n_times), *entries]}
+
+
+def _plain_covariance(
+    sfreq: float, modality: str, band: Sequence[float] | None, segments: int = 1
+) -> Covariance:
+    bands = None if band is None else [as_band("transform.band", band)]
+    return Covariance(sfreq, modality, bands, segments=segments, shrink=False)
