@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from filecmp import cmp
 from pathlib import Path
 from typing import TypeVar
 
 from eegdl.datasets.dataset import Subjects, choose_subjects
-from eegdl.errors import InputError
+from eegdl.errors import InputError, check_choice
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -70,6 +70,17 @@ def numbered_subjects(
         return sorted(found)
     known = {*range(1, n_subjects + 1), *found}
     return [int(subject) for subject in choose_subjects(map(str, known), wanted, name)]
+
+
+def chosen_from(key: str, wanted: object, allowed: Sequence[str]) -> list[str]:
+    """Check an option that picks some of `allowed`, and give them in that order; None is all."""
+    if wanted is None:
+        return list(allowed)
+    items = wanted if isinstance(wanted, list | tuple) and wanted else [wanted]
+    names = [str(name) for name in items]
+    for name in names:
+        check_choice(key, name, allowed)
+    return [name for name in allowed if name in names]
 
 
 def cache_notes(files: Iterable[Path], root: str | Path | None, cache: Path) -> list[str]:

@@ -1,13 +1,12 @@
 """Simulated motor imagery: each class suppresses the mu and beta rhythms of its own source."""
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from eegdl.datasets import simulation as sim
-from eegdl.datasets.dataset import Dataset, Subjects, Take
+from eegdl.datasets.dataset import Dataset, Subjects
 from eegdl.errors import check_number
-from eegdl.trials import Trials
 
 CHANNELS = ("Fz", "FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4")
 CLASSES = ("left_hand", "right_hand", "feet", "tongue")
@@ -16,7 +15,7 @@ N_SAMPLES = 1000
 
 # A source for each class, the hands' on the opposite side, then alpha from the back of the head.
 _SOURCES = np.array([(2, 0), (-2, 0), (0, 0), (-3, 1), (0, -2.5)])
-_SUPPRESSION = 0.45
+_SUPPRESSION = 0.37
 
 
 def find(
@@ -33,26 +32,10 @@ def find(
     """
     chosen = sim.check_study(subjects, 3, effect, seed)
     check_number("data.classes", classes, 2, len(CLASSES), whole=True)
-    sim.check_sessions(sessions, trials, classes)
-
-    def takes() -> Iterator[Take]:
-        for subject in chosen:
-            for session in range(1, sessions + 1):
-                rng = sim.stream(seed, subject, session)
-                label, run, stimulus = sim.schedule(rng, trials, classes)
-                eeg = _imagery(sim.stream(seed, subject), rng, label, effect)
-                cut = Trials.from_arrays(
-                    eeg,
-                    np.array(CLASSES)[label],
-                    sfreq=SFREQ,
-                    channels=CHANNELS,
-                    run=run,
-                    stimulus=stimulus,
-                )
-                held_out = session == sessions > 1
-                yield Take((cut,), "simulated", str(subject), str(session), held_out=held_out)
-
-    return Dataset([], takes, simulated=True)
+    simulate, names = partial(_imagery, effect=effect), CLASSES[:classes]
+    return sim.cued_study(
+        simulate, chosen, sessions, trials, seed, classes=names, channels=CHANNELS, sfreq=SFREQ
+    )
 
 
 def _imagery(
@@ -63,9 +46,8 @@ def _imagery(
     depth = _SUPPRESSION * effect * person.uniform(0.8, 1.2)
 
     shape = (len(label), len(_SOURCES), N_SAMPLES)
-    sources = 9 * sim.rhythm(rng, shape, SFREQ, mu, 1.2) + 5 * sim.rhythm(
-        rng, shape, SFREQ, beta, 3
-    )
+    sources = 9 * sim.rhythm(rng, shape, SFREQ, mu, 1.2)
+    sources += 5 * sim.rhythm(rng, shape, SFREQ, beta, 3)
     sources *= sim.gains(person, 0.15, len(_SOURCES)) * sim.gains(rng, 0.15, *shape[:2])
     onset = np.clip((np.arange(N_SAMPLES) / SFREQ - 0.2) / 0.5, 0, 1)
     sources[np.arange(len(label)), label] *= np.exp(

@@ -1,13 +1,14 @@
 """Parts that the simulators share: options, random streams, noise and a flat head."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from eegdl.datasets.dataset import Subjects
+from eegdl.datasets.dataset import Dataset, Subjects, Take
 from eegdl.datasets.finding import subject_list
 from eegdl.errors import InputError, check_number
+from eegdl.trials import Trials
 
 MAX_SUBJECT = 1000
 N_RUNS = 2
@@ -46,6 +47,42 @@ def schedule(
     run = repeat % N_RUNS
     order = np.lexsort((rng.random(n_trials), run))
     return label[order], run[order] + 1, repeat[order] % N_STIMULI + 1
+
+
+def cued_study(
+    simulate: Callable[[np.random.Generator, np.random.Generator, np.ndarray], np.ndarray],
+    subjects: Sequence[int],
+    sessions: int,
+    trials: int,
+    seed: int,
+    *,
+    classes: Sequence[str],
+    channels: Sequence[str],
+    sfreq: float,
+) -> Dataset:
+    """Sessions of cut trials, the last of several held out.
+
+    `simulate` turns the person's stream, the session's stream and the classes into EEG.
+    """
+    check_sessions(sessions, trials, len(classes))
+
+    def takes() -> Iterator[Take]:
+        for subject in subjects:
+            for session in range(1, sessions + 1):
+                rng = stream(seed, subject, session)
+                label, run, stimulus = schedule(rng, trials, len(classes))
+                cut = Trials.from_arrays(
+                    simulate(stream(seed, subject), rng, label),
+                    np.array(classes)[label],
+                    sfreq=sfreq,
+                    channels=channels,
+                    run=run,
+                    stimulus=stimulus,
+                )
+                held_out = session == sessions > 1
+                yield Take((cut,), "simulated", str(subject), str(session), held_out=held_out)
+
+    return Dataset([], takes, simulated=True)
 
 
 def positions(channels: Sequence[str]) -> np.ndarray:

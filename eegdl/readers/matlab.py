@@ -5,11 +5,11 @@ import math
 import struct
 import zlib
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from eegdl.errors import InputError
+from eegdl.readers import guard
 from eegdl.readers.limits import check_size
 
 _HEADER_BYTES = 128
@@ -18,6 +18,8 @@ _VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _SPARSE, _OPAQUE = 5, 17
 _CONTAINERS = {1, 2, 3, 16, _OPAQUE}
 _MAX_HDF5_OBJECTS = 1_000_000
+
+reading = partial(guard.reading, kind="a MATLAB file")
 
 
 def read_mat(path: str | Path, variables: Collection[str] | None = None) -> dict[str, Any]:
@@ -50,20 +52,6 @@ def check_complete(path: Path) -> None:
             h5py.File(path, "r").close()
         else:
             list(_variables(path, file, order, ()))
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Name the file in whatever error a parser raises: damaged files give errors of any type."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{path} cannot be read as a MATLAB file: {error}. "
-            "Copy or download it again, or save it from MATLAB with -v7 or -v7.3."
-        ) from error
 
 
 def stored_size(node: Any) -> int:
@@ -166,9 +154,8 @@ def _check_matrix(path: Path, body: memoryview, order: str) -> None:
         check_size(path, n_values)
         if n_values > len(body):
             raise ValueError(f"an array claims {n_values} values in {len(body)} bytes")
-    if array_class not in _CONTAINERS and len(parts) < 4 + is_complex + 2 * (
-        array_class == _SPARSE
-    ):
+    n_needed = (6 if array_class == _SPARSE else 4) + is_complex
+    if array_class not in _CONTAINERS and len(parts) < n_needed:
         raise ValueError("an array lacks its values")
     for kind, content in parts:
         if kind == _MATRIX and array_class in _CONTAINERS:

@@ -1,0 +1,10 @@
+# DEAP: emotion ratings of music videos (licensed; give data.root)
+name: deap
+_target_: eegdl.datasets.deap.find
+_reader_: eegdl.datasets.deap.read_takes
+root: null
+subjects: null
+rating: valence
+threshold: 4.5
+margin: 0.0
+videos: null

@@ -1,0 +1,9 @@
+# Resting EEG of five clinical groups, from Dryad (give data.root)
+name: dryad
+_target_: eegdl.datasets.dryad.find
+_reader_: eegdl.datasets.dryad.read_takes
+root: null
+subjects: null
+groups: null
+resample: 200
+segment: 60

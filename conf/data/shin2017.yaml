@@ -1,0 +1,12 @@
+# Shin 2017: EEG with fNIRS, imagery or mental arithmetic
+name: shin2017
+_target_: eegdl.datasets.shin2017.find
+_reader_: eegdl.datasets.shin2017.read_takes
+root: null
+subjects: null
+download: true
+mirror: null
+task: imagery
+accept_licence: false
+modalities: null
+window: [0.0, 10.0]

@@ -1,0 +1,7 @@
+# Simulated emotion ratings on DEAP's 32 channels
+name: simulated_emotion
+_target_: eegdl.datasets.simulated_emotion.find
+subjects: [1, 2, 3, 4, 5, 6]
+trials: 24
+effect: 1.0
+seed: 0

@@ -1,0 +1,166 @@
+"""Finding the files of BCI Competition IV 2a and 2b, in whichever form a user has them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegdl.datasets.dataset import Dataset, Subjects, Take
+from eegdl.datasets.download import Remote
+from eegdl.datasets.finding import cache_notes, chosen_from, numbered_subjects, one_each, search
+from eegdl.datasets.graz_forms import Design, read_gdf, read_matlab
+from eegdl.errors import InputError, listing
+from eegdl.readers.matlab import read_mat
+from eegdl.readers.recording import Recording
+from eegdl.trials import UNLABELLED, Trials
+
+N_SUBJECTS = 9
+LABELS_URL = "https://www.bbci.de/competition/iv/results/"
+
+_BNCI, _GDF, _EPOCHS, _LABELS = "BNCI", "GDF", "cut epochs", "labels"
+_EPOCHS_NOTE = "Files of cut epochs are taken to be in microvolts, at 250 Hz, starting at the cue."
+
+_Files = Mapping[tuple[str, str], Path]
+"""One subject's files by form and by the end of the name: `T`, or `04E`."""
+
+
+@dataclass(frozen=True)
+class Competition(Design):
+    """A Graz set. `sessions` maps ids to the ends of file names; those in E are held out."""
+
+    url: str
+    checksums: Mapping[str, str]
+    letter: str
+    sessions: Mapping[str, str]
+
+    def find(
+        self,
+        root: str | Path | None = None,
+        subjects: Subjects = None,
+        download: bool = True,
+        mirror: str | None = None,
+        sessions: Sequence[int | str] | None = None,
+    ) -> Dataset:
+        """Find BNCI files, GDF files with their labels, or cut epochs; BNCI files are fetched."""
+        remote = Remote(self.name, self.url, self.checksums, download, mirror, root)
+        wanted = chosen_from("data.sessions", sessions, list(self.sessions))
+        named = [
+            (int(match[1]), match[2].upper(), path)
+            for match, path in search(root, rf"{self.letter}(\d\d)((?:\d\d)?[TE])\.(?:mat|gdf)")
+        ]
+        if subjects is None:
+            present = {subject for subject, _, path in named if _form(path) != _LABELS}
+        else:
+            present = {subject for subject, _, _ in named}
+
+        plan: list[tuple[int, str, Path | str, Path | None]] = []
+        notes = []
+        for subject in numbered_subjects(self.name, N_SUBJECTS, present, subjects):
+            own = one_each(((_form(p), end), p) for s, end, p in named if s == subject)
+            form = self._choose_form(subject, own, wanted)
+            if len({kind for kind, _ in own} - {_LABELS}) > 1:
+                notes.append(f"Subject {subject} is there in several forms; using {form}.")
+            if form == _EPOCHS and _EPOCHS_NOTE not in notes:
+                notes.append(_EPOCHS_NOTE)
+            for end in self._endings(form, wanted):
+                file = own.get((form, end), f"{self._stem(subject, end)}.mat")
+                labels = _label_file(own, end) if form == _GDF else None
+                plan.append((subject, end, file, labels))
+
+        missing = [file for _, _, file, _ in plan if isinstance(file, str)]
+        remote.fetch(missing)
+        paths = [remote.folder / file if isinstance(file, str) else file for _, _, file, _ in plan]
+
+        def takes() -> Iterator[Take]:
+            for (subject, end, _, labels), path in zip(plan, paths, strict=True):
+                for take in self._takes(path, str(subject), end, labels, by_run=True):
+                    if take.session in wanted:
+                        _check_labelled(take, path)
+                        yield take
+
+        files = paths + [labels for *_, labels in plan if labels]
+        return Dataset(files, takes, notes=notes + cache_notes(files, root, remote.folder))
+
+    def read_takes(self, path: str | Path) -> Iterator[Take]:
+        """Read one file of any form and any name, with or without labels."""
+        # A GDF file stays whole, so that onsets count from its start.
+        return self._takes(Path(path), None, Path(path).stem[3:].upper(), None, by_run=False)
+
+    def _stem(self, subject: int, end: str) -> str:
+        return f"{self.letter}{subject:02d}{end}"
+
+    def _endings(self, form: str, sessions: Sequence[str]) -> list[str]:
+        """A BNCI file holds all the training sessions, or all the evaluation sessions."""
+        ends = [self.sessions[session] for session in sessions]
+        return list(dict.fromkeys(end[-1] for end in ends)) if form == _BNCI else ends
+
+    def _choose_form(self, subject: int, own: _Files, sessions: Sequence[str]) -> str:
+        """Prefer a complete form. Forms are not mixed, as cut epochs may have been filtered."""
+        lacking = {
+            form: [end for end in self._endings(form, sessions) if (form, end) not in own]
+            for form in (_BNCI, _GDF, _EPOCHS)
+            if any(kind == form for kind, _ in own)
+        }
+        form = next((form for form, ends in lacking.items() if not ends), None)
+        if form or not lacking or _BNCI in lacking:
+            return form or _BNCI
+        form, ends = next(iter(lacking.items()))
+        suffix = ".gdf" if form == _GDF else ".mat"
+        folder = next(path.parent for (kind, _), path in own.items() if kind == form)
+        raise InputError(
+            f"Subject {subject} lacks {listing(self._stem(subject, e) + suffix for e in ends)} "
+            f"({form}). Put the missing files in {folder}, or choose among those there with "
+            "data.subjects and data.sessions."
+        )
+
+    def _takes(
+        self, path: Path, subject: str | None, end: str, labels: Path | None, *, by_run: bool
+    ) -> Iterator[Take]:
+        parts: Sequence[Recording | Trials]
+        if _is_gdf(path):
+            parts = list(read_gdf(self, path, labels, by_run=by_run))
+        else:
+            parts = read_matlab(self, path)
+        sessions = [name for name, ending in self.sessions.items() if end in (ending, ending[-1])]
+        if len(sessions) > 1 and len(parts) != len(sessions):
+            if subject is not None:
+                raise InputError(
+                    f"{path} should hold {len(sessions)} sessions but has {len(parts)}. "
+                    f"Get the original from {self.url}."
+                )
+            sessions = []
+        for i, part in enumerate(parts):
+            session, run = (sessions[i], 1) if len(sessions) > 1 else ("".join(sessions), i + 1)
+            held_out = end.endswith("E")
+            yield Take((part,), path.name, subject, session or None, str(run), held_out=held_out)
+
+
+def _is_gdf(path: Path) -> bool:
+    return path.suffix.lower() == ".gdf"
+
+
+def _form(path: Path) -> str:
+    """Three kinds of .mat file share their names, so look inside, at the small variables only."""
+    if _is_gdf(path):
+        return _GDF
+    small = read_mat(path, ("classlabel", "label"))
+    return _EPOCHS if "label" in small else _LABELS if small else _BNCI
+
+
+def _label_file(own: _Files, end: str) -> Path | None:
+    if end.endswith("E") and (_LABELS, end) not in own:
+        gdf = own[_GDF, end]
+        raise InputError(
+            f"{gdf} is an evaluation session, whose labels are in a separate file, {gdf.stem}.mat, "
+            f"holding `classlabel`. Get the true labels from {LABELS_URL} and put them under "
+            "data.root, or leave the session out with data.sessions."
+        )
+    return own.get((_LABELS, end))
+
+
+def _check_labelled(take: Take, path: Path) -> None:
+    (part,) = take.devices
+    if UNLABELLED in (set(part.table["label"]) if isinstance(part, Trials) else part.cues):
+        raise InputError(
+            f"{path} has trials without labels, which can be neither learnt nor scored. "
+            f"The true labels are at {LABELS_URL}; `eegdl predict` needs none."
+        )

@@ -1,0 +1,92 @@
+"""PhysioNet's EEG Motor Movement/Imagery set: the imagery runs (Schalk et al., 2004)."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+
+from eegdl.datasets.dataset import Dataset, Subjects, Take
+from eegdl.datasets.download import Remote
+from eegdl.datasets.finding import cache_notes, numbered_subjects, one_each, search
+from eegdl.errors import InputError, check_choice
+from eegdl.readers import formats
+from eegdl.readers.recording import Recording
+from eegdl.trials import UNLABELLED
+
+URL = "https://physionet.org/files/eegmmidb/1.0.0/"
+N_SUBJECTS = 109
+
+_LEFT_RIGHT = dict.fromkeys((4, 8, 12), ("left_hand", "right_hand"))
+_FISTS_FEET = dict.fromkeys((6, 10, 14), ("fists", "feet"))
+TASKS = {"left_right": _LEFT_RIGHT, "fists_feet": _FISTS_FEET, "all": _LEFT_RIGHT | _FISTS_FEET}
+"""For each task its runs, and what the events T1 and T2 mean in them."""
+
+_NAME = r"S(\d{3})R(\d\d)\.edf"
+
+
+def find(
+    root: str | Path | None = None,
+    subjects: Subjects = None,
+    download: bool = True,
+    mirror: str | None = None,
+    task: str = "left_right",
+) -> Dataset:
+    """Find or fetch a task's runs. Subjects count as found if they have any of those runs."""
+    check_choice("data.task", task, TASKS)
+    remote = Remote("physionet", URL, _checksums(), download, mirror, root)
+    runs = TASKS[task]
+    found = one_each(
+        ((int(match[1]), int(match[2])), path)
+        for match, path in search(root, _NAME)
+        if int(match[2]) in runs
+    )
+    chosen = numbered_subjects("physionet", N_SUBJECTS, {s for s, _ in found}, subjects)
+    keys = [(subject, run) for subject in chosen for run in sorted(runs)]
+    missing = [key for key in keys if key not in found]
+    fetched = remote.fetch([f"S{s:03d}/S{s:03d}R{run:02d}.edf" for s, run in missing])
+    found |= zip(missing, fetched, strict=True)
+
+    def takes() -> Iterator[Take]:
+        for subject, run in keys:
+            path = found[subject, run]
+            yield Take((_read(path, runs[run]),), path.name, str(subject), "1", str(run))
+
+    files = [found[key] for key in keys]
+    notes = cache_notes(files, root, remote.folder)
+    return Dataset(files, takes, protocol="cross_run", notes=notes)
+
+
+def read_takes(path: str | Path, task: str = "left_right") -> Iterator[Take]:
+    """Read one run; its cues have no class unless its name shows it to be of the task."""
+    check_choice("data.task", task, TASKS)
+    path = Path(path)
+    match = re.fullmatch(_NAME, path.name, re.IGNORECASE)
+    classes = TASKS[task].get(int(match[2]) if match else 0, (UNLABELLED, UNLABELLED))
+    yield Take((_read(path, classes),), path.name)
+
+
+def _checksums() -> dict[str, str]:
+    registry = resources.files("mne") / "data" / "eegbci_checksums.txt"
+    words = registry.read_text().split()
+    return dict(zip(words[::2], words[1::2], strict=True))
+
+
+def _read(path: Path, classes: tuple[str, str]) -> Recording:
+    recording = formats.read(path)
+    names = {"T1": classes[0], "T2": classes[1]}
+    if not isinstance(recording, Recording) or not any(e.name in names for e in recording.events):
+        raise InputError(f"{path} has no cues T1 or T2. Give an imagery run from {URL}.")
+    eeg = recording.signals["eeg"]
+    return Recording(
+        {"eeg": replace(eeg, channels=tuple(_standard_name(name) for name in eeg.channels))},
+        [replace(e, name=names[e.name]) for e in recording.events if e.name in names],
+        cues={name: name for name in classes},
+        gaps=recording.gaps,
+        warnings=recording.warnings,
+    )
+
+
+def _standard_name(padded: str) -> str:
+    """`Fcz.` is FCz, and `Fp1.` is Fp1."""
+    return padded.strip(".").upper().replace("Z", "z").replace("FP", "Fp")

@@ -1,0 +1,65 @@
+"""A web server on this machine that serves a folder, and can be told to do it badly."""
+
+import socket
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+from unittest import mock
+
+
+@contextmanager
+def serve(folder):
+    """Yield `url`, the `requests` so far, and `fault`: cut, cut_unannounced, corrupt or page."""
+    state = SimpleNamespace(folder=folder, requests=[], fault=None)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.requests.append(self.path[1:])
+            if not (folder / self.path[1:]).is_file():
+                self.send_error(404)
+                return
+            body = (folder / self.path[1:]).read_bytes()
+            body = {"corrupt": body[:-4] + b"junk", "page": b"<p>Sign in" * 50}.get(
+                state.fault, body
+            )
+            self.send_response(200)
+            if state.fault != "cut_unannounced":
+                self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body[: len(body) // 2] if "cut" in str(state.fault) else body)
+
+        def log_message(self, *arguments):
+            pass
+
+    folder.mkdir(exist_ok=True)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        state.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield state
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def dead_address():
+    """The URL of a port that this process holds and does not listen on."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{holder.getsockname()[1]}"
+
+
+@contextmanager
+def loopback_only():
+    """Fail, instead of going online, should a test reach for a real download address."""
+    import requests
+
+    get = requests.get
+
+    def guarded(url, **options):
+        assert url.startswith("http://127.0.0.1:"), url
+        return get(url, **options)
+
+    with mock.patch("requests.get", guarded), mock.patch.dict("os.environ", no_proxy="127.0.0.1"):
+        yield

@@ -1,0 +1,148 @@
+import hashlib
+import threading
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import requests
+from scipy.io import savemat
+
+from eegdl.datasets import download
+from eegdl.datasets.download import Remote, cache_folder, unpack
+from eegdl.errors import InputError
+from tests.datasets.loopback import dead_address
+
+
+@pytest.fixture
+def content(server, rng):
+    savemat(server.folder / "a.mat", {"x": rng.random(20_000)})
+    return (server.folder / "a.mat").read_bytes()
+
+
+def remote(server, content=None, **options):
+    checksums = {"a.mat": hashlib.sha256(content).hexdigest()} if content else {}
+    return Remote("set", server.url, checksums, **options)
+
+
+def test_cache_folder_follows_the_environment(monkeypatch, tmp_path):
+    monkeypatch.setenv("EEGDL_CACHE", str(tmp_path))
+    assert cache_folder() == tmp_path
+    monkeypatch.delenv("EEGDL_CACHE")
+    assert "eegdl" in cache_folder().parts
+
+
+def test_downloads_once_and_shows_progress(server, content, capsys):
+    for _ in range(2):
+        (path,) = remote(server, content).fetch(["a.mat"])
+    assert path.read_bytes() == content
+    assert server.requests == ["a.mat"]
+    assert "Downloading a.mat" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("fault", "known", "cause"),
+    [
+        ("cut", True, "cut off"),
+        ("cut", False, "cut off"),
+        ("cut_unannounced", False, "cut off"),
+        ("page", False, "not a .mat"),
+        ("corrupt", True, "checksum"),
+    ],
+)
+def test_bad_transfer_leaves_nothing_behind(server, content, fault, known, cause):
+    files = remote(server, content if known else None)
+    server.fault = fault
+    with pytest.raises(InputError, match=f"a.mat could not be downloaded.*{cause}"):
+        files.fetch(["a.mat"])
+    assert {path.name for path in files.folder.iterdir()} <= {".a.mat.lock"}
+    server.fault = None
+    assert files.fetch(["a.mat"])[0].read_bytes() == content
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_corrupt_cached_file_is_fetched_again(server, content, known):
+    files = remote(server, content if known else None)
+    (path,) = files.fetch(["a.mat"])
+    path.write_bytes(content + b"?")
+    assert files.fetch(["a.mat"])[0].read_bytes() == content
+    assert len(server.requests) == 2
+
+
+def test_file_put_in_the_cache_by_hand_is_used_or_kept(server, content):
+    files = remote(server, content)
+    files.folder.mkdir(parents=True)
+    (files.folder / "a.mat").write_bytes(content)
+    files.fetch(["a.mat"])
+    assert server.requests == []
+    (files.folder / "a.mat").write_bytes(b"mine")
+    assert files.fetch(["a.mat"])[0].read_bytes() == content
+    assert (files.folder / "a.mat.kept1").read_bytes() == b"mine"
+
+
+def test_concurrent_fetches_download_once(server, content, monkeypatch):
+    both_found_it_missing = threading.Barrier(2, timeout=20)
+    lock = download._lock
+
+    def meet_then_lock(path):
+        both_found_it_missing.wait()
+        return lock(path)
+
+    monkeypatch.setattr(download, "_lock", meet_then_lock)
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(remote(server, content).fetch, [["a.mat"]] * 2))
+    assert [path.read_bytes() for (path,) in results] == [content] * 2
+    assert server.requests == ["a.mat"]
+
+
+def test_offline_says_which_files_go_where(server):
+    with dead_address() as url, pytest.raises(InputError) as error:
+        remote(server, mirror=url, root="my/folder").fetch(["a.mat", "b.mat"])
+    assert f"not answer. Get a.mat, b.mat from {url}/ and put them in my/folder" in str(error.value)
+
+
+def test_refusals(server, content):
+    with pytest.raises(InputError, match="data.download=false.*a.mat"):
+        remote(server, download=False).fetch(["a.mat"])
+    assert server.requests == []
+    with pytest.raises(InputError, match="b.mat.*404"):
+        remote(server).fetch(["b.mat"])
+    with pytest.raises(InputError, match="data.mirror"):
+        remote(server, mirror="/a/folder")
+
+
+def test_certificates_are_verified(server, monkeypatch):
+    def get(url, verify=True, **options):
+        assert verify is True
+        raise requests.exceptions.SSLError
+
+    monkeypatch.setattr(requests, "get", get)
+    with pytest.raises(InputError, match="certificate"):
+        remote(server).fetch(["a.mat"])
+
+
+@pytest.fixture
+def archive(tmp_path):
+    (tmp_path / "in").mkdir()
+    with zipfile.ZipFile(tmp_path / "in/a.zip", "w") as packed:
+        packed.writestr("../top/s/x.txt", "wanted" * 100)
+        packed.writestr("../other.txt", "unwanted")
+    return tmp_path / "in/a.zip"
+
+
+def test_unpack_writes_only_where_it_is_told(archive, tmp_path):
+    unpack(archive, {"s/x.txt": tmp_path / "in/out/x.txt"})
+    assert list(tmp_path.rglob("*.txt")) == [tmp_path / "in/out/x.txt"]
+    assert (tmp_path / "in/out/x.txt").read_text() == "wanted" * 100
+
+
+def test_unpack_refuses_absent_huge_and_damaged_members(archive, tmp_path, monkeypatch):
+    target = tmp_path / "x.txt"
+    with pytest.raises(InputError, match="0 files named y.txt"):
+        unpack(archive, {"y.txt": target})
+    archive.write_bytes(archive.read_bytes().replace(b"wantedwanted", b"wantedWANTED", 1))
+    with pytest.raises(InputError, match="a.zip cannot be unpacked.*CRC"):
+        unpack(archive, {"x.txt": target})
+    monkeypatch.setattr(download, "MAX_UNPACKED_BYTES", 100)
+    with pytest.raises(InputError, match="limit"):
+        unpack(archive, {"x.txt": target})
+    assert not target.exists()
