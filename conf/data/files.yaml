@@ -1,0 +1,10 @@
+# Your own recordings: EDF, BrainVision, CSV, SNIRF, XDF and more
+name: files
+_target_: eegdl.datasets.files.find
+root: null
+subjects: null
+labels: auto
+sfreq: null
+unit: null
+marker: null
+encoding: null

@@ -1,0 +1,147 @@
+"""What a file or folder holds, as plain values, and how to train on it."""
+
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from eegdl.datasets import bids, files
+from eegdl.datasets.dataset import Dataset
+from eegdl.datasets.manifest import find_manifest
+from eegdl.datasets.public_layouts import Layout, recognise
+from eegdl.datasets.suggesting import Outline, outline, quoted, suggest
+from eegdl.errors import InputError
+from eegdl.readers import formats
+from eegdl.readers.recording import Recording
+from eegdl.trials import Trials, natural_sorted
+
+_GRAZ_SFREQ = 250.0
+_MOST_PUBLIC_FILES = 60
+
+
+def describe(
+    path: str | Path,
+    *,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    marker: str | None = None,
+    encoding: str | None = None,
+) -> dict[str, Any]:
+    """Read everything under `path` and sum it up.
+
+    `overrides` are those of a training command, or None with the reason in `why_not`.
+    """
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    given = {"sfreq": sfreq, "unit": unit, "marker": marker, "encoding": encoding}
+    options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    layout = None if find_manifest(path) else recognise(path)
+    if layout and (path.is_dir() or layout.name != "physionet"):
+        return _describe_public(path, layout, options)
+    if (path / "dataset_description.json").is_file() and (found := bids.recordings(path)):
+        tasks = Counter(bids.entity(file, "task") for file in found)
+        options = {"task": tasks.most_common(1)[0][0]} if len(tasks) > 1 else {}
+        name, dataset = "bids", bids.find(path, **options)
+        if options:
+            dataset.notes.append(f"Its tasks are {', '.join(map(str, tasks))}; see data.task.")
+    else:
+        name, dataset = "files", files.find(path, **options)
+    facts, outlines = _facts(path, dataset)
+    chosen = [
+        f"data.{key}={quoted(value)}" for key, value in ({"root": str(path)} | options).items()
+    ]
+    try:
+        needed = suggest(outlines, dataset.protocol)
+    except InputError as error:
+        return facts | {"overrides": None, "why_not": str(error)}
+    return facts | {"overrides": [f"data={name}", *chosen, *needed, "model=auto"]}
+
+
+def _facts(path: Path, dataset: Dataset) -> tuple[dict[str, Any], list[Outline]]:
+    outlines, warnings = [], []
+    events: Counter[str] = Counter()
+    for take in dataset.takes():
+        outlines.append(outline(take))
+        single = _one_recording(take.devices[0])
+        events.update(single["events"])
+        for device in take.devices:
+            warnings += device.origin.warnings if isinstance(device, Trials) else device.warnings
+            if isinstance(device, Recording) and device.gaps:
+                warnings.append(f"{take.file} has {len(device.gaps)} gaps in time.")
+    names = [take.take.file for take in outlines]
+    kinds = {formats.FORMATS[formats.ending(Path(name))][0] for name in names}
+    facts: dict[str, Any] = {
+        "path": str(path),
+        "format": ", ".join(sorted(kinds)),
+        "modalities": list(dict.fromkeys(m for take in outlines for m in take.channels)),
+        "events": _in_order(events),
+        "warnings": warnings,
+    }
+    if len(outlines) == 1:
+        facts |= single
+    if path.is_dir() or find_manifest(path):
+        subjects = {mark[0] for take in outlines for mark in take.marks}
+        facts |= {
+            "files": names,
+            "subjects": natural_sorted(
+                subjects | {t.take.subject for t in outlines if t.take.subject}
+            ),
+            "sessions": natural_sorted(name for take in outlines for name in take.sessions),
+            "labels": _in_order(Counter(t.take.label for t in outlines if t.take.label)),
+            "rates": sorted({float(rate) for take in outlines for rate in take.rates.values()}),
+            "notes": dataset.notes,
+        }
+    return facts, outlines
+
+
+def _one_recording(content: Recording | Trials) -> dict[str, Any]:
+    signal = next(iter(content.signals.values()))
+    used = list(dict.fromkeys(name for s in content.signals.values() for name in s.channels))
+    facts = {"sfreq": float(signal.sfreq), "channels": used, "signal_channels": used}
+    if isinstance(content, Trials):
+        return facts | {
+            "duration": len(content) * signal.duration,
+            "events": _in_order(Counter(label for label in content.table["label"] if label)),
+            "trials": len(content),
+            "window": [signal.tmin, signal.tmin + signal.duration],
+        }
+    return facts | {
+        "channels": list(content.channels) or used,
+        "duration": signal.duration,
+        "events": _in_order(Counter(event.name for event in content.events)),
+    }
+
+
+def _in_order(counts: Counter[str]) -> dict[str, int]:
+    return {name: counts[name] for name in natural_sorted(counts)}
+
+
+def _describe_public(path: Path, layout: Layout, options: dict[str, Any]) -> dict[str, Any]:
+    """A public set's own loader knows its labels and split; the general readers give the rest."""
+    root = path if path.is_dir() else path.parent
+    facts: dict[str, Any] = {"path": str(path), "format": layout.name, "warnings": []}
+    notes = [f"The names and content are those of the public set {layout.name}."]
+    sample = layout.files[:_MOST_PUBLIC_FILES]
+    if standard := [file for file in sample if formats.ending(file) in (".gdf", ".edf")]:
+        facts = _facts(path, _each_alone(standard, options))[0]
+    elif layout.name.startswith("bci"):
+        with suppress(InputError):  # Only the form with cut trials is a general array file.
+            facts = _facts(path, _each_alone(sample, {"sfreq": _GRAZ_SFREQ} | options))[0]
+    if "events" in facts and sample != layout.files:
+        notes.append(f"Events and rates are those of the first {len(sample)} files.")
+    overrides = [f"data={layout.name}", f"data.root={quoted(str(root))}"]
+    if not path.is_dir():
+        overrides.append(f"data.subjects={quoted(layout.subjects)}")
+    return facts | {
+        "files": [file.relative_to(root).as_posix() for file in layout.files],
+        "subjects": [str(subject) for subject in layout.subjects],
+        "notes": notes,
+        "overrides": [*overrides, "model=auto"],
+    }
+
+
+def _each_alone(paths: list[Path], options: dict[str, Any]) -> Dataset:
+    return Dataset(
+        paths, lambda: (t for path in paths for t in files.find(path, **options).takes())
+    )

@@ -1,0 +1,156 @@
+"""A user's own recordings: any folder, or one file, in the formats of `eegdl.readers`."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from eegdl.datasets.dataset import Dataset, Subjects, Take, choose_subjects
+from eegdl.datasets.finding import subject_list
+from eegdl.datasets.layout import Reader, infer, relative_name
+from eegdl.datasets.manifest import Entry, find_manifest, read_manifest
+from eegdl.errors import InputError, check_choice, listing
+from eegdl.readers import formats
+from eegdl.readers.arrays import stored_subjects
+from eegdl.readers.discovery import find_recordings
+from eegdl.readers.options import ReadOptions
+from eegdl.readers.recording import Recording
+from eegdl.trials import Trials
+
+FOLDS = 5
+"""The folds of the default protocol within a subject, and so the fewest trials of a class."""
+
+
+def find(
+    root: str | Path | None,
+    subjects: Subjects = None,
+    labels: str = "auto",
+    sfreq: float | None = None,
+    unit: str | None = None,
+    marker: str | None = None,
+    encoding: str | None = None,
+) -> Dataset:
+    """Find the recordings under `root`, with their subjects, sessions, runs and labels."""
+    check_choice("data.labels", labels, ("auto", "events", "folders"))
+    options = ReadOptions(sfreq, unit, marker, encoding)
+    if root is None:
+        raise InputError("data=files needs data.root, the folder that holds your recordings.")
+    root = Path(str(root)).expanduser()
+    if not root.exists():
+        raise InputError(f"data.root={root} does not exist. Give the folder of your recordings.")
+    folder = root if root.is_dir() else root.parent
+    read = partial(formats.read, sfreq=sfreq, unit=unit, marker=marker, encoding=encoding)
+    notes: list[str] = []
+    if manifest := find_manifest(root):
+        entries = read_manifest(manifest, encoding, notes)
+        _note_unlisted(folder, entries, notes)
+    else:
+        entries = [Entry(path) for path in find_recordings(root, notes)]
+        _note_likely_mistakes(entries, notes)
+    stated = entries[0]
+    entries = infer(entries, folder, labels, read, notes)
+    chosen = None
+    if subjects is not None:
+        ids = [(not stated.subject and _stored(e.path)) or [e.subject or "1"] for e in entries]
+        chosen = choose_subjects(set().union(*ids), subject_list(subjects), root)
+        entries = [e for e, own in zip(entries, ids, strict=True) if set(own) & set(chosen)]
+    files = [file for e in entries for path in e.paths for file in formats.companions(path)]
+
+    def takes() -> Iterator[Take]:
+        for entry in entries:
+            yield _take(entry, folder, read, stated, chosen, options.marker)
+
+    return Dataset(
+        list(dict.fromkeys(files + ([manifest] if manifest else []))),
+        takes,
+        protocol=_protocol(entries),
+        notes=notes,
+    )
+
+
+def read_takes(
+    path: str | Path,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    marker: str | None = None,
+    encoding: str | None = None,
+) -> Iterator[Take]:
+    """Read one file, which needs no labels."""
+    content = formats.read(path, sfreq=sfreq, unit=unit, marker=marker, encoding=encoding)
+    yield Take((content,), str(path))
+
+
+def _stored(path: Path) -> list[str]:
+    return stored_subjects(path) if formats.ending(path) in (".npz", ".mat") else []
+
+
+def _take(
+    entry: Entry,
+    folder: Path,
+    read: Reader,
+    stated: Entry,
+    chosen: list[str] | None,
+    marker: str | None,
+) -> Take:
+    """`stated` is a row of the manifest. Its columns win over a file's own, which win over names."""
+    name = relative_name(entry.path, folder)
+    devices = [
+        _with_named_warnings(read(path), relative_name(path, folder)) for path in entry.paths
+    ]
+    first = devices[0]
+    if entry.fnirs and ("eeg" not in first.signals or "eeg" in devices[1].signals):
+        raise InputError(f"{name}: the manifest must give EEG under path and fNIRS under fnirs.")
+    own: set[str] = set()
+    if isinstance(first, Trials):
+        own = {k for k in first.origin.options.get("columns", ()) if not getattr(stated, k)}
+        if chosen is not None and "subject" in own:
+            rows = first.table["subject"].isin(chosen).to_numpy()
+            devices = [d[rows] if isinstance(d, Trials) else d for d in devices]
+    elif marker is not None and entry.label is None and not first.events:
+        raise InputError(
+            f"{name} has no events in data.marker={marker}. It has: {listing(first.channels)}."
+        )
+    ids = {
+        key: None if key in own else getattr(entry, key) for key in ("subject", "session", "run")
+    }
+    return Take(tuple(devices), name, label=entry.label, held_out=entry.held_out, **ids)
+
+
+def _with_named_warnings(content: Recording | Trials, name: str) -> Recording | Trials:
+    warnings = content.origin.warnings if isinstance(content, Trials) else content.warnings
+    warnings[:] = [f"{name}: {text}" for text in warnings]
+    return content
+
+
+def _protocol(entries: list[Entry]) -> str | None:
+    """Split by person where whole files are the trials and are too few to fold within one."""
+    if entries[0].label is None or any(entry.held_out for entry in entries):
+        return None
+    counts = Counter((entry.subject, entry.label) for entry in entries)
+    several_people = len({subject for subject, _ in counts}) > 1
+    are_trials = all(formats.ending(entry.path) in (".npz", ".mat") for entry in entries)
+    too_few = min(counts.values()) < FOLDS and not are_trials
+    return "cross_subject" if several_people and too_few else None
+
+
+def _note_unlisted(folder: Path, entries: list[Entry], notes: list[str]) -> None:
+    listed = {path.resolve() for entry in entries for path in entry.paths}
+    try:
+        present = find_recordings(folder)
+    except InputError:  # The manifest alone says what is read; it may point elsewhere.
+        return
+    if others := [relative_name(path, folder) for path in present if path.resolve() not in listed]:
+        notes.append(f"Not in the manifest, and so not read: {listing(others, 5)}.")
+
+
+def _note_likely_mistakes(entries: list[Entry], notes: list[str]) -> None:
+    by_stem = defaultdict(list)
+    for entry in entries:
+        by_stem[entry.path.with_suffix("")].append(entry.path.name)
+    if twins := [" and ".join(names) for names in by_stem.values() if len(names) > 1]:
+        notes.append(
+            f"{listing(twins, 3)} are read as separate runs. If they are one recording in two "
+            "formats, remove one, or scores will be too high."
+        )
+    if any(stem.name.endswith(("_eeg", "_nirs")) and "_task-" in stem.name for stem in by_stem):
+        notes.append("The names are those of BIDS; data=bids also reads the events.tsv files.")

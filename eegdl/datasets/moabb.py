@@ -1,0 +1,121 @@
+"""Any data set of MOABB, the Mother of All BCI Benchmarks, which does its own downloading."""
+
+import inspect
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NoReturn
+from unittest.mock import patch
+
+from eegdl.datasets.dataset import Dataset, Subjects, Take, choose_subjects
+from eegdl.datasets.finding import subject_list
+from eegdl.errors import InputError, check_choice, require
+from eegdl.readers.from_mne import annotation_events, to_recording
+from eegdl.readers.guard import reading_with_mne
+from eegdl.readers.options import ReadOptions
+
+
+def find(
+    root: str | Path | None = None,
+    subjects: Subjects = None,
+    dataset: str | None = None,
+    download: bool = True,
+) -> Dataset:
+    """`dataset` is the name of a class in `moabb.datasets`; `root` is MOABB's folder, MNE_DATA."""
+    check_choice("data.download", download, (True, False))
+    if root is not None and not Path(str(root)).expanduser().is_dir():
+        raise InputError(f"data.root={root} is not a folder. Create it, or leave data.root out.")
+    classes = _classes()
+    check_choice("data.dataset", dataset, sorted(classes))
+    name = str(dataset)
+    simulated = name.startswith("Fake")
+    seeded = simulated and "seed" in inspect.signature(classes[name]).parameters
+    with _calling_moabb(name, root, download):
+        source = classes[name](**({"seed": 0} if seeded else {}))
+        ids = {str(subject): subject for subject in source.subject_list}
+        chosen = choose_subjects(ids, subject_list(subjects), name)
+        files = [file for subject in chosen for file in _files(source.data_path(ids[subject]))]
+
+    def takes() -> Iterator[Take]:
+        for subject in chosen:
+            with _calling_moabb(name, root, download):
+                sessions = source.get_data([ids[subject]])[ids[subject]]
+            for session, runs in sessions.items():
+                for run, raw in runs.items():
+                    yield _take(source, raw, name, subject, str(session), str(run))
+
+    start, end = source.interval
+    note = f"MOABB's trial runs from {start:g} to {end:g} s; data.window counts from its start."
+    return Dataset(list(dict.fromkeys(files)), takes, simulated, notes=[note])
+
+
+def _classes() -> dict[str, type]:
+    with reading_with_mne(Path("moabb"), "a Python package"):
+        modules = [require(f"moabb.datasets{part}", "moabb") for part in ("", ".fake", ".base")]
+    return {
+        name: value
+        for module in modules[:2]
+        for name, value in vars(module).items()
+        if inspect.isclass(value)
+        and issubclass(value, modules[2].BaseDataset)
+        and not inspect.isabstract(value)
+    }
+
+
+@contextmanager
+def _calling_moabb(name: str, root: str | Path | None, download: bool) -> Iterator[None]:
+    refused = []
+
+    def refuse(host: object, *_: Any, **__: Any) -> NoReturn:
+        refused.append(host)
+        raise InputError(f"{host} may not be contacted")
+
+    with ExitStack() as stack:
+        stack.enter_context(reading_with_mne(Path(name), "a MOABB data set"))
+        if root is not None:
+            folder = str(Path(str(root)).expanduser().absolute())
+            stack.enter_context(patch.dict(os.environ, MNE_DATA=folder))
+        if not download:
+            # MOABB has no offline mode, and its sets fetch in many ways; all resolve a host first.
+            stack.enter_context(patch("socket.getaddrinfo", refuse))
+        try:
+            yield
+        except InputError:
+            if not refused:
+                raise
+            raise _not_downloaded(name, root) from None
+        except Exception as error:
+            if refused:
+                raise _not_downloaded(name, root) from None
+            raise InputError(f"MOABB cannot load data.dataset={name}: {error}") from error
+
+
+def _not_downloaded(name: str, root: str | Path | None) -> InputError:
+    return InputError(
+        f"data.download=false, but files of {name} are missing from {root or 'MNE_DATA'}. "
+        "Set data.download=true, or give the folder that holds them as data.root."
+    )
+
+
+def _files(found: Any) -> list[Path]:
+    """Flatten what `data_path` returns: paths or folders, in lists or dicts."""
+    if isinstance(found, dict | list | tuple):
+        items = found.values() if isinstance(found, dict) else found
+        return [file for item in items for file in _files(item)]
+    if not isinstance(found, str | os.PathLike):
+        return []
+    path = Path(found)
+    return sorted(filter(Path.is_file, path.rglob("*") if path.is_dir() else [path]))
+
+
+def _take(source: Any, raw: Any, name: str, subject: str, session: str, run: str) -> Take:
+    """MOABB has already moved each event to the start of its interval, and set its duration."""
+    file = f"{name}/{subject}/{session}/{run}"
+    with reading_with_mne(Path(file), "a MOABB recording"):
+        factors = dict.fromkeys(raw.ch_names, source.unit_factor)
+        marks = annotation_events(raw)
+        recording = to_recording(Path(file), raw, ReadOptions(), marks=marks, factors=factors)
+    cues = {event: event for event in source.event_id}
+    return Take((replace(recording, cues=cues),), file, subject, session, run)

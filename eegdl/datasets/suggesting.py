@@ -1,0 +1,175 @@
+"""From what a user's files hold to the overrides of a training command that works on them."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegdl.channels import canonical
+from eegdl.datasets.dataset import Take
+from eegdl.datasets.files import FOLDS
+from eegdl.datasets.preprocessing import RESTING_SEGMENT
+from eegdl.errors import InputError, listing
+from eegdl.readers.recording import Recording
+from eegdl.trials import UNLABELLED, Trials, natural_sorted
+
+_MOST_CLASSES = 40
+_IMAGERY_WINDOW = [0.5, 4.0]  # A Graz cue's own duration is only the time that its arrow shows.
+_HAEMODYNAMIC_WINDOW = [0.0, 10.0]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A take without its samples. `marks` has a row (subject, name, onset, duration) a trial."""
+
+    take: Take
+    channels: dict[str, tuple[str, ...]]
+    rates: dict[str, float]
+    duration: float
+    marks: list[tuple[str, str, float, float]]
+    sessions: set[str]
+    cues: dict[str, str]
+    is_cut: bool
+
+
+def outline(take: Take) -> Outline:
+    signals = {m: signal for device in take.devices for m, signal in device.signals.items()}
+    first = take.devices[0]
+    subject, sessions = take.subject or "1", {take.session or "1"}
+    if isinstance(first, Trials):
+        rows = zip(first.table["subject"], first.table["label"], strict=True)
+        marks = [(take.subject or own, take.label or label, 0.0, 0.0) for own, label in rows]
+        sessions = sessions if take.session else set(first.table["session"])
+    elif take.label is not None:
+        marks = [(subject, take.label, 0.0, 0.0)]
+    else:
+        marks = [(subject, event.name, event.onset, event.duration) for event in first.events]
+    return Outline(
+        Take((), take.file, take.subject, take.session, take.run, take.label, take.held_out),
+        {m: signal.channels for m, signal in signals.items()},
+        {m: signal.sfreq for m, signal in signals.items()},
+        min(signal.duration for signal in signals.values()),
+        marks,
+        sessions,
+        first.cues if isinstance(first, Recording) else {},
+        isinstance(first, Trials),
+    )
+
+
+def quoted(value: object) -> str:
+    """Write a value so that Hydra reads back the same text, number or list."""
+    if isinstance(value, list):
+        return f"[{','.join(map(quoted, value))}]"
+    if not isinstance(value, str):
+        return f"{value:g}"
+    reserved = value.casefold() in ("true", "false", "null", "inf", "nan")
+    if re.fullmatch(r"[A-Za-z/][\w/.-]*|\.+/[\w/.-]*|0|[1-9]\d*", value, re.ASCII) and not reserved:
+        return value
+    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
+    return "'" + re.sub(r"(\\*)('|\Z)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text) + "'"
+
+
+def suggest(outlines: list[Outline], protocol: str | None) -> list[str]:
+    """Give the overrides that these takes need, or raise an InputError that says why none do."""
+    options = _shared_signals(outlines)
+    first = outlines[0]
+    if first.take.label is None and not first.is_cut:
+        options |= _event_options(outlines)
+    else:
+        counts = _count(outlines, None)
+        _check_enough(counts, _trainable(counts, protocol))
+        if set(classes := _trainable(counts, protocol)) != set(counts):
+            if first.take.label is not None:
+                _check_enough(counts, [])
+            options["events"] = classes
+        shortest = min(take.duration for take in outlines)
+        if not first.is_cut and shortest < RESTING_SEGMENT:
+            options["segment"] = float(np.floor(shortest * 100) / 100)
+    return [f"data.{key}={quoted(value)}" for key, value in options.items()]
+
+
+def _shared_signals(outlines: list[Outline]) -> dict[str, object]:
+    options: dict[str, object] = {}
+    first = outlines[0]
+    modalities = [m for m in first.channels if all(m in take.channels for take in outlines)]
+    if any(len(take.channels) > len(modalities) for take in outlines):
+        options["modalities"] = modalities
+    everywhere = set.intersection(
+        *({canonical(n) for m in modalities for n in take.channels[m]} for take in outlines)
+    )
+    names = list(dict.fromkeys(name for m in modalities for name in first.channels[m]))
+    shared = [name for name in names if canonical(name) in everywhere]
+    if not shared:
+        raise InputError("The files have no channel in common.")
+    if shared != names:
+        options["channels"] = shared
+    if len(rates := {take.rates[modalities[0]] for take in outlines}) > 1:
+        options["resample"] = min(rates)
+    return options
+
+
+def _event_options(outlines: list[Outline]) -> dict[str, object]:
+    cues = {code: name for take in outlines for code, name in take.cues.items() if name}
+    counts = _count(outlines, None)
+    names = [name for name in _trainable(counts, None) if not cues or name in cues]
+    _check_enough(counts, names)
+    chosen = [[mark for mark in take.marks if mark[1] in names] for take in outlines]
+    lasting = all(mark[3] >= 1 for marks in chosen for mark in marks)
+    if cues:
+        window = _IMAGERY_WINDOW
+    elif "eeg" not in outlines[0].channels and not lasting:
+        window = _HAEMODYNAMIC_WINDOW
+    else:
+        window = [0.0, _trial_length(chosen)]
+    counts = _count(outlines, window)
+    names = [name for name in _trainable(counts, None) if name in names]
+    _check_enough(counts, names)
+    return {"window": window} | ({} if set(names) == set(cues) else {"events": names})
+
+
+def _trial_length(marks: list[list[tuple[str, str, float, float]]]) -> float:
+    """Stay inside the shortest event that has a duration, or else before the next cue."""
+    durations = [mark[3] for own in marks for mark in own]
+    if min(durations) >= 0.25:
+        return float(np.floor(np.percentile(durations, 10, method="lower") * 10 + 1e-6) / 10)
+    intervals = np.concatenate([np.diff([mark[2] for mark in own]) for own in marks])
+    typical = np.median(intervals) if len(intervals) else RESTING_SEGMENT
+    return float(np.clip(np.floor(typical * 10) / 10, 0.8, RESTING_SEGMENT))
+
+
+def _count(outlines: list[Outline], window: list[float] | None) -> dict[str, Counter[str]]:
+    """For each name, its trials by subject; with a window, those that fit in their recording."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for take in outlines:
+        for subject, name, onset, _ in take.marks:
+            fits = window is None or (onset + window[0] >= 0 and onset + window[1] <= take.duration)
+            if name != UNLABELLED and fits:
+                counts[name][subject] += 1
+    return counts
+
+
+def _trainable(counts: dict[str, Counter[str]], protocol: str | None) -> list[str]:
+    subjects = set().union(*counts.values())
+    by_person = protocol == "cross_subject" or sum(map(len, counts.values())) == len(subjects)
+    return natural_sorted(
+        name
+        for name, own in counts.items()
+        if (len(own) >= 2 if by_person else all(own[subject] >= FOLDS for subject in subjects))
+    )
+
+
+def _check_enough(counts: dict[str, Counter[str]], names: list[str]) -> None:
+    if not counts:
+        raise InputError(
+            "There are no events or labels. Put recordings in a folder for each class, list them "
+            "in a manifest.csv, or name the column of labels in data.marker."
+        )
+    if len(names) > _MOST_CLASSES:
+        raise InputError(f"There are {len(names)} kinds of event; choose some with data.events.")
+    if len(names) < 2:
+        found = listing((f"{name[:40]} ({own.total()})" for name, own in counts.items()), 12)
+        raise InputError(
+            f"Training needs two or more classes, each with {FOLDS} trials from every subject or "
+            f"with two people of its own. Found: {found}."
+        )

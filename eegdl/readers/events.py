@@ -1,0 +1,97 @@
+"""Events from marker columns, trigger channels and annotations."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from eegdl.readers.recording import Event
+from eegdl.trials import UNLABELLED
+
+GDF_CUES = {
+    "769": "left_hand",
+    "770": "right_hand",
+    "771": "feet",
+    "772": "tongue",
+    "783": UNLABELLED,
+}
+_GDF_TRIAL, _GDF_REJECTED = "768", "1023"
+_BOUNDARY = re.compile(r"((bad|edge) )?boundary|new segment/?|bad_acq_skip", re.IGNORECASE)
+_BAD = re.compile(r"BAD$|(?i:bad)[_ ]|bnci_artifact")
+_SHORTEST_STATE = 0.25  # Seconds. A value held for less is a pulse, and has no duration.
+
+
+def event_name(value: object) -> str:
+    """Spell a marker as a user would type it: `1.0` is `1`."""
+    return re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(value).strip())
+
+
+def _run_starts(values: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+
+
+def column_events(
+    codes: np.ndarray,
+    names: list[str],
+    sfreq: float,
+    *,
+    zero_is_class: bool,
+    trial: np.ndarray | None = None,
+) -> list[Event]:
+    """One event for each stretch of equal `names[codes]`, also broken where `trial` changes.
+
+    Where values are held for long they label every sample, so the events get durations, and 0
+    is an event too if `zero_is_class`.
+    """
+    starts = _run_starts(codes)
+    if trial is not None:
+        starts = np.union1d(starts, _run_starts(trial))
+    lengths = np.diff(np.r_[starts, len(codes)])
+    found = np.array(names, dtype=object)[codes[starts]]
+    marked = (found != "") & (found != "0")
+    typical = np.median(lengths[marked]) if marked.any() else len(codes)
+    held = typical >= max(2, _SHORTEST_STATE * sfreq)
+    keep = found != "" if held and zero_is_class else marked
+    return [
+        Event(float(start / sfreq), name, float(length / sfreq) if held else 0.0)
+        for start, name, length in zip(starts[keep], found[keep], lengths[keep], strict=True)
+    ]
+
+
+def trigger_events(values: np.ndarray, sfreq: float) -> list[Event]:
+    """An event at each step to a code other than 0 and the level at which the line idles."""
+    codes = np.rint(np.nan_to_num(values)).astype(np.int64)
+    idle = codes[0] if np.mean(codes == codes[0]) >= 0.75 else 0
+    starts = [start for start in _run_starts(codes) if codes[start] not in (0, idle)]
+    return [Event(float(start / sfreq), str(codes[start])) for start in starts]
+
+
+def sort_out(marks: Iterable[Event]) -> tuple[list[Event], list[float]]:
+    """Part annotations into events, flagged where a BAD span touches them, and gaps."""
+    ordered = sorted(marks, key=lambda mark: mark.onset)
+    gaps = [mark.onset for mark in ordered if _BOUNDARY.fullmatch(mark.name) and mark.onset > 0]
+    spans = np.array(
+        [(mark.onset, mark.onset + mark.duration) for mark in ordered if _BAD.match(mark.name)]
+    ).reshape(-1, 2)
+    events: dict[tuple[float, str], Event] = {}
+    for mark in ordered:
+        if mark.name and not (_BAD.match(mark.name) or _BOUNDARY.fullmatch(mark.name)):
+            if np.any((spans[:, 0] <= mark.onset + mark.duration) & (spans[:, 1] > mark.onset)):
+                mark = replace(mark, artefact=True)
+            # A converter may write one marker as both an annotation and a trigger.
+            events.setdefault((round(mark.onset, 4), mark.name), mark)
+    return list(events.values()), sorted(set(gaps))
+
+
+def flag_rejected_gdf_trials(events: list[Event]) -> list[Event]:
+    """Flag each cue whose trial holds the code for rejection."""
+    is_trial = [event.onset for event in events if event.name == _GDF_TRIAL]
+    # Without trial starts, a rejection concerns the cue that follows it.
+    bounds = is_trial or [np.nextafter(e.onset, np.inf) for e in events if e.name in GDF_CUES]
+    trial = np.searchsorted(bounds, [event.onset for event in events], side="right")
+    rejected = {i for i, event in zip(trial, events, strict=True) if event.name == _GDF_REJECTED}
+    return [
+        replace(event, artefact=True) if event.name in GDF_CUES and i in rejected else event
+        for i, event in zip(trial, events, strict=True)
+    ]

@@ -1,0 +1,89 @@
+"""The formats that can be read, and the way from a path to its reader."""
+
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from eegdl.errors import InputError, listing
+from eegdl.readers.options import ReadOptions
+from eegdl.readers.recording import Recording
+from eegdl.trials import Trials
+
+FORMATS = {
+    ".edf": ("EDF", "edf"),
+    ".bdf": ("BDF", "edf"),
+    ".gdf": ("GDF", "edf"),
+    ".vhdr": ("BrainVision", "brainvision"),
+    ".set": ("EEGLAB", "eeglab"),
+    ".fif": ("FIF", "fif"),
+    ".fif.gz": ("FIF", "fif"),
+    ".eeg": ("Nihon Kohden", "nihon"),
+    ".snirf": ("SNIRF", "nirs"),
+    ".hdr": ("NIRx", "nirs"),
+    ".xdf": ("XDF", "xdf"),
+    ".csv": ("CSV", "delimited"),
+    ".tsv": ("TSV", "delimited"),
+    ".txt": ("text table", "delimited"),
+    ".eea": ("MSU text", "eea"),
+    ".npz": ("NumPy arrays", "arrays"),
+    ".mat": ("MATLAB arrays", "arrays"),
+}
+"""For each ending of a file's name, the format's name and the module that reads it."""
+
+
+def ending(path: Path) -> str:
+    return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+
+
+def _reader(path: Path) -> ModuleType:
+    if ending(path) not in FORMATS:
+        raise InputError(
+            f"{path} is of no format that eegdl reads. It reads {listing(FORMATS)}. "
+            "MNE can convert most others to FIF."
+        )
+    return import_module(f"eegdl.readers.{FORMATS[ending(path)][1]}")
+
+
+def main_file(path: str | Path) -> Path:
+    """The file that stands for a recording, given a NIRx folder or any part of the recording."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if path.is_dir() or path.suffix.lower() in (".wl1", ".wl2"):
+        folder = path if path.is_dir() else path.parent
+        if header := next(folder.glob("[!.]*.hdr"), None):
+            return header
+        raise InputError(f"{path} is not one recording, nor a NIRx folder with its .hdr file.")
+    owner = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}.get(path.suffix.lower())
+    return path.with_suffix(owner) if owner and path.with_suffix(owner).is_file() else path
+
+
+def read(
+    path: str | Path,
+    *,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    marker: str | None = None,
+    encoding: str | None = None,
+) -> Recording | Trials:
+    """Read one recording, or a file of cut trials. The options are for files that do not say."""
+    options = ReadOptions(sfreq, unit, marker, encoding)
+    path = main_file(path)
+    reader = _reader(path)
+    try:
+        if not path.is_file() or not path.stat().st_size:
+            raise InputError(f"{path} is empty. Remove it, or copy it again.")
+        return reader.read(path, options)
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}.") from error
+
+
+def companions(path: str | Path) -> list[Path]:
+    """All files whose content makes up a recording, its own first."""
+    path = main_file(path)
+    find_others = getattr(_reader(path), "companions", None)
+    try:
+        others = find_others(path) if find_others else []
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}.") from error
+    return list(dict.fromkeys([path, *filter(Path.is_file, others)]))

@@ -1,0 +1,115 @@
+"""From MNE's objects, in volts and molar, to recordings and trials."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegdl.errors import InputError, listing
+from eegdl.readers import roles
+from eegdl.readers.arrays import ID_COLUMNS
+from eegdl.readers.events import event_name, sort_out, trigger_events
+from eegdl.readers.limits import check_size
+from eegdl.readers.options import ReadOptions
+from eegdl.readers.recording import Event, Recording
+from eegdl.trials import UNITS, Origin, Signal, Trials
+
+_COMBINED_TRIGGERS = ("STI101", "STI 014")
+_BIOSEMI_EXTRAS = [f"EXG{i}" for i in range(1, 9)]
+
+
+def annotation_events(raw: Any) -> list[Event]:
+    marks = raw.annotations
+    return [
+        Event(float(onset - raw.first_time), event_name(name), float(np.nan_to_num(duration)))
+        for onset, duration, name in zip(
+            marks.onset, marks.duration, marks.description, strict=True
+        )
+    ]
+
+
+def to_recording(
+    path: Path,
+    raw: Any,
+    options: ReadOptions,
+    *,
+    marks: list[Event] | None = None,
+    factors: Mapping[str, float] | None = None,
+) -> Recording:
+    """Read the EEG and haemoglobin channels of an `mne.io.Raw`, and its events.
+
+    `marks` stand in for its annotations and triggers. `factors` take, by channel, what MNE
+    returns to microvolts.
+    """
+    check_size(path, len(raw.ch_names) * int(raw.n_times))
+    if raw.n_times < 2:
+        raise InputError(f"{path} holds no samples. Remove it, or export it again.")
+    sfreq = float(raw.info["sfreq"])
+    warnings: list[str] = []
+    signals = {}
+    for modality, picks in _choose_channels(path, raw, options, warnings).items():
+        names = [raw.ch_names[i] for i in picks]
+        data = raw.get_data(picks)
+        data *= np.array([[(factors or {}).get(name, 1e6)] for name in names])
+        bare = tuple(name.removesuffix(f" {modality}") for name in names)
+        signals[modality] = Signal(data.astype(np.float32), sfreq, bare, UNITS[modality])
+    if marks is None:
+        marks = annotation_events(raw) + triggers(raw, options)
+    events, gaps = sort_out(marks)
+    return Recording(signals, events, gaps=gaps, channels=tuple(raw.ch_names), warnings=warnings)
+
+
+def to_trials(path: Path, epochs: Any) -> Trials:
+    check_size(path, len(epochs.events) * len(epochs.ch_names) * len(epochs.times))
+    warnings: list[str] = []
+    chosen = _choose_channels(path, epochs, ReadOptions(), warnings)
+    epochs.load_data().pick(sorted(i for picks in chosen.values() for i in picks))
+    epochs.info["bads"] = []
+    trials = Trials.from_epochs(epochs)
+    table = trials.table.assign(label=[event_name(label) for label in trials.table["label"]])
+    ids = [key for key in ID_COLUMNS if epochs.metadata is not None and key in epochs.metadata]
+    origin = Origin(path.name, options={"columns": ids}, warnings=warnings)
+    return Trials(trials.signals, table, origin)
+
+
+def triggers(raw: Any, options: ReadOptions) -> list[Event]:
+    """The events of the channel named in `data.marker`, or else of the main trigger channel."""
+    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    names = (
+        [name for name in kinds if options.is_marker(name)]
+        or [name for name in _COMBINED_TRIGGERS if name in kinds]
+        or [name for name, kind in kinds.items() if kind == "stim"]
+    )
+    if not names:
+        return []
+    index = raw.ch_names.index(names[0])
+    values = raw.get_data([index])[0]
+    if names[0].casefold() == "status":  # BioSemi keeps the amplifier's state above bit 15.
+        values = values.astype(np.int64) & 0xFFFF
+    elif kinds[names[0]] != "stim" and np.abs(values).max() < 0.5:
+        values = values * 1e6  # MNE took the codes for microvolts.
+    return trigger_events(values, float(raw.info["sfreq"]))
+
+
+def _choose_channels(
+    path: Path, source: Any, options: ReadOptions, warnings: list[str]
+) -> dict[str, list[int]]:
+    names, kinds = source.ch_names, source.get_channel_types()
+    chosen: dict[str, list[int]] = {}
+    for i, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        # Most formats have no channel types, so MNE calls everything EEG.
+        is_other = roles.is_auxiliary(name) or options.is_marker(name) or name in _BIOSEMI_EXTRAS
+        if kind in UNITS and not (kind == "eeg" and is_other):
+            chosen.setdefault(kind, []).append(i)
+    if not chosen:
+        others = [i for i, kind in enumerate(kinds) if kind == "eeg"]
+        others = [i for i in others if not roles.is_marker(names[i])]
+        if not others or options.marker in [names[i] for i in others]:
+            raise InputError(f"{path} has no EEG or fNIRS channel, only: {listing(names)}.")
+        chosen["eeg"] = others
+        warnings.append(f"It has no EEG; {listing(names[i] for i in others)} is read in its place.")
+    bad = [names[i] for picks in chosen.values() for i in picks if names[i] in source.info["bads"]]
+    if bad:
+        warnings.append(f"It marks {listing(bad)} as bad; data.channels can leave them out.")
+    return chosen

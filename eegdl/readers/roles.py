@@ -1,0 +1,46 @@
+"""Telling from its name what a channel or column holds."""
+
+import re
+
+from eegdl.channels import canonical
+
+_AUXILIARY = re.compile(
+    r"(?<![a-z])([a-z]?eog[a-z]?|ecg|ekg|emg|aux|acc|accel\w*|acc[xyz]|gyro\w*|mag[xyz]?|ppg"
+    r"|pleth|s[ap]o2|pulse|resp\w*|gsr|eda|temp|temperature|erg|ergo|dig|digital|analog|battery"
+    r"|not used|other|photic|quality|hsi|cq|pow|mot|interpolated|validation|counter|index|sample"
+    r"|samples|unnamed|timestamps?|time|date|id|subject|participant|session|run|trial|epoch|block"
+    r"|age|sex|dc)(?![a-z])|^pol \$"
+)
+_TRIGGER = re.compile(
+    r"(markers?|mrk|triggers?|trig|trg|stim|sti|stimulus|events?|status|annotations?)"
+    r"([ _-]?(channel|code|id|value|\d+))?"
+)
+_LABEL = re.compile(r"(labels?|class|target|condition|state)([ _-]?(id|name))?")
+_ELECTRODE = re.compile(
+    r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d+h?)|(e|ch|chan|channel|exg channel)?[ _]?\d+"
+)
+
+
+def is_trigger(name: str) -> bool:
+    """A marker column in which zero means no event."""
+    return bool(_TRIGGER.fullmatch(name.strip().casefold()))
+
+
+def is_marker(name: str) -> bool:
+    return is_trigger(name) or bool(_LABEL.fullmatch(name.strip().casefold()))
+
+
+def is_auxiliary(name: str) -> bool:
+    """Eye, heart, muscle and motion sensors, markers and bookkeeping."""
+    return is_marker(name) or bool(_AUXILIARY.search(name.casefold()))
+
+
+def is_electrode(name: str) -> bool:
+    """A 10-20 position, or a numbered channel."""
+    return bool(_ELECTRODE.fullmatch(canonical(name)))
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """Part `Cz (uV)` or `time [ms]` into the name and what is in the brackets."""
+    match = re.fullmatch(r"(.*\S)\s*[(\[]([^()\[\]]{1,15})[)\]]", heading)
+    return (match[1], match[2]) if match else (heading, "")

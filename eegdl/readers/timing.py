@@ -1,0 +1,88 @@
+"""The sampling rate and gaps of a table of samples, from its time column."""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+
+from eegdl.errors import InputError
+from eegdl.readers.clock import measure, nominal_rate
+from eegdl.readers.columns import Columns
+from eegdl.readers.options import ReadOptions
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_TIME = re.compile(
+    r"(?:(?:lsl|unix|elapsed|date)[ _]?)?(?:time[ _]?stamps?|times?|ts|t|seconds|secs?)"
+    r"(?:[ _/(\[]+(?:(?P<unit>s|ms|us|ns)(?:ec|econds?)?|formatted)[)\]]?)?"
+)
+
+
+def _match(heading: str) -> re.Match[str] | None:
+    plain = heading.casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+    return _TIME.fullmatch(plain.replace("millis", "ms").replace("micros", "us"))
+
+
+def is_time(heading: str) -> bool:
+    return _match(heading) is not None
+
+
+def find_timing(
+    columns: Columns,
+    headings: list[str],
+    stated: float | None,
+    options: ReadOptions,
+    is_eeg: bool,
+    warnings: list[str],
+) -> tuple[float, list[float]]:
+    """Give the rate, and the times of gaps along the samples.
+
+    A rate `stated` in the file wins. The user's is taken where the time column roughly agrees.
+    """
+    path = columns.table.path
+    clocks = [(i, match["unit"]) for i, name in enumerate(headings) if (match := _match(name))]
+    if not clocks:
+        return stated or options.rate(path, "has no time column"), []
+    column, unit = clocks[0]
+    times, unit = _stamps(columns, column, unit)
+    step, after_gaps = measure(times) if np.all(np.abs(times) < 1e30) else (0.0, np.array([]))
+    expected = stated or options.sfreq
+    if not step > 1e-12:
+        return stated or options.rate(path, f"has no rising times in {headings[column]}"), []
+    if unit is None and step == 1 and times[0] < 1e11:
+        sfreq = stated or options.rate(path, f"counts 1, 2, 3 in {headings[column]}, in no unit")
+    else:
+        if unit is None:
+            unit = _likely_unit(step, expected or (160 if is_eeg else 16))
+            if unit != "s" and not expected:
+                warnings.append(f"Column {headings[column]} is taken to be in {unit}.")
+        sfreq = nominal_rate(1 / (step * _SECONDS[unit]))
+        if expected and abs(sfreq / expected - 1) > 0.1:
+            warnings.append(
+                f"Its time stamps give {sfreq:g} Hz, not {expected:g} Hz; "
+                f"{stated or sfreq:g} Hz is used."
+            )
+            expected = stated
+        sfreq = float(expected or sfreq)
+    return sfreq, [float(i / sfreq) for i in after_gaps]
+
+
+def _likely_unit(step: float, typical_rate: float) -> str:
+    return min(_SECONDS, key=lambda unit: abs(math.log(step * _SECONDS[unit] * typical_rate)))
+
+
+def _stamps(columns: Columns, column: int, unit: str | None) -> tuple[np.ndarray, str | None]:
+    """Read numbers, dates with times, or times of day; NaN where it is none of them."""
+    if not columns.is_text(column):
+        times = columns.numbers(column)
+    else:
+        cells = columns.frame[column].astype(str).str.strip().str.replace(",", ".")
+        moments = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
+        if moments.isna().all():
+            moments = pd.to_timedelta(cells.str.extract(r"(\d+:\d\d:[\d.]+)")[0], errors="coerce")
+        times, unit = (moments - moments.min()).dt.total_seconds().to_numpy(dtype=float), "s"
+    known = np.flatnonzero(~np.isnan(times))
+    if 1 < len(known) < len(times):
+        line = columns.table.numbers[columns.start + int(np.isnan(times).argmax())]
+        raise InputError(f"{columns.table.path}, line {line}, has no valid time. Mend that line.")
+    return times, unit
