@@ -1,0 +1,9 @@
+# Band power in sliding windows; 11x23 for 3 s trials
+name: tfdf
+_target_: eegdl.transforms.tfdf.TFDF
+fmin: 4
+fmax: 30
+window: 2
+time_step: 0.1
+bandwidth: 4
+frequency_step: 1

@@ -1,0 +1,93 @@
+"""Covariance matrices between channels."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+
+from eegdl.errors import InputError, check_number
+from eegdl.transforms.base import Axes, Transform
+from eegdl.transforms.batching import centred, in_chunks, ratio, stretches
+from eegdl.transforms.filters import FilterBank, band_applies, band_fits, design_band
+from eegdl.transforms.options import as_bands, band_names, check_flag, numbered
+
+
+def sample_covariance(x: Tensor) -> Tensor:
+    """(..., channels, time) -> (..., channels, channels), divided by the number of samples."""
+    x = centred(x)
+    products = x @ x.mT
+    return (products + products.mT) / (2 * x.shape[-1])
+
+
+def shrink_oas(covariance: Tensor, n_times: int) -> Tensor:
+    """Oracle approximating shrinkage (Chen et al., 2010), in scikit-learn's form.
+
+    (1 - s) C + s m I, where m is the mean variance, a the mean of (C / m)^2 over all p x p
+    entries, and s = min(1, (a + 1) / ((n + 1) (a - 1 / p))).
+    """
+    size = covariance.shape[-1]
+    identity = torch.eye(size, dtype=covariance.dtype, device=covariance.device)
+    variance = (covariance * identity).sum((-2, -1), keepdim=True) / size
+    mean_square = ratio(covariance, variance).square().mean((-2, -1), keepdim=True)
+    numerator = mean_square + 1
+    shrinkage = numerator / torch.maximum(numerator, (n_times + 1) * (mean_square - 1 / size))
+    # A trial that is flat on every channel has no scale, but must still be positive definite.
+    target = variance.clamp(min=torch.finfo(covariance.dtype).tiny) * identity
+    return (1 - shrinkage) * covariance + shrinkage * target
+
+
+class Covariance(Transform):
+    """(..., channels, time) -> (..., bands * segments, channels, channels).
+
+    Each band is cut out by a zero-phase Butterworth filter, then into `segments` equal stretches.
+    Bands above the Nyquist frequency are dropped. With `bands=None`, and for HbO and HbR given
+    only EEG bands, the signal is not filtered.
+    """
+
+    kind = "covariance"
+
+    def __init__(
+        self,
+        sfreq: float = 250,
+        modality: str = "eeg",
+        bands: Sequence[Sequence[float]] | None = ((8, 30),),
+        order: int = 5,
+        segments: int = 1,
+        shrink: bool = True,
+    ) -> None:
+        super().__init__()
+        check_number("sfreq", sfreq, 1e-3)
+        check_number("transform.segments", segments, 1, whole=True)
+        check_flag("transform.shrink", shrink)
+        self.segments, self.shrink = segments, shrink
+        key = "transform.bands"
+        given = [] if bands is None else as_bands(key, bands)
+        wanted = [band for band in given if band_applies(band, modality)]
+        self.bands = [band for band in wanted if band_fits(band[0], sfreq)]
+        if wanted and not self.bands:
+            raise InputError(
+                f"{key}={bands} lies above {sfreq / 2:g} Hz, the most that a signal sampled at "
+                f"{sfreq:g} Hz holds. Choose lower bands, or null for no filter."
+            )
+        filters = [design_band(*band, sfreq, order, key=key) for band in self.bands]
+        self.bank = FilterBank(filters) if filters else None
+
+    def forward(self, x: Tensor) -> Tensor:
+        return in_chunks(self._matrices, x, axes=2)
+
+    def _matrices(self, x: Tensor) -> Tensor:
+        edges = stretches("transform.segments", self.segments, x.shape[-1], shortest=2).tolist()
+        bands = x[:, None] if self.bank is None else self.bank(x).transpose(1, 2)
+        matrices = []
+        for start, end in pairwise(edges):
+            matrix = sample_covariance(bands[..., start:end])
+            matrices.append(shrink_oas(matrix, end - start) if self.shrink else matrix)
+        return torch.stack(matrices, 2).flatten(1, 2)
+
+    def axes(self, channels: Sequence[str], n_times: int) -> Axes:
+        names = band_names(self.bands) or ["unfiltered"]
+        if self.segments > 1:
+            segments = numbered("segment", self.segments)
+            names = [f"{band}_{segment}" for band in names for segment in segments]
+        return {"matrix": names, "channel": list(channels), "other_channel": list(channels)}
