@@ -67,7 +67,7 @@ def eegnet_weights(peer: nn.Module) -> Weights:
 def attention_weights(block: nn.Module) -> Weights:
     projections = [block.mha.fc_q, block.mha.fc_k, block.mha.fc_v]
     return {
-        "attention.norm_weight": block.ln.weight[None],
+        "attention.norm_weight": block.ln.weight[:, None],
         "attention.norm_bias": block.ln.bias[None],
         "attention.qkv_weight": torch.cat([layer.weight for layer in projections]).T,
         "attention.qkv_bias": torch.cat([layer.bias for layer in projections])[None],

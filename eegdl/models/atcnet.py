@@ -41,7 +41,7 @@ class WindowAttention(nn.Module):
             rate,
         )
         width = n_heads * head_size
-        self.norm_weight = nn.Parameter(torch.ones(n_windows, 1, n_maps))
+        self.norm_weight = nn.Parameter(torch.ones(n_windows, n_maps, 1))
         self.norm_bias = nn.Parameter(torch.zeros(n_windows, 1, n_maps))
         self.qkv_weight = uniform_weight(n_windows, n_maps, 3 * width, fan_in=n_maps)
         self.qkv_bias = uniform_weight(n_windows, 1, 3 * width, fan_in=n_maps)
@@ -56,7 +56,7 @@ class WindowAttention(nn.Module):
         qkv = torch.baddbmm(
             torch.baddbmm(self.qkv_bias, self.norm_bias, self.qkv_weight),
             torch.stack([normed[:, span] for span in spans]).flatten(1, 2),
-            self.qkv_weight * self.norm_weight.transpose(1, 2),
+            self.qkv_weight * self.norm_weight,
         )
         heads = qkv.view(-1, length, 3, self.n_heads, self.head_size)
         query, key, value = (part.transpose(1, 2) for part in heads.unbind(2))

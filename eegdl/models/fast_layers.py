@@ -15,7 +15,7 @@ from torch.nn import functional
 from eegdl.errors import check_number
 
 # About as many float32 values as stay in a core's own cache while they are transposed.
-_CACHED_VALUES = 2**17
+_CACHED_VALUES = 2**18
 
 
 def keep_freed_memory() -> None:
@@ -114,10 +114,11 @@ def depthwise(x: Tensor, kernels: Tensor, padding: int) -> Tensor:
     with (
         torch.autocast("cpu", enabled=False) if torch.is_autocast_enabled("cpu") else nullcontext()
     ):
-        x, kernels = x.to(dtype), kernels.to(dtype)
         if torch.is_grad_enabled() and not torch.compiler.is_compiling():
-            return _Depthwise.apply(x, kernels, padding)
-        return convolve(x, kernels.unsqueeze(1), padding)
+            y = _Depthwise.apply(x.to(dtype), kernels.to(dtype), padding)
+        else:
+            y = convolve(x.to(dtype), kernels.to(dtype).unsqueeze(1), padding)
+    return y.to(kernels.dtype)
 
 
 class NormEluPool(nn.Module):
@@ -161,6 +162,8 @@ class SpatioTemporalFilter(nn.Module):
         self.spatial = uniform_weight(n_filters * depth, n_channels, fan_in=n_channels)
 
     def forward(self, x: Tensor) -> Tensor:
-        mixed = torch.bmm(x.transpose(1, 2), self.spatial.T.expand(x.shape[0], -1, -1))
+        mixed = torch.bmm(
+            x.transpose(1, 2), self.spatial.expand(x.shape[0], -1, -1).transpose(1, 2)
+        )
         kernels = self.temporal.unsqueeze(1).expand(-1, self.depth, -1).flatten(0, 1)
         return depthwise(mixed, kernels, self.padding)

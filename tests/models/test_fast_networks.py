@@ -54,7 +54,7 @@ def plain_eegnet(network, x):
 
 def plain_attention(layer, window, x):
     normed = functional.layer_norm(
-        x, (32,), layer.norm_weight[window, 0], layer.norm_bias[window, 0], eps=1e-6
+        x, (32,), layer.norm_weight[window, :, 0], layer.norm_bias[window, 0], eps=1e-6
     )
     qkv = normed @ layer.qkv_weight[window] + layer.qkv_bias[window]
     heads = zip(*(part.chunk(2, dim=2) for part in qkv.chunk(3, dim=2)), strict=True)
