@@ -1,1 +1,29 @@
 """Classify EEG and fNIRS recordings, with scores that are true."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eegdl.api import evaluate
+    from eegdl.datasets.loading import load
+    from eegdl.decoder import Decoder
+    from eegdl.errors import InputError
+    from eegdl.trials import Trials
+
+__version__ = "0.1.0"
+__all__ = ["Decoder", "InputError", "Trials", "evaluate", "load"]
+
+_HOMES = {
+    "Decoder": "decoder",
+    "InputError": "errors",
+    "Trials": "trials",
+    "evaluate": "api",
+    "load": "datasets.loading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Importing on first use keeps `eegdl --help` and `eegdl inspect` clear of PyTorch.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'eegdl' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"eegdl.{_HOMES[name]}"), name)

@@ -13,6 +13,10 @@ class InputError(ValueError):
     """A file or option that the user can mend. The message gives the cause and the remedy."""
 
 
+class RunError(RuntimeError):
+    """A worker or rank failed; finished folds are kept."""
+
+
 def listing(items: Iterable[object], most: int = 40) -> str:
     """Join items for a message, cutting a long list short."""
     names = [str(item) for item in items]

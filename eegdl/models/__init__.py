@@ -1,1 +1,21 @@
-"""Networks."""
+"""Networks. Each takes `(n_channels, n_times, n_classes, ...)` and works with a plain Trainer."""
+
+from eegdl.models.atcnet import ATCNet
+from eegdl.models.cnn1d import CNN1DArch1, CNN1DArch2
+from eegdl.models.cnn2d import CNN2DArch1, CNN2DArch2
+from eegdl.models.cnn_tfdf import CNNTFDF, CNNTFDFPaper
+from eegdl.models.eegnet import EEGNet
+from eegdl.models.multibranch import MultiBranch, MultiBranchPaper
+
+__all__ = [
+    "CNNTFDF",
+    "ATCNet",
+    "CNN1DArch1",
+    "CNN1DArch2",
+    "CNN2DArch1",
+    "CNN2DArch2",
+    "CNNTFDFPaper",
+    "EEGNet",
+    "MultiBranch",
+    "MultiBranchPaper",
+]

@@ -1,5 +1,6 @@
 """The training logic that all networks share."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -8,11 +9,14 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.optim.lr_scheduler import LambdaLR
 
 from eegdl.errors import check_choice, check_number
 from eegdl.transforms.base import Kind
 
 Inputs = Tensor | Sequence[Tensor]
+
+WARM_UP_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,14 @@ class Network(LightningModule):
 
     A subclass takes `(n_channels, n_times, n_classes, *, ..., **optimisation)`, calls
     `save_hyperparameters()`, implements `embed` and sets `classifier`. A pipeline also passes
-    `sfreq`, `n_rows` (of an image) and `n_bands` if the constructor names them.
+    `sfreq`, `n_rows` (of an image), `n_bands` and `modalities` if the constructor names them.
     """
 
     accepts: ClassVar[tuple[Kind, ...]]
+    branched: ClassVar[bool] = False
+    """Whether it takes one (batch, bands, channels, time) tensor a modality, and sizes as lists."""
+    gains_from_bfloat16: ClassVar[bool] = False
+    """Whether its layers are large enough for mixed precision to pay on a CPU."""
     classifier: nn.Module
     class_weights: Tensor
 
@@ -51,6 +59,7 @@ class Network(LightningModule):
         super().__init__()
         self.optimisation = Optimisation(**optimisation)
         self.register_buffer("class_weights", torch.ones(n_classes), persistent=False)
+        self._steps: dict[str, list[tuple[Tensor, Tensor, Tensor]]] = {}
 
     def embed(self, x: Any) -> Tensor:
         """Give the (batch, features) input of the class layer."""
@@ -72,7 +81,68 @@ class Network(LightningModule):
         )
 
     def training_step(self, batch: tuple[Inputs, Tensor], batch_index: int) -> Tensor:
-        return self.loss(self(batch[0]), batch[1])
+        return self._step("train", *batch)
+
+    def validation_step(self, batch: tuple[Inputs, Tensor], batch_index: int) -> None:
+        self._step("validation", *batch)
+
+    def test_step(self, batch: tuple[Inputs, Tensor], batch_index: int) -> None:
+        self._step("test", *batch)
+
+    def predict_step(self, batch: Any, batch_index: int) -> Tensor:
+        return self(batch if isinstance(batch, Tensor) else batch[0]).float().softmax(-1)
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        self.constrain()
+
+    def on_train_epoch_end(self) -> None:
+        self._log_epoch("train")
+
+    def on_validation_epoch_end(self) -> None:
+        self._log_epoch("validation")
+
+    def on_test_epoch_end(self) -> None:
+        self._log_epoch("test")
+
+    def _step(self, stage: str, x: Inputs, target: Tensor) -> Tensor:
+        logits = self(x)
+        loss = self.loss(logits, target)
+        # Logging each step costs as much as a small network's arithmetic, so it waits.
+        classes = target if target.ndim == 1 else target.argmax(-1)
+        self._steps.setdefault(stage, []).append((loss.detach(), logits.detach(), classes))
+        return loss
+
+    def _log_epoch(self, stage: str) -> None:
+        if steps := self._steps.pop(stage, None):
+            loss = torch.stack([loss * len(classes) for loss, _, classes in steps]).sum()
+            hits = torch.cat([logits.argmax(-1) == classes for _, logits, classes in steps])
+            self.log(f"{stage}/loss", loss / len(hits), sync_dist=True)
+            self.log(f"{stage}/accuracy", hits.float().mean(), sync_dist=True)
 
     def configure_optimizers(self) -> Any:
-        return torch.optim.AdamW(self.parameters(), lr=self.optimisation.lr)
+        options = self.optimisation
+        shared: dict[str, Any] = {
+            "lr": options.lr,
+            "weight_decay": options.weight_decay,
+            # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
+            "fused": self.device.type in ("cpu", "cuda") and not self.trainer.gradient_clip_val,
+        }
+        optimizer: torch.optim.Optimizer
+        if options.optimizer == "sgd":
+            optimizer = torch.optim.SGD(self.parameters(), momentum=options.momentum, **shared)
+        else:
+            adam = torch.optim.AdamW if options.optimizer == "adamw" else torch.optim.Adam
+            optimizer = adam(self.parameters(), **shared)
+        steps = self.trainer.estimated_stepping_batches
+        if options.schedule == "constant" or not 0 < steps < math.inf:
+            return optimizer
+        warm_up = WARM_UP_SHARE * steps if options.schedule == "one_cycle" else 0
+        scheduler = LambdaLR(optimizer, lambda step: rate_factor(step, warm_up, steps))
+        return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+
+
+def rate_factor(step: int, warm_up: float, steps: float) -> float:
+    """Rise in a straight line to 1 over `warm_up` steps, then fall to 0 along half a cosine."""
+    if step + 1 < warm_up:
+        return (step + 1) / warm_up
+    return 0.5 + 0.5 * math.cos(math.pi * max(step - warm_up, 0) / (steps - warm_up))

@@ -1,1 +1,6 @@
 """Batched torch transforms."""
+
+from eegdl.transforms.scalogram import Scalogram
+from eegdl.transforms.tfdf import TFDF
+
+__all__ = ["TFDF", "Scalogram"]

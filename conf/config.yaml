@@ -1,0 +1,24 @@
+# Every key is described in docs/configuration.md. No key needs a leading +.
+defaults:
+  - _self_
+  - data: simulated
+  - model: null # cnn2d_arch2, or the model of `init`
+  - transform: null # the model's own
+  - head: null # softmax
+  - protocol: null # the official split if there is one; never one that leaks
+  - trainer: default
+  - experiment: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0
+out: null # a new folder in checkpoints/; the same command with the same folder resumes
+jobs: auto # folds run at once; auto: one a GPU, or one on a CPU
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: checkpoints/${now:%Y-%m-%d_%H-%M-%S}_sweep
+    subdir: .

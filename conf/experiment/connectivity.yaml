@@ -1,0 +1,11 @@
+# Local graph features of connectivity, on simulated groups
+# @package _global_
+defaults:
+  - override /data: simulated_resting
+  - override /model: knn
+  - override /transform: graph
+  - override /protocol: kfold
+
+protocol:
+  folds: 10
+  repeats: 10

@@ -1,0 +1,7 @@
+# Per-band branches with KPCA and an SVM, on Shin 2017
+# @package _global_
+defaults:
+  - override /data: shin2017
+  - override /model: multibranch
+  - override /head: kpca_svm
+  - override /protocol: cross_session

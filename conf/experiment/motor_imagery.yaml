@@ -1,0 +1,9 @@
+# Scalogram CNN on C3, Cz and C4 of BCI IV 2a
+# @package _global_
+defaults:
+  - override /data: bci2a
+  - override /model: cnn2d_arch2
+
+data:
+  channels: [C3, Cz, C4]
+  bandpass: [8, 30]

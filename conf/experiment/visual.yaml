@@ -1,0 +1,9 @@
+# TFDF CNN on simulated four-class evoked trials
+# @package _global_
+defaults:
+  - override /data: simulated_evoked
+  - override /model: cnn_tfdf
+  - override /protocol: shuffle
+
+model:
+  select: kruskal # for the classical classifiers

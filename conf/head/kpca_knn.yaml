@@ -1,0 +1,3 @@
+# Kernel PCA and nearest neighbours on the network's embeddings
+name: kpca_knn
+_target_: eegdl.estimators.heads.kpca_knn

@@ -1,0 +1,8 @@
+# ATCNet: convolutions, attention and a temporal network
+name: atcnet
+_target_: eegdl.models.atcnet.ATCNet
+transform: raw
+epochs: 100
+batch_size: 64
+lr: 0.003
+recombine: 0.5

@@ -1,0 +1,7 @@
+# Architecture 2 with 1D kernels, on the filtered signal
+name: cnn1d_arch2
+_target_: eegdl.models.cnn1d.CNN1DArch2
+transform: filtered
+dropout: 0.5
+epochs: 20
+lr: 0.0005

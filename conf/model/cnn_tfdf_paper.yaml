@@ -1,0 +1,9 @@
+# The TFDF CNN at its published size; wants a GPU
+name: cnn_tfdf_paper
+_target_: eegdl.models.cnn_tfdf.CNNTFDFPaper
+transform: tfdf
+epochs: 50
+optimizer: adam
+lr: 0.001
+weight_decay: 0.0
+schedule: constant

@@ -1,0 +1,6 @@
+# Common spatial patterns and LDA
+name: csp_lda
+_target_: eegdl.estimators.riemann.csp_lda
+_accepts_: [covariance]
+transform: covariance
+filters: 6

@@ -1,0 +1,6 @@
+# Riemannian tangent space and logistic regression
+name: tangent_lr
+_target_: eegdl.estimators.riemann.tangent_lr
+_accepts_: [covariance]
+transform: covariance
+C: 1.0

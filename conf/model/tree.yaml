@@ -1,0 +1,7 @@
+# Decision tree on features
+name: tree
+_target_: eegdl.estimators.classifiers.tree
+_accepts_: [features]
+transform: time_frequency
+select: none # none, kruskal, svd_qr
+scale: zscore # zscore, mean, minmax, max, none

@@ -1,0 +1,124 @@
+"""The `eegdl` command. It imports nothing slow until a subcommand needs it."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from eegdl import __version__, catalogue
+from eegdl.errors import InputError, RunError
+
+GROUPS = ("experiment", "data", "model", "transform", "head", "protocol", "trainer")
+
+_EXAMPLES = """\
+examples:
+  eegdl train                                    simulated data; needs no files
+  eegdl train model=cnn2d_arch2 data=bci2a
+  eegdl train -m transform.wavelet=cmor,mexh     a sweep
+  eegdl train model=eegnet --options             every key, with its value
+  eegdl inspect my_recordings                    prints a command that trains on them
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    wants_traceback = "--traceback" in given or os.environ.get("HYDRA_FULL_ERROR") == "1"
+    parser = _parser()
+    options, rest = parser.parse_known_args([word for word in given if word != "--traceback"])
+    if options.command is None:
+        parser.print_help()
+        return 2
+    if rest and options.command not in ("train", "sensitivity"):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    options.overrides = rest
+    try:
+        importlib.import_module(f"eegdl.cli.{options.command}").run(options)
+    except (InputError, RunError, OSError) as error:
+        if wants_traceback:
+            raise
+        print(f"Error: {_message(error)}", file=sys.stderr)
+        is_bad_path = isinstance(
+            error, FileNotFoundError | PermissionError | IsADirectoryError | NotADirectoryError
+        )
+        return 2 if isinstance(error, InputError) or is_bad_path else 1
+    except KeyboardInterrupt:
+        print("Interrupted. The same command with out=<its folder> resumes.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return (
+            f"{error.filename or 'a file'}: {error.strerror}. Mend that and repeat the command; "
+            "with the same out, a run keeps its finished folds."
+        )
+    return str(error)
+
+
+def _choices() -> str:
+    lines = []
+    for group in GROUPS:
+        lines.append(f"\n{group}=")
+        lines += [f"  {name:<20}{text}" for name, text in catalogue.choices(group).items()]
+    return _EXAMPLES + "\n".join(lines)
+
+
+def _parser() -> argparse.ArgumentParser:
+    with_choices = {"epilog": _choices(), "formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser(
+        "eegdl",
+        description="Classify EEG and fNIRS recordings.",
+        **with_choices,  # type: ignore[arg-type]
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument("--traceback", action="store_true", help="show errors in full")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    train = commands.add_parser(
+        "train",
+        help="train and score: key=value ...",
+        usage="eegdl train [-m] [--options] [key=value ...]",
+        allow_abbrev=False,
+        **with_choices,  # type: ignore[arg-type]
+    )
+    train.add_argument("-m", "--multirun", action="store_true", help="run each combination of a,b")
+    train.add_argument("--options", action="store_true", help="print every key and its value")
+
+    inspect = commands.add_parser("inspect", help="describe a recording or a folder")
+    inspect.add_argument("path", type=Path)
+    inspect.add_argument("--json", action="store_true", help="print JSON")
+
+    predict = commands.add_parser("predict", help="apply a decoder to new recordings")
+    predict.add_argument("model", type=Path, help="a .eegdl file")
+    predict.add_argument("paths", type=Path, nargs="+", metavar="PATH", help="files or folders")
+    predict.add_argument("--out", type=Path, required=True, metavar="FILE.csv")
+    cut = predict.add_mutually_exclusive_group()
+    cut.add_argument("--events", nargs="+", help="cut at these events, not the training ones")
+    cut.add_argument("--step", type=float, help="slide a window, this many seconds at a time")
+    predict.add_argument("--fnirs", type=Path, nargs="+", help="the fNIRS file of each EEG file")
+    for command in (inspect, predict):
+        command.add_argument("--sfreq", type=float, help="the rate, if the file does not say")
+        command.add_argument("--unit", help="V, mV or uV, if the file does not say")
+        command.add_argument("--marker", help="the column of a text file that holds the events")
+        command.add_argument("--encoding", help="the code page of a text file, such as cp1252")
+
+    export = commands.add_parser("export", help="write a decoder as one ONNX graph")
+    export.add_argument("model", type=Path, help="a .eegdl file")
+    export.add_argument("--onnx", type=Path, required=True, metavar="FILE")
+
+    compare = commands.add_parser("compare", help="compare runs, or the runs of a sweep")
+    compare.add_argument("runs", type=Path, nargs="+", metavar="RUN")
+    compare.add_argument("--out", type=Path, metavar="DIR", help="save CSV, Markdown, LaTeX, plot")
+    compare.add_argument(
+        "--metric", choices=("balanced_accuracy", "accuracy"), default="balanced_accuracy"
+    )
+
+    commands.add_parser(
+        "sensitivity",
+        help="score each channel, feature domain and classifier: key=value ...",
+        usage="eegdl sensitivity [data=...] [protocol=...] [domains=[...]] [classifiers=[...]]",
+    )
+    return parser

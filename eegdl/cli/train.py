@@ -1,0 +1,122 @@
+"""`eegdl train`: Hydra composes and sweeps; the library does the rest."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import hydra
+import yaml
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from eegdl import catalogue
+from eegdl.cli.main import GROUPS
+from eegdl.cli.overrides import as_arguments, for_hydra, key_of
+from eegdl.errors import InputError
+from eegdl.storage import slug
+
+if TYPE_CHECKING:
+    from eegdl.evaluation.settings import Settings
+
+KEYS = (
+    *GROUPS,
+    *("seed", "out", "jobs", "threads", "memory", "checkpoint_seconds"),
+    *("tune", "init", "align", "embeddings", "report"),
+)
+_FROM_DECODER = (
+    *("modalities", "channels", "resample", "window", "segment", "context"),
+    *("bandpass", "notch", "reference", "baseline"),
+)
+
+
+def run(options: argparse.Namespace) -> None:
+    words = for_hydra(options.overrides, KEYS, options.multirun)
+    if options.options:
+        _print_options(compose(words))
+        return
+    if not options.multirun:
+        _launch(words)
+        return
+    outs = [word.partition("=")[2] for word in words if key_of(word) == "out"]
+    if outs and outs[-1] != "null":
+        words.append(f"hydra.sweep.dir={outs[-1]}")
+    probe = [word for word in words if key_of(word) == "hydra.sweep.dir"]
+    folder = _sweep_folder(probe)
+    _launch(["--multirun", *words, *([] if probe else [f"hydra.sweep.dir='{folder}'"])])
+    from eegdl.report.comparing import print_sweep
+
+    print_sweep(folder)
+
+
+def compose(words: list[str]) -> dict[str, Any]:
+    with hydra.initialize_config_dir(str(catalogue.CONF), version_base="1.3"):
+        try:
+            return as_arguments(hydra.compose("config", words), words)
+        except HydraException as error:
+            raise InputError(str(error)) from error
+
+
+def _sweep_folder(words: list[str]) -> Path:
+    if not words:
+        from eegdl.evaluation.folder import new_folder
+
+        return new_folder("sweep")
+    with hydra.initialize_config_dir(str(catalogue.CONF), version_base="1.3"):
+        return Path(hydra.compose("config", words[-1:], return_hydra_config=True).hydra.sweep.dir)
+
+
+def _launch(words: list[str]) -> None:
+    argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
+    # Hydra reads sys.argv, and without this variable prints errors its own way and exits.
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [argv[0], *words], "1"
+    try:
+        hydra.main(str(catalogue.CONF), "config", version_base="1.3")(_job)()
+    except HydraException as error:
+        raise InputError(str(error)) from error
+    finally:
+        sys.argv = argv
+        if full_error is None:
+            del os.environ["HYDRA_FULL_ERROR"]
+
+
+def _job(config: DictConfig) -> None:
+    from eegdl.api import train
+    from eegdl.datasets.loading import load
+
+    runtime = HydraConfig.get()
+    arguments = as_arguments(config, runtime.overrides.task)
+    if runtime.mode == RunMode.MULTIRUN:
+        names = [word.partition("=")[2] for word in runtime.overrides.task if key_of(word) != "out"]
+        label = slug("_".join(name for name in names if "/" not in name))
+        arguments["out"] = Path(runtime.sweep.dir) / f"{runtime.job.num:02d}_{label}"
+    data, settings = _resolve(arguments)
+    train(load(data), settings)
+
+
+def _resolve(arguments: dict[str, Any]) -> tuple[dict[str, Any], "Settings"]:
+    from eegdl.datasets.loading import resolve_data
+    from eegdl.evaluation.settings import Settings
+
+    data = arguments.pop("data")
+    resolve_data(data)
+    settings = Settings(**arguments)
+    if settings.start:
+        saved = settings.start.description.preprocessing
+        data = {key: saved[key] for key in _FROM_DECODER if key in saved} | data
+    return data, settings
+
+
+def _print_options(arguments: dict[str, Any]) -> None:
+    from eegdl.datasets.loading import resolve_data
+    from eegdl.evaluation.folds import resolve_protocol
+
+    data, settings = _resolve(arguments)
+    protocol = resolve_protocol(settings.protocol).as_dict()
+    if not catalogue.split_spec(settings.protocol)[0]:
+        protocol["name"] = "chosen to suit the data"
+    config = {"data": resolve_data(data).as_dict()} | settings.as_dict() | {"protocol": protocol}
+    print(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), end="")

@@ -1,0 +1,91 @@
+"""From a `data` choice to trials."""
+
+import errno
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from eegdl import catalogue
+from eegdl.catalogue import Choice, Spec
+from eegdl.datasets.cache import cached, checksum
+from eegdl.datasets.dataset import Dataset, Take
+from eegdl.datasets.download import cache_folder
+from eegdl.datasets.preparing import prepare
+from eegdl.datasets.preprocessing import Preprocessing
+from eegdl.errors import InputError, check_choice
+from eegdl.trials import Trials
+
+_CACHE_UNUSABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
+
+
+@dataclass(frozen=True)
+class Caching:
+    cache: bool = True
+
+
+def resolve_data(spec: Spec) -> Choice:
+    """Check a `data` choice and its options without reading anything."""
+    choice = catalogue.resolve("data", spec, "simulated", (Preprocessing, Caching))
+    catalogue.call(Preprocessing, choice.options)
+    check_choice("data.cache", choice.options["cache"], (True, False))
+    if isinstance(choice.options.get("subjects"), int | str):
+        choice.options["subjects"] = [choice.options["subjects"]]
+    if choice.options.get("root") is not None:
+        choice.options["root"] = str(Path(str(choice.options["root"])).expanduser())
+    return choice
+
+
+def load(data: Spec = "simulated", **options: Any) -> Trials:
+    """Read and preprocess a data set; the arguments are the command line's `data.*` keys."""
+    name, given = catalogue.split_spec(data)
+    choice = resolve_data({"name": name, **given, **options})
+    wanted = catalogue.call(Preprocessing, choice.options)
+    dataset: Dataset = choice.build()
+    checksums = _checksums(dataset.files)
+    trials, warnings = None, []
+    if dataset.files and choice.options["cache"]:
+        root = cache_folder() / "trials"
+        inputs = [choice.as_dict(), checksums, dataset.notes]
+        try:
+            trials = cached(root, inputs, lambda folder: prepare(dataset, wanted, folder))
+        except OSError as error:
+            if error.errno not in _CACHE_UNUSABLE and str(root.parent) not in str(error.filename):
+                raise
+            warnings = [f"The cache cannot be written ({error.strerror}); see EEGDL_CACHE."]
+    if trials is None:
+        trials = prepare(dataset, wanted)
+    trials.origin = replace(
+        trials.origin,
+        name=choice.name,
+        options=choice.options,
+        checksums=checksums,
+        warnings=trials.origin.warnings + warnings,
+    )
+    return trials
+
+
+def read_takes(path: Path, data: str, options: Mapping[str, Any]) -> Iterator[Take]:
+    """Read one file for prediction: as data set `data` does if it can, else as `data=files`."""
+    from eegdl.datasets.files import read_takes as read_any
+
+    refusal = None
+    if data in catalogue.choices("data") and "_reader_" in catalogue.entry("data", data):
+        try:
+            reader = catalogue.locate("data", data, "_reader_")
+            return iter(list(catalogue.call(reader, {**options, "path": path})))
+        except InputError as error:
+            refusal = error
+    try:
+        return iter(list(catalogue.call(read_any, {**options, "path": path})))
+    except InputError as error:
+        raise refusal or error from None
+
+
+def _checksums(files: list[Path]) -> dict[str, str]:
+    if not files:
+        return {}
+    paths = [path.absolute() for path in files]
+    common = os.path.commonpath([path.parent for path in paths])
+    return {path.relative_to(common).as_posix(): checksum(path) for path in sorted(paths)}

@@ -1,0 +1,67 @@
+"""What a decoder knows about its input and its own history."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from eegdl import catalogue
+from eegdl.datasets.preprocessing import Preprocessing
+from eegdl.transforms.frontend import Layout
+from eegdl.trials import Trials
+
+_READER_OPTIONS = ("sfreq", "unit", "marker", "encoding", "task", "rating", "threshold")
+
+
+@dataclass(frozen=True)
+class Description:
+    """`data` and `reader` say how the training files were read; `marks` qualify any result."""
+
+    classes: list[str]
+    layouts: dict[str, Layout]
+    preprocessing: dict[str, Any]
+    data: str = "arrays"
+    reader: dict[str, Any] = field(default_factory=dict)
+    align: bool = False
+    marks: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, trials: Trials, align: bool, marks: list[str]) -> "Description":
+        origin = trials.origin
+        layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
+        first = next(iter(layouts.values()))
+        start = first.tmin + first.margin[0] / first.sfreq
+        as_given = {
+            "window": [start, start + first.n_inner / first.sfreq],
+            "modalities": list(layouts),
+            "channels": {modality: list(at.channels) for modality, at in layouts.items()},
+            "resample": {modality: at.sfreq for modality, at in layouts.items()},
+            "context": max(at.margin[0] / at.sfreq for at in layouts.values()),
+        }
+        reader = {key: origin.options[key] for key in _READER_OPTIONS if key in origin.options}
+        preprocessing = catalogue.plain(origin.preprocessing or as_given)
+        return cls(trials.classes, layouts, preprocessing, origin.name, reader, align, marks)
+
+    @property
+    def settled(self) -> Preprocessing:
+        return catalogue.call(Preprocessing, self.preprocessing)
+
+    @property
+    def is_resting(self) -> bool:
+        return bool(self.preprocessing.get("resting"))
+
+    @property
+    def seconds(self) -> float:
+        """The length of what the model takes."""
+        settled = self.settled
+        return settled.segment or settled.window[1] - settled.window[0]
+
+    def one_window(self) -> Preprocessing:
+        """The preprocessing that cuts a single window a cue, for sliding and streaming."""
+        settled = self.settled
+        start = settled.window[0] if settled.window else 0.0
+        return replace(settled, window=[start, start + self.seconds], segment=self.seconds)
+
+    def reach(self) -> tuple[float, float]:
+        """The seconds round a cue that one window and its baseline need."""
+        settled = self.one_window()
+        edges = [*settled.window, *(settled.baseline or ())]
+        return min(edges), max(edges)

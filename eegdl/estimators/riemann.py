@@ -1,0 +1,73 @@
+"""The field's baselines, from pyRiemann."""
+
+from typing import Self
+
+import numpy as np
+from pyriemann.estimation import XdawnCovariances
+from pyriemann.spatialfilters import CSP
+from pyriemann.tangentspace import TangentSpace
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from eegdl.errors import check_number
+
+
+class EachMatrix(TransformerMixin, BaseEstimator):
+    """Fit a copy of `transformer` to each matrix of (trials, matrices, channels, channels).
+
+    Each is divided by its mean training power first, so that the unit does not matter.
+    """
+
+    def __init__(self, transformer: BaseEstimator) -> None:
+        self.transformer = transformer
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        power = np.einsum("nmcc->m", X) / (len(X) * X.shape[-1])
+        self.power_ = np.where(power > 0, power, 1.0)
+        self.fitted_ = [clone(self.transformer).fit(matrices, y) for matrices in self._split(X)]
+        return self
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        pairs = zip(self.fitted_, self._split(X), strict=True)
+        return np.hstack([fitted.transform(matrices) for fitted, matrices in pairs])
+
+    def _split(self, X: np.ndarray) -> np.ndarray:
+        # The ridge keeps the matrix of a wholly flat trial positive definite.
+        return (X / self.power_[:, None, None] + 1e-9 * np.eye(X.shape[-1])).swapaxes(0, 1)
+
+
+class UnitPower(TransformerMixin, BaseEstimator):
+    """Remove each channel's mean in (trials, channels, time), and scale by the training power."""
+
+    def fit(self, X: np.ndarray, y: np.ndarray | None = None) -> Self:
+        self.scale_ = float(np.median(X.std(axis=-1))) or 1.0
+        return self
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        return (X - X.mean(axis=-1, keepdims=True)) / self.scale_
+
+
+def tangent_lr(C: float = 1.0) -> Pipeline:
+    """Covariances in the tangent space at their Riemannian mean, then logistic regression."""
+    return make_pipeline(EachMatrix(TangentSpace()), _logistic(C))
+
+
+def csp_lda(filters: int = 6, n_classes: int = 2) -> Pipeline:
+    """Log power of common spatial patterns, then shrinkage LDA."""
+    check_number("model.filters", filters, 1, whole=True)
+    lda = LinearDiscriminantAnalysis("lsqr", "auto", [1 / n_classes] * n_classes)
+    return make_pipeline(EachMatrix(CSP(filters)), lda)
+
+
+def xdawn_lr(filters: int = 2, C: float = 1.0) -> Pipeline:
+    """For evoked responses: xDAWN covariances in the tangent space, then logistic regression."""
+    check_number("model.filters", filters, 1, whole=True)
+    xdawn = XdawnCovariances(filters, estimator="oas", xdawn_estimator="oas")
+    return make_pipeline(UnitPower(), xdawn, TangentSpace(), _logistic(C))
+
+
+def _logistic(C: float) -> LogisticRegression:
+    check_number("model.C", C, 1e-12)
+    return LogisticRegression(C=C, class_weight="balanced", max_iter=1000)

@@ -1,0 +1,167 @@
+"""Choosing a protocol, making its folds, and checking that none of them leaks."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eegdl import catalogue
+from eegdl.catalogue import Choice, Spec
+from eegdl.errors import InputError, check_choice, check_number, listing
+from eegdl.evaluation.labels import OWNER_KEYS, group_codes, label_owner
+from eegdl.storage import slug
+from eegdl.trials import Trials, natural_sorted
+
+_ALWAYS_POOLED = ("cross_subject", "cross_stimulus", "all")
+
+
+@dataclass(frozen=True)
+class Controls:
+    """The options of every protocol.
+
+    pooled: one model for all subjects. leaky: allow a split that leaks. target: this class against
+    the rest. shuffle_labels: a control that must score at chance. permutations: how many times to
+    retrain on permuted labels, for a p-value.
+    """
+
+    pooled: bool = False
+    leaky: bool = False
+    target: str | None = None
+    shuffle_labels: bool = False
+    permutations: int = 0
+
+    def __post_init__(self) -> None:
+        for key in ("pooled", "leaky", "shuffle_labels"):
+            check_choice(f"protocol.{key}", getattr(self, key), (True, False))
+        check_number("protocol.permutations", self.permutations, 0, whole=True)
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Row numbers. `pool` is `train` plus the training sides of the other subjects' like folds."""
+
+    name: str
+    train: np.ndarray
+    test: np.ndarray
+    pool: np.ndarray
+
+
+@dataclass(frozen=True)
+class Split:
+    """`units` gives rows that stay together one code; `owner` says what a label belongs to."""
+
+    folds: list[Fold]
+    units: np.ndarray
+    owner: str
+    pooled: bool
+
+
+def resolve_protocol(spec: Spec | None, trials: Trials | None = None) -> Choice:
+    default = "kfold" if trials is None else _default_protocol(trials)
+    choice = catalogue.resolve("protocol", spec, default, (Controls,))
+    catalogue.call(Controls, choice.options)
+    return choice
+
+
+def _default_protocol(trials: Trials) -> str:
+    table = trials.table
+    if table["held_out"].nunique() == 2:
+        return "holdout"
+    several = table["subject"].nunique() > 1
+    suggested = trials.origin.protocol
+    column = (suggested or "").removeprefix("cross_")
+    if suggested and (column not in table or table[column].nunique() > 1):
+        return suggested
+    owner = label_owner(table)
+    if owner in ("session", "run") and several:
+        counts = table.drop_duplicates(OWNER_KEYS[owner]).value_counts(["subject", "label"])
+        return "kfold" if counts.min() >= 5 else "cross_subject"
+    return "kfold"
+
+
+def make_split(trials: Trials, protocol: Choice, seed: int, prefix: str = "") -> Split:
+    """Make and check all folds; `prefix` starts each scored fold's name."""
+    controls = catalogue.call(Controls, protocol.options)
+    owner = label_owner(trials.table)
+    whole = "window" if controls.leaky else owner
+    table = trials.table.assign(unit=group_codes(trials.table, OWNER_KEYS[whole]))
+    table.attrs["units"] = "people" if whole == "person" else f"{whole}s"
+    pooled = controls.pooled or protocol.name in _ALWAYS_POOLED or owner == "person"
+    seconds = 0.0 if controls.leaky else _overlap_reach(trials)
+    sides: list[tuple[str, int, np.ndarray, np.ndarray]] = []
+    for subject in [None] if pooled else natural_sorted(table["subject"].unique()):
+        part = table if subject is None else table[table["subject"] == subject]
+        rows = part.index.to_numpy()
+        start = "" if subject is None else f"subject-{slug(subject)}"
+        try:
+            splits = protocol.build(table=part, seed=seed, in_order=seconds > 0)
+            for turn, (name, is_test) in enumerate(splits):
+                train, test = rows[~is_test], rows[is_test]
+                _check_apart(table, train, test, owner)
+                train = _purged(table, train, test, seconds)
+                _check_classes(table, train, trials.classes, name)
+                name = "_".join(filter(None, [start, name])) or protocol.name
+                sides.append((prefix + name if len(test) else name, turn, train, test))
+        except InputError as error:
+            whom = "" if subject is None else f", subject {subject}"
+            message = str(error).rstrip(".")
+            raise InputError(f"protocol={protocol.name}{whom}: {message}.") from None
+    pools = {
+        turn: np.sort(np.concatenate([train for _, own, train, _ in sides if own == turn]))
+        for turn in {turn for _, turn, _, _ in sides}
+    }
+    folds, taken = [], Counter[str]()
+    for name, turn, train, test in sides:
+        # Different ids can share a slug, or differ only in case, which some file systems ignore.
+        taken[name.casefold()] += 1
+        count = taken[name.casefold()]
+        folds.append(Fold(name if count == 1 else f"{name}~{count}", train, test, pools[turn]))
+    inner = {"cross_subject": "subject", "cross_stimulus": "stimulus"}.get(protocol.name)
+    units = table["unit"].to_numpy()
+    # Validation imitates the test where there are enough groups to hold some out.
+    if inner and table[inner].nunique() >= 4:
+        units = group_codes(table, [inner])
+    return Split(folds, units, owner, pooled)
+
+
+def _check_apart(table: pd.DataFrame, train: np.ndarray, test: np.ndarray, owner: str) -> None:
+    units = table["unit"].to_numpy()
+    if np.isin(units[test], units[train]).any():
+        raise InputError(
+            f"each label belongs to a whole {owner}, and this split would put one {owner} on both "
+            "sides. Use protocol=kfold or protocol=cross_subject, or accept an inflated score "
+            "with protocol.leaky=true"
+        )
+
+
+def _check_classes(table: pd.DataFrame, train: np.ndarray, classes: list[str], name: str) -> None:
+    present = set(table["label"].to_numpy()[train])
+    if absent := [label for label in classes if label not in present]:
+        raise InputError(
+            f"the training side {name and f'of {name} '}has no trial of class {listing(absent)}. "
+            "Leave the class or subject out (data.events, data.subjects), or set "
+            "protocol.pooled=true"
+        )
+
+
+def _overlap_reach(trials: Trials) -> float:
+    """The trials' length if some of them share samples, else 0."""
+    window = trials.origin.preprocessing.get("window")
+    if not window:
+        return 0.0
+    seconds = window[1] - window[0] - 0.02
+    cues = trials.table.drop_duplicates(OWNER_KEYS["trial"]).sort_values("onset")
+    gaps = cues.groupby([*OWNER_KEYS["run"], "file"])["onset"].diff()
+    return seconds if (gaps < seconds).any() else 0.0
+
+
+def _purged(table: pd.DataFrame, train: np.ndarray, test: np.ndarray, seconds: float) -> np.ndarray:
+    """Drop training trials that share samples with a test trial."""
+    if not seconds or not len(test):
+        return train
+    recordings = group_codes(table, [*OWNER_KEYS["run"], "file"])
+    times = table["onset"].to_numpy() + recordings * (table["onset"].max() + 2 * seconds)
+    tested = np.sort(times[test])
+    first, last = np.searchsorted(tested, [times[train] - seconds, times[train] + seconds])
+    return train[first == last]

@@ -1,0 +1,125 @@
+"""Descriptions of the input and of what a model relies on. Nothing here affects a prediction."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegdl import catalogue
+from eegdl.catalogue import Choice
+from eegdl.storage import atomic
+from eegdl.training.pipelines import Blend
+from eegdl.training.store import InputStore
+from eegdl.transforms.frontend import Frontend
+
+_EEG_BANDS = {
+    "0-4 Hz": (0, 4),
+    "4-8 Hz": (4, 8),
+    "8-13 Hz": (8, 13),
+    "13-30 Hz": (13, 30),
+    "30+ Hz": (30, np.inf),
+}
+_NIRS_BANDS = {
+    "0-0.05 Hz": (0, 0.05),
+    "0.05-0.1 Hz": (0.05, 0.1),
+    "0.1-0.2 Hz": (0.1, 0.2),
+    "0.2+ Hz": (0.2, np.inf),
+}
+_RELIANCE_VALUES, _RELIANCE_FOLDS, _RELIANCE_ROWS = 5e7, 12, 16
+_AVERAGE_VALUES, _AVERAGE_ROWS = 2e7, 256
+
+
+def reliance_rows(store: InputStore, position: int, n_folds: int) -> int:
+    """How many test rows of a fold to probe, so that a whole run's probing stays cheap."""
+    n_variants = sum(len(at.channels) + len(_EEG_BANDS) for at in store.layouts.values())
+    affordable = max(int(_RELIANCE_VALUES / (store.n_values * n_variants)), 2)
+    n_probed = min(n_folds, _RELIANCE_FOLDS, affordable // 2)
+    is_probed = position in np.linspace(0, n_folds - 1, n_probed).round()
+    return min(affordable // n_probed, _RELIANCE_ROWS) if is_probed else 0
+
+
+@torch.no_grad()
+def reliance(
+    blend: Blend, store: InputStore, rows: np.ndarray, donors: np.ndarray
+) -> dict[str, Any]:
+    """How far the probabilities move when one channel or band comes from another trial.
+
+    The distance is half the summed absolute change, from 0 to 1, averaged over the rows.
+    """
+    signals, others = store.signals(rows), store.signals(donors)
+
+    def classify(inputs: list[Tensor]) -> np.ndarray:
+        return blend.probabilities({f: f(inputs) for f in blend.frontends})
+
+    def moved(position: int, change: Tensor) -> float:
+        changed = [x + change if i == position else x for i, x in enumerate(signals)]
+        return float(np.abs(classify(changed) - unchanged).sum(axis=1).mean() / 2)
+
+    unchanged = classify(signals)
+    result: dict[str, Any] = {"n_rows": len(rows), "channels": {}, "bands": {}}
+    for i, (modality, at) in enumerate(store.layouts.items()):
+        difference = others[i] - signals[i]
+        masks = torch.eye(len(at.channels), device=store.device)[:, :, None]
+        result["channels"][modality] = {
+            name: moved(i, difference * mask) for name, mask in zip(at.channels, masks, strict=True)
+        }
+        spectrum = torch.fft.rfft(difference)
+        hertz = torch.fft.rfftfreq(at.n_times, 1 / at.sfreq, device=store.device)
+        result["bands"][modality] = {
+            name: moved(
+                i, torch.fft.irfft(spectrum * ((hertz >= low) & (hertz < high)), at.n_times)
+            )
+            for name, (low, high) in (_EEG_BANDS if modality == "eeg" else _NIRS_BANDS).items()
+            if low < at.sfreq / 2
+        }
+    return result
+
+
+def save_inputs(
+    path: Path, store: InputStore, transform: Choice | None, labels: np.ndarray, n_classes: int
+) -> None:
+    """Save, by modality and class, the mean signal, the mean model input and one example of it.
+
+    Means are over an even sample of all trials. `about` is JSON that names the axes.
+    """
+    frontend = _shown(store, transform)
+    most = int(np.clip(_AVERAGE_VALUES / store.n_values / n_classes, 4, _AVERAGE_ROWS))
+    arrays: dict[str, list[np.ndarray]] = {}
+    for label in range(n_classes):
+        rows = np.flatnonzero(labels == label)
+        rows = rows[:: -(-len(rows) // most)]
+        totals: dict[str, Any] = {}
+        for part in store.batches(rows):
+            signals = store.signals(part)
+            with torch.no_grad():
+                inputs = dict(zip(frontend.layouts, frontend(signals), strict=True))
+            parts = {f"{m}/signal": x for m, x in zip(store.layouts, signals, strict=True)}
+            for name, x in (parts | {f"{m}/mean": x for m, x in inputs.items()}).items():
+                totals[name] = totals.get(name, 0) + x.sum(0) / len(rows)
+            for modality, x in inputs.items():
+                totals.setdefault(f"{modality}/example", x[0])
+        for name, total in totals.items():
+            arrays.setdefault(name, []).append(total.cpu().numpy())
+    about = {
+        "transform": frontend.choice.name,
+        "kind": frontend.kind,
+        "log_scale": frontend.transforms[0].log_scale,
+        "axes": dict(zip(frontend.layouts, frontend.axes, strict=True)),
+    }
+    stacked: dict[str, Any] = {name: np.stack(values) for name, values in arrays.items()}
+    with atomic(path) as partial, partial.open("wb") as file:
+        np.savez(file, about=json.dumps(about), **stacked)
+
+
+def _shown(store: InputStore, transform: Choice | None) -> Frontend:
+    """The transform itself, or the more telling one that its file names as `_shown_as_`."""
+    if transform is None:
+        return store.frontend(catalogue.resolve("transform", "raw"))
+    if name := catalogue.entry("transform", transform.name).get("_shown_as_"):
+        defaults = catalogue.resolve("transform", name).options
+        options = {key: transform.options.get(key, value) for key, value in defaults.items()}
+        return store.frontend(Choice("transform", name, options))
+    return store.frontend(transform)

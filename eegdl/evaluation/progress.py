@@ -1,0 +1,54 @@
+"""One progress display for a whole run."""
+
+import time
+from types import TracebackType
+
+from rich import progress
+from rich.console import Console
+
+_SECONDS_BETWEEN_LINES = 30
+
+
+class Progress:
+    """A bar on a terminal; elsewhere, such as in a log, a line now and then."""
+
+    def __init__(self, total: int, pending: int, visible: bool) -> None:
+        self.console = Console(stderr=True, quiet=not visible)
+        self.total, self.done = total, total - pending
+        self.printed_at = time.monotonic()
+        self.bar = progress.Progress(
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            console=self.console,
+            transient=True,
+            refresh_per_second=4,
+            disable=not (visible and (self.console.is_terminal or self.console.is_jupyter)),
+        )
+        self.task = self.bar.add_task("starting", total=total, completed=self.done)
+
+    def __enter__(self) -> "Progress":
+        if not self.bar.disable:
+            self.bar.start()
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        if not self.bar.disable:
+            self.bar.stop()
+
+    def epoch(self, fold: str, stage: str, epoch: int, epochs: int) -> None:
+        share = (epoch + 1) / epochs if stage == "fit" else 0
+        where = fold if stage == "fit" else f"{fold}, {stage}"
+        self._show(share, f"; {where}, epoch {epoch + 1}/{epochs}")
+
+    def advance(self) -> None:
+        self.done += 1
+        self._show(0, "")
+
+    def _show(self, share: float, detail: str) -> None:
+        text = f"{self.done} of {self.total} done{detail}"
+        self.bar.update(self.task, completed=self.done + share, description=text)
+        if self.bar.disable and time.monotonic() - self.printed_at > _SECONDS_BETWEEN_LINES:
+            self.printed_at = time.monotonic()
+            self.console.print(text, markup=False, highlight=False)

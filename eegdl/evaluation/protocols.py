@@ -1,0 +1,106 @@
+"""The ways to split rows into a training and a test side.
+
+Each takes a table with a `unit` column, whose rows must stay together, and yields a name and a
+test mask for each fold.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import RepeatedStratifiedKFold, StratifiedKFold, StratifiedShuffleSplit
+
+from eegdl.errors import InputError, check_number
+from eegdl.storage import slug
+from eegdl.trials import natural_sorted
+
+Splits = Iterator[tuple[str, np.ndarray]]
+
+
+def holdout(table: pd.DataFrame) -> Splits:
+    """The official split."""
+    test = table["held_out"].to_numpy()
+    if test.all() or not test.any():
+        raise InputError(
+            f"no {'training' if test.all() else 'test'} side of an official split is there. "
+            "Add its files (or a split column in the manifest), or use protocol=kfold"
+        )
+    yield "", test
+
+
+def kfold(
+    table: pd.DataFrame, seed: int, in_order: bool, folds: int = 5, repeats: int = 1
+) -> Splits:
+    """Stratified folds; `in_order` makes them stretches of time, for trials that overlap."""
+    check_number("protocol.folds", folds, 2, whole=True)
+    check_number("protocol.repeats", repeats, 1, whole=True)
+    units = _units(table, folds, "Lower protocol.folds, or leave the class out")
+    splitter = RepeatedStratifiedKFold(n_splits=folds, n_repeats=repeats, random_state=seed)
+    if in_order and repeats == 1:
+        splitter = StratifiedKFold(folds)
+    for i, (_, test) in enumerate(splitter.split(units, units)):
+        repeat = f"repeat-{i // folds + 1}_" if repeats > 1 else ""
+        yield f"{repeat}fold-{i % folds + 1}", table["unit"].isin(units.index[test]).to_numpy()
+
+
+def shuffle(table: pd.DataFrame, seed: int, repeats: int = 10, test_size: float = 0.3) -> Splits:
+    """Repeated stratified random splits."""
+    check_number("protocol.repeats", repeats, 1, whole=True)
+    check_number("protocol.test_size", test_size, 0.01, 0.9)
+    units = _units(table, 2, "Leave the class out")
+    n_classes = units.nunique()
+    n_test = int(np.clip(round(test_size * len(units)), n_classes, len(units) - n_classes))
+    splitter = StratifiedShuffleSplit(repeats, test_size=n_test, random_state=seed)
+    for i, (_, test) in enumerate(splitter.split(units, units)):
+        yield f"repeat-{i + 1}", table["unit"].isin(units.index[test]).to_numpy()
+
+
+def cross_run(table: pd.DataFrame) -> Splits:
+    """Each run of each session in turn."""
+    several = table["session"].nunique() > 1
+    return _leave_out("run", table["session"] + "-" + table["run"] if several else table["run"])
+
+
+def cross_session(table: pd.DataFrame) -> Splits:
+    return _leave_out("session", table["session"])
+
+
+def cross_subject(table: pd.DataFrame, seed: int, folds: int | None = None) -> Splits:
+    """Each subject in turn, or `folds` random groups of subjects."""
+    return _leave_out("subject", table["subject"], folds, seed)
+
+
+def cross_stimulus(table: pd.DataFrame, seed: int, folds: int | None = None) -> Splits:
+    """Each stimulus in turn, or `folds` random groups of stimuli."""
+    return _leave_out("stimulus", table["stimulus"], folds, seed)
+
+
+def everything(table: pd.DataFrame) -> Splits:
+    yield "all", np.zeros(len(table), bool)
+
+
+def _leave_out(what: str, values: pd.Series, folds: int | None = None, seed: int = 0) -> Splits:
+    names = natural_sorted(values.unique())
+    if len(names) < 2:
+        raise InputError(f"there is only one {what}, so none can be left out. Use protocol=kfold")
+    if folds is None:
+        for name in names:
+            yield f"{what}-{slug(name)}", (values == name).to_numpy()
+        return
+    check_number("protocol.folds", folds, 2, len(names), whole=True)
+    for i, group in enumerate(
+        np.array_split(np.random.default_rng(seed).permutation(names), folds)
+    ):
+        yield f"fold-{i + 1}", values.isin(group).to_numpy()
+
+
+def _units(table: pd.DataFrame, least: int, remedy: str) -> pd.Series:
+    """The label of each unit."""
+    units = table.groupby("unit")["label"].first()
+    counts = units.value_counts()
+    if counts.min() < least:
+        raise InputError(
+            f"class {counts.idxmin()} is too small: it has {counts.min()} of the "
+            f"{table.attrs['units']} that are split, and needs {least}. {remedy}"
+        )
+    return units

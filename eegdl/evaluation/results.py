@@ -1,0 +1,93 @@
+"""From the folds' probabilities to `predictions.csv` and `metrics.json`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegdl.decoder.decoder import with_predictions
+from eegdl.evaluation.folds import Fold
+from eegdl.evaluation.metrics import headline, score_warnings, scores
+from eegdl.evaluation.statistics import permutation_p
+from eegdl.evaluation.study import Study
+from eegdl.storage import write_csv, write_json
+from eegdl.trials import TRIAL_KEY, Trials, natural_sorted
+
+
+def by_window(trials: Trials, folds: Sequence[Fold], probabilities: Sequence[Any]) -> pd.DataFrame:
+    """A row for each tested row of `trials`."""
+    rows = np.concatenate([fold.test for fold in folds])
+    names = np.repeat([fold.name for fold in folds], [len(fold.test) for fold in folds])
+    table = trials.table.iloc[rows].assign(fold=names)[[*TRIAL_KEY, "window", "fold", "label"]]
+    stacked = np.concatenate([np.reshape(p, (-1, len(trials.classes))) for p in probabilities])
+    return with_predictions(table, stacked, trials.classes)
+
+
+def by_trial(windows: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+    return _averaged(windows, [*TRIAL_KEY, "fold", "label"], classes)
+
+
+def _averaged(table: pd.DataFrame, keys: list[str], classes: list[str]) -> pd.DataFrame:
+    means = table.groupby(keys, sort=False)[[f"p_{name}" for name in classes]].mean()
+    return with_predictions(means.index.to_frame(index=False), means.to_numpy(), classes)
+
+
+def write_results(
+    folder: Path, study: Study, results: list[dict[str, Any]], permuted: list[float]
+) -> None:
+    """Write the tables, then `metrics.json`, which marks the run as finished."""
+    folds, classes, table = study.split.folds, study.classes, study.trials.table
+    windows = by_window(study.trials, folds, [result["probabilities"] for result in results])
+    predictions = by_trial(windows, classes)
+    write_csv(folder / "predictions.csv", predictions)
+    fingerprints = [f"{value:016x}" for value in study.prints.view(np.uint64)]
+    write_csv(folder / "trials.csv", table.assign(fingerprint=fingerprints))
+    kept = [
+        (fold.name, name)
+        for fold, result in zip(folds, results, strict=True)
+        for names in result["details"].get("features", {}).values()
+        for name in names
+    ]
+    if kept:
+        write_csv(folder / "features.csv", pd.DataFrame(kept, columns=["fold", "feature"]))
+    metrics: dict[str, Any] = dict.fromkeys(["accuracy", "balanced_accuracy", "majority_rate"])
+    metrics |= {"n_test": 0, "protocol": study.protocol.name, "pooled": study.split.pooled}
+    metrics |= {"classes": classes, "marks": study.marks, "score_warnings": []}
+    metrics |= {mark: mark in study.marks for mark in ("simulated", "leaky")}
+    if len(predictions):
+        metrics |= _scores(predictions, study)
+        metrics["score_warnings"] = score_warnings(metrics)
+    if len(windows) > len(predictions):
+        write_csv(folder / "windows.csv", windows)
+        metrics["by_window"] = headline(windows)
+    if permuted:
+        p_value = permutation_p(metrics["balanced_accuracy"], permuted)
+        metrics["permutation_test"] = {"p_value": p_value, "balanced_accuracies": permuted}
+    raised = Counter(text for r in results for text in set(r["details"].get("warnings", ())))
+    metrics["warnings"] = study.warnings + [
+        f"{text} (in {count} of {len(folds)} folds)" for text, count in sorted(raised.items())
+    ]
+    metrics["folds"] = [fold.name for fold in folds]
+    write_json(folder / "metrics.json", metrics)
+
+
+def _scores(predictions: pd.DataFrame, study: Study) -> dict[str, Any]:
+    classes = study.classes
+    subjects = dict(list(predictions.groupby("subject")))
+    by_subject = {name: scores(subjects[name], classes) for name in natural_sorted(subjects)}
+    n_train = {fold.name: len(fold.train) for fold in study.split.folds}
+    metrics = scores(predictions, classes) | {
+        "mean_subject_accuracy": float(np.mean([own["accuracy"] for own in by_subject.values()])),
+        "by_subject": by_subject,
+        "by_fold": {
+            name: headline(part) | {"n_train": n_train[name]}
+            for name, part in predictions.groupby("fold", sort=False)
+        },
+    }
+    if study.split.owner == "person":
+        people = _averaged(predictions, ["subject", "fold", "label"], classes)
+        metrics["by_person"] = headline(people.assign(session="", trial=0))
+    return metrics

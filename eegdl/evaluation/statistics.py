@@ -1,0 +1,48 @@
+"""Confidence intervals that respect grouping, and the permutation p-value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+LEVEL = 0.95
+
+
+def interval(
+    correct: np.ndarray,
+    trials: np.ndarray,
+    subjects: np.ndarray,
+    classes: np.ndarray | None = None,
+) -> list[float]:
+    """A 95% interval for the accuracy, or given `classes`, for the balanced accuracy.
+
+    It is Wilson's interval at an effective sample size (Korn and Graubard, 1998). That size is at
+    most the number of distinct trials, however often they were tested. With several subjects it
+    shrinks to match the variance between them, with Student's t on subjects - 1 degrees.
+    """
+    strata = np.zeros(len(correct), int) if classes is None else _codes(classes)
+    sizes = np.bincount(strata)
+    weights = 1 / (len(sizes) * sizes[strata])
+    score = float(weights @ correct)
+    size = 1 / np.sum(np.bincount(_codes(trials), weights) ** 2)
+    z = special.ndtri(0.5 + LEVEL / 2)
+    if (n_subjects := len(np.unique(subjects))) > 1:
+        residuals = weights * (correct - (np.bincount(strata, correct) / sizes)[strata])
+        variance = np.sum(np.bincount(_codes(subjects), residuals) ** 2)
+        t = special.stdtrit(n_subjects - 1, 0.5 + LEVEL / 2)
+        if variance > 1e-20:
+            between = variance * n_subjects / (n_subjects - 1)
+            size = min(size, score * (1 - score) / between * (z / t) ** 2)
+    centre = (score + z**2 / (2 * size)) / (1 + z**2 / size)
+    spread = np.sqrt(max(score * (1 - score), 0) / size + z**2 / (4 * size**2))
+    half = z * spread / (1 + z**2 / size)
+    return [float(max(min(centre - half, score), 0)), float(min(max(centre + half, score), 1))]
+
+
+def permutation_p(observed: float, permuted: Sequence[float]) -> float:
+    """The observed score counts as one of the permutations, so p is never 0."""
+    return (1 + sum(score >= observed - 1e-6 for score in permuted)) / (1 + len(permuted))
+
+
+def _codes(values: np.ndarray) -> np.ndarray:
+    return np.unique(values, return_inverse=True)[1]

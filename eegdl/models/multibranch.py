@@ -1,0 +1,145 @@
+"""One 1D CNN for each band of each modality, after Asgharzadeh-Bonab and Hatamian.
+
+The input is one (batch, bands, channels, time) tensor a modality, and sizes are lists in the same
+order. With one modality a plain tensor and plain sizes do, and with one band its axis may be absent.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from eegdl.errors import check_number
+from eegdl.models.base import Inputs, Network
+from eegdl.models.stacks import channels_last, flatten_last
+
+Sizes = int | Sequence[int]
+
+PAPER_LAYERS = ((100, 40), (128, 24), (256, 14), (128, 8), (64, 4))
+"""Filters and kernel length of each convolution."""
+
+
+class _Branched(Network):
+    accepts = ("bands", "signal")
+    branched = True
+    branches: nn.ModuleList
+
+    def embed(self, x: Inputs) -> Tensor:
+        inputs = [x] if isinstance(x, Tensor) else x
+        banded = [signal if signal.ndim == 4 else signal.unsqueeze(1) for signal in inputs]
+        return torch.cat(
+            [branch(signal) for branch, signal in zip(self.branches, banded, strict=True)], dim=1
+        )
+
+
+class MultiBranchPaper(_Branched):
+    """The published size: five convolutions a band, with a pool of 2 after the first two."""
+
+    gains_from_bfloat16 = True
+
+    def __init__(
+        self,
+        n_channels: Sizes,
+        n_times: Sizes,
+        n_classes: int,
+        *,
+        n_bands: Sizes = 1,
+        **optimisation: Any,
+    ) -> None:
+        super().__init__(n_classes, **optimisation)
+        self.save_hyperparameters()
+        sizes = _by_modality(n_bands, n_channels, n_times)
+        self.branches = nn.ModuleList(_PaperBands(bands, channels) for bands, channels, _ in sizes)
+        n_fused = PAPER_LAYERS[-1][0] * sum(b * math.ceil(times / 4) for b, _, times in sizes)
+        self.classifier = nn.Linear(n_fused, n_classes)
+
+
+class _PaperBands(nn.Module):
+    def __init__(self, n_bands: int, n_channels: int) -> None:
+        super().__init__()
+        self.bands = nn.ModuleList(self._branch(n_channels) for _ in range(n_bands))
+
+    @staticmethod
+    def _branch(before: int) -> nn.Sequential:
+        layers: list[nn.Module] = []
+        for depth, (filters, kernel) in enumerate(PAPER_LAYERS):
+            convolution = nn.Conv2d(before, filters, (1, kernel))
+            # The default initialisation shrinks the signal in each of the five ReLU layers.
+            nn.init.kaiming_normal_(convolution.weight, nonlinearity="relu")
+            layers += [nn.ZeroPad2d(((kernel - 1) // 2, kernel // 2, 0, 0)), convolution, nn.ReLU()]
+            layers += [nn.MaxPool2d((1, 2), ceil_mode=True)] * (depth < 2)
+            before = filters
+        return nn.Sequential(*layers)
+
+    def forward(self, x: Tensor) -> Tensor:
+        outputs = [
+            flatten_last(branch(channels_last(x[:, band, :, None])))
+            for band, branch in enumerate(self.bands)
+        ]
+        return torch.cat(outputs, dim=1)
+
+
+class MultiBranch(_Branched):
+    """A light version for a few dozen trials.
+
+    Each band gets `filters` spatial filters, each followed by a short temporal one. An EEG branch
+    ends in their log power, and an fNIRS branch in their mean, over a few stretches of time.
+    """
+
+    def __init__(
+        self,
+        n_channels: Sizes,
+        n_times: Sizes,
+        n_classes: int,
+        *,
+        n_bands: Sizes = 1,
+        modalities: Sequence[str] = ("eeg",),
+        filters: int = 8,
+        stretches: int = 7,
+        dropout: float = 0.25,
+        **optimisation: Any,
+    ) -> None:
+        super().__init__(n_classes, **optimisation)
+        self.save_hyperparameters()
+        check_number("model.filters", filters, 1, whole=True)
+        check_number("model.stretches", stretches, 1, whole=True)
+        check_number("model.dropout", dropout, 0, 0.99)
+        sizes = _by_modality(n_bands, n_channels, n_times)
+        branches = [
+            _LightBands(*size, filters, 1 if modality == "eeg" else stretches, modality == "eeg")
+            for size, modality in zip(sizes, modalities, strict=True)
+        ]
+        self.branches = nn.ModuleList(branches)
+        n_fused = sum(branch.n_outputs for branch in branches)
+        self.classifier = nn.Sequential(nn.Dropout(dropout), nn.Linear(n_fused, n_classes))
+
+
+class _LightBands(nn.Module):
+    """The branches of one modality, computed together; no weight is shared between bands."""
+
+    def __init__(
+        self, n_bands: int, n_channels: int, n_times: int, filters: int, stretches: int, power: bool
+    ) -> None:
+        super().__init__()
+        self.power = power
+        self.n_outputs = n_bands * filters * stretches
+        self.spatial = nn.Parameter(torch.randn(n_bands, filters, n_channels) / n_channels**0.5)
+        pooling = functional.adaptive_avg_pool1d(torch.eye(n_times), stretches)
+        self.register_buffer("pooling", pooling, persistent=False)
+        self.centre = nn.BatchNorm1d(self.n_outputs) if power else nn.Identity()
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.power:
+            pooled = ((self.spatial @ x).square() @ self.pooling + 1e-6).log()
+        else:
+            pooled = self.spatial @ (x @ self.pooling)
+        return self.centre(pooled.flatten(1))
+
+
+def _by_modality(*sizes: Sizes) -> list[tuple[int, ...]]:
+    count = max(1 if isinstance(size, int) else len(size) for size in sizes)
+    lists = [[size] * count if isinstance(size, int) else size for size in sizes]
+    return list(zip(*lists, strict=True))

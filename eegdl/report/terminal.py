@@ -1,0 +1,123 @@
+"""What a run prints."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from eegdl.errors import listing
+from eegdl.evaluation.folder import Run
+from eegdl.trials import TRIAL_KEY
+
+if TYPE_CHECKING:
+    from eegdl.evaluation.study import Study
+
+_MOST_WARNINGS = 8
+
+
+def console(stderr: bool = False) -> Console:
+    """A console that prints users' text as it is; off a terminal, tables are never squeezed."""
+    plain = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not plain.is_terminal:
+        plain.width = 200
+    return plain
+
+
+def print_warnings(warnings: Iterable[str], rest_in: str = "") -> None:
+    texts, out = list(warnings), console()
+    shown = texts[:_MOST_WARNINGS] if rest_in else texts
+    for text in shown:
+        out.print(f"Warning: {text}", style="yellow")
+    if len(texts) > len(shown):
+        out.print(f"Warning: {len(texts) - len(shown)} more are in {rest_in}.", style="yellow")
+
+
+def print_start(study: "Study", folder: Path, n_done: int) -> None:
+    out, trials, plan = console(), study.trials, study.settings.plan
+    whole = trials.table.drop_duplicates(TRIAL_KEY)
+    counts = whole["label"].value_counts()
+    classes = listing(f"{name} {counts[name]}" for name in study.classes)
+    windows = f" in {len(trials)} windows" if len(trials) > len(whole) else ""
+    out.print(
+        f"Data: {trials.origin.name}; subjects: {whole['subject'].nunique()}; "
+        f"{len(whole)} trials{windows} ({classes})"
+    )
+    for modality, at in study.description.layouts.items():
+        size = f"{len(at.channels)} channels, {at.n_inner / at.sfreq:g} s at {at.sfreq:g} Hz"
+        out.print(f"  {modality}: {size} ({listing(at.channels, 8)})")
+    for note in trials.origin.notes:
+        out.print(f"  {note}")
+    if (owner := study.split.owner) != "trial" and not study.controls.leaky:
+        out.print(f"  Each label belongs to a whole {owner}, so none is split between the sides.")
+    parts = [choice for choice in (plan.transform, plan.model, plan.head) if choice]
+    chosen = " ".join(f"{c.group}={c.name}" for c in parts if c.name != "softmax")
+    out.print(f"Run: {chosen} protocol={study.protocol.name}; folds: {len(study.split.folds)}")
+    out.print(f"Folder: {folder}" + (f" (resuming; {n_done} already done)" if n_done else ""))
+    print_warnings(study.warnings, "metrics.json")
+
+
+def score_cells(result: dict[str, Any]) -> list[str]:
+    low, high = result["accuracy_interval"]
+    rates = (result[key] for key in ("balanced_accuracy", "majority_rate"))
+    return [
+        str(result["n_test"]),
+        f"{result['accuracy']:.3f}",
+        f"{low:.3f}-{high:.3f}",
+        *(f"{rate:.3f}" for rate in rates),
+    ]
+
+
+def new_table(*columns: str) -> Table:
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
+    for column in table.columns:
+        column.overflow = "fold"
+    return table
+
+
+def print_run(run: Run) -> None:
+    out, metrics = console(), run.metrics
+    choices = [
+        details["choice"]["summary"] for details in run.details.values() if "choice" in details
+    ]
+    for fold, summary in list(zip(metrics["folds"], choices, strict=False))[:12]:
+        out.print(f"{fold}: auto chose {summary}")
+    if metrics["n_test"]:
+        _print_scores(out, run)
+    else:
+        out.print("Fitted on all the data, so there is no score.")
+    raised_in_folds = [text for text in metrics["warnings"] if text.endswith(" folds)")]
+    print_warnings([*raised_in_folds, *metrics["score_warnings"], *metrics["marks"].values()])
+    first = run.folder / "models" / f"{metrics['folds'][0]}.eegdl"
+    out.print(f"Decoder: {first}" if len(metrics["folds"]) == 1 else f"Decoders: {first.parent}")
+    if (run.folder / "report.html").exists():
+        out.print(f"Report: {run.folder / 'report.html'}")
+
+
+def _print_scores(out: Console, run: Run) -> None:
+    metrics = run.metrics
+    by_person = "by_person" in metrics
+    marks = "".join(f", {mark}" for mark in metrics["marks"])
+    out.print(f"\nScores with protocol={metrics['protocol']}{marks}:", style="bold")
+    first = "" if by_person else "subject"
+    table = new_table(first, "tested", "accuracy", "95% interval", "balanced", "majority rate")
+    # When the label is the person's, a subject's own row has one class and says nothing.
+    if not by_person and len(metrics["by_subject"]) > 1:
+        for name, own in metrics["by_subject"].items():
+            table.add_row(name, *score_cells(own))
+    table.add_row("all", *score_cells(metrics), style="bold")
+    for key in ("by_person", "by_window"):
+        if key in metrics and metrics[key]["n_test"] != metrics["n_test"]:
+            table.add_row(key.replace("_", " "), *score_cells(metrics[key]))
+    out.print(table)
+    if by_person and len(metrics["classes"]) > 2:
+        table = new_table("against the rest", "tested", "balanced", "majority rate")
+        for name, own in metrics["by_class"].items():
+            rates = (f"{own[key]:.3f}" for key in ("balanced_accuracy", "majority_rate"))
+            table.add_row(name, str(own["n_test"]), *rates)
+        out.print(table)
+    if test := metrics.get("permutation_test"):
+        count = len(test["balanced_accuracies"])
+        out.print(f"Permutation test, retrained {count} times: p = {test['p_value']:.3g}")

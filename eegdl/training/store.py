@@ -1,0 +1,88 @@
+"""Trials on a device, with each transform computed once while memory allows."""
+
+import json
+from collections import OrderedDict
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegdl.catalogue import Choice
+from eegdl.training.pipelines import Blend
+from eegdl.transforms.frontend import Frontend, Layout
+from eegdl.trials import Trials
+
+GB = 2**30
+_BLOCK_VALUES, _MOST_BLOCK_ROWS = 2**21, 64
+
+
+class InputStore:
+    """Gives signals and transformed trials by row; it knows no labels.
+
+    Transforms learn nothing and treat each trial alone, so folds may share their output. It is
+    made in fixed blocks of rows, so that rounding does not depend on the order of the folds.
+    """
+
+    def __init__(self, trials: Trials, device: torch.device, memory: float | None = None) -> None:
+        self.arrays = [signal.data for signal in trials.signals.values()]
+        self.layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
+        self.device = device
+        self.budget = GB if memory is None else memory * GB
+        if memory is None and device.type == "cuda":
+            self.budget = 0.4 * torch.cuda.get_device_properties(device).total_memory
+        self.n_values = sum(array[0].size for array in self.arrays)
+        self.block_rows = min(max(_BLOCK_VALUES // self.n_values, 1), _MOST_BLOCK_ROWS)
+        self._frontends: dict[str, Frontend] = {}
+        self._blocks: OrderedDict[tuple[Frontend, int], list[Tensor]] = OrderedDict()
+        self._held = 0
+
+    def frontend(self, choice: Choice | None) -> Frontend:
+        assert choice is not None
+        key = json.dumps(choice.as_dict(), sort_keys=True)
+        if key not in self._frontends:
+            self._frontends[key] = Frontend(choice, self.layouts).to(self.device)
+        return self._frontends[key]
+
+    def fits(self, n_values: int) -> bool:
+        return 4 * n_values <= self.budget
+
+    def signals(self, rows: np.ndarray) -> list[Tensor]:
+        return [
+            torch.as_tensor(np.asarray(array[rows], np.float32), device=self.device)
+            for array in self.arrays
+        ]
+
+    def batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """Split rows into pieces of a size that is safe to transform and classify at once."""
+        size = self.block_rows
+        return (rows[start : start + size] for start in range(0, len(rows), size))
+
+    def transformed(self, frontend: Frontend, rows: np.ndarray) -> list[Tensor]:
+        outputs = [torch.empty(len(rows), *shape, device=self.device) for shape in frontend.shapes]
+        blocks, within = np.divmod(rows, self.block_rows)
+        for block in np.unique(blocks):
+            at = np.flatnonzero(blocks == block)
+            for output, values in zip(outputs, self._block(frontend, block), strict=True):
+                output[at] = values[within[at]]
+        return outputs
+
+    def probabilities(self, blend: Blend, rows: np.ndarray) -> np.ndarray:
+        return np.concatenate(
+            [
+                blend.probabilities({f: self.transformed(f, part) for f in blend.frontends})
+                for part in self.batches(rows)
+            ]
+        )
+
+    @torch.no_grad()
+    def _block(self, frontend: Frontend, block: int) -> list[Tensor]:
+        key = (frontend, block)
+        if key not in self._blocks:
+            end = min((block + 1) * self.block_rows, len(self.arrays[0]))
+            self._blocks[key] = frontend(self.signals(np.arange(block * self.block_rows, end)))
+            self._held += sum(x.nbytes for x in self._blocks[key])
+        self._blocks.move_to_end(key)
+        while self._held > self.budget / 4 and len(self._blocks) > 1:
+            self._held -= sum(x.nbytes for x in self._blocks.popitem(last=False)[1])
+        return self._blocks[key]

@@ -1,0 +1,90 @@
+"""Random changes to training batches, made on the batch's device."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from eegdl.errors import check_number
+
+SEGMENTS = 8
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    """Strengths of the augmentations; 0 turns one off.
+
+    recombine: share of trials rebuilt from segments of trials of the same person and class.
+    shift: largest shift in time, as a share of the trial. channel_dropout: chance of silencing a
+    channel. noise: Gaussian noise, relative to each channel's deviation. mixup: Beta parameter.
+    """
+
+    recombine: float = 0.0
+    shift: float = 0.0
+    channel_dropout: float = 0.0
+    noise: float = 0.0
+    mixup: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key, most in dict(
+            recombine=1, shift=0.5, channel_dropout=0.9, noise=9, mixup=9
+        ).items():
+            check_number(f"model.{key}", getattr(self, key), 0, most)
+
+    @property
+    def changes_signals(self) -> bool:
+        return bool(self.recombine or self.shift or self.channel_dropout or self.noise)
+
+    def change_signals(self, signals: list[Tensor], kin: Tensor) -> list[Tensor]:
+        """Augment (batch, ..., channels, time) signals; trials with equal `kin` may be mixed."""
+        n, device = len(kin), kin.device
+        if self.recombine:
+            affinity = torch.rand(SEGMENTS, n, n, device=device) + (kin[:, None] == kin)
+            chosen = torch.rand(n, device=device) < self.recombine
+            donors = torch.where(chosen, affinity.argmax(-1), torch.arange(n, device=device))
+            signals = [recombine(x, donors) for x in signals]
+        if self.shift:
+            shares = (2 * torch.rand(n, device=device) - 1) * self.shift
+            signals = [shift(x, shares, self.shift) for x in signals]
+        if self.channel_dropout:
+            signals = [x * self._kept_channels(x) for x in signals]
+        if self.noise:
+            signals = [
+                x + torch.randn_like(x) * (self.noise * x.std(-1, keepdim=True)) for x in signals
+            ]
+        return signals
+
+    def _kept_channels(self, x: Tensor) -> Tensor:
+        shape = (len(x), *[1] * (x.ndim - 3), x.shape[-2], 1)
+        return torch.rand(shape, device=x.device) >= self.channel_dropout
+
+    def mix(
+        self, inputs: list[Tensor], target: Tensor, n_classes: int
+    ) -> tuple[list[Tensor], Tensor]:
+        """Mixup (Zhang et al., 2018): blend each trial and its target with its neighbour's."""
+        if not self.mixup:
+            return inputs, target
+        other = float(torch.distributions.Beta(self.mixup, self.mixup).sample())
+        *mixed, soft = (
+            torch.lerp(x, x.roll(1, 0), other)
+            for x in (*inputs, functional.one_hot(target, n_classes).float())
+        )
+        return mixed, soft
+
+
+def recombine(x: Tensor, donors: Tensor) -> Tensor:
+    """Take segment s of trial i from trial `donors[s, i]` (Lotte, 2015)."""
+    segments = x.tensor_split(len(donors), dim=-1)
+    return torch.cat(
+        [part.index_select(0, d) for part, d in zip(segments, donors, strict=True)], -1
+    )
+
+
+def shift(x: Tensor, shares: Tensor, most: float) -> Tensor:
+    """Move each trial by its share of the length, mirroring the signal at the ends."""
+    length = x.shape[-1]
+    reach = min(round(most * length), length - 1)
+    padded = functional.pad(x.flatten(1, -2), (reach, reach), mode="reflect")
+    starts = (reach + shares * length).round().long().clamp(0, 2 * reach)
+    return padded.unfold(-1, length, 1)[torch.arange(len(x), device=x.device), :, starts].view_as(x)

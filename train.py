@@ -1,0 +1,8 @@
+"""`python train.py model=cnn2d_arch2 data=bci2a` is the same as `eegdl train ...`."""
+
+import sys
+
+from eegdl.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main(["train", *sys.argv[1:]]))
