@@ -141,7 +141,8 @@ def _cells(node: Any) -> np.ndarray:
 
 def _arrays(file: Any, reference: Any) -> list[Any]:
     """The arrays under a reference, through any nested cells, without empty ones."""
-    waiting, arrays = [reference], []
+    waiting = [reference]
+    arrays: list[Any] = []
     for _ in range(_MAX_CELLS):
         if not waiting:
             return arrays

@@ -101,14 +101,15 @@ class Competition(Design):
             if any(kind == form for kind, _ in own)
         }
         form = next((form for form, ends in lacking.items() if not ends), None)
-        if form or not lacking or _BNCI in lacking:
+        lacking.pop(_BNCI, None)  # These can be fetched.
+        if form or not lacking:
             return form or _BNCI
         form, ends = next(iter(lacking.items()))
         suffix = ".gdf" if form == _GDF else ".mat"
         folder = next(path.parent for (kind, _), path in own.items() if kind == form)
         raise InputError(
             f"Subject {subject} lacks {listing(self._stem(subject, e) + suffix for e in ends)} "
-            f"({form}). Put the missing files in {folder}, or choose among those there with "
+            f"({form}, with labels). Put the missing files in {folder}, or choose among those there with "
             "data.subjects and data.sessions."
         )
 
@@ -143,7 +144,9 @@ def _form(path: Path) -> str:
     if _is_gdf(path):
         return _GDF
     small = read_mat(path, ("classlabel", "label"))
-    return _EPOCHS if "label" in small else _LABELS if small else _BNCI
+    if small:
+        return _EPOCHS if "label" in small else _LABELS
+    return _BNCI if len(path.stem) == len("A01T") else _EPOCHS
 
 
 def _label_file(own: _Files, end: str) -> Path | None:

@@ -37,7 +37,7 @@ def read_matlab(design: Design, path: Path) -> list[Recording] | list[Trials]:
     data = content.get("data")
     if isinstance(data, np.ndarray) and data.dtype.kind in "fiu" and data.ndim in (2, 3):
         return [_epochs(design, path, np.atleast_3d(data), content.get("label"))]
-    blocks = list(data) if isinstance(data, list) else [data]
+    blocks: list[Any] = list(data) if isinstance(data, list) else [data]
     if not all(isinstance(block, dict) and {"X", "trial"} <= set(block) for block in blocks):
         raise InputError(
             f"{path} holds no {design.name} signals. Expected `data`: either a cell of runs with "

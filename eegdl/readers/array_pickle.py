@@ -72,7 +72,7 @@ class _Unpickler(pickle._Unpickler):
     def __init__(self, content: bytes) -> None:
         super().__init__(io.BytesIO(content), encoding="bytes")
         self.n_steps = 0
-        steps = {
+        steps: dict[int, Any] = {
             **self.dispatch,
             pickle.BUILD[0]: _Unpickler._build,
             # Read as bytes: the usual step would first allocate the length claimed.

@@ -89,12 +89,13 @@ def test_wrong_label_file_is_refused(tmp_path, labels, cause):
         read("bci2a", tmp_path)
 
 
-def test_unlabelled_epochs_are_not_trained_on(tmp_path):
-    write_graz(tmp_path, form="epochs")
+@pytest.mark.parametrize("name", ["bci2a", "bci2b"])
+def test_unlabelled_epochs_are_not_trained_on(tmp_path, name):
+    write_graz(tmp_path, name, "epochs")
     for path in tmp_path.iterdir():
         savemat(path, {"data": loadmat(path)["data"]})
-    with pytest.raises(InputError, match="A01T.mat has trials without labels"):
-        read("bci2a", tmp_path)
+    with pytest.raises(InputError, match="01T.mat has trials without labels"):
+        read(name, tmp_path)
 
 
 @pytest.mark.parametrize("form", FORMS)

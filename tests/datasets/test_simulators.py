@@ -110,9 +110,9 @@ def test_groups_differ_in_coupling_and_people_are_recognisable():
     coupling = (matrices / scale[:, None] / scale[..., None]).reshape(len(trials), -1)
     theta_group = trials.with_labels(trials.table["label"] == "group_a")
     assert score(coupling, theta_group, "subject", KNeighborsClassifier()) > 0.85
-    people = trials.table["subject"]
-    known = KNeighborsClassifier(1).fit(log_power(trials)[::2], people[::2])
-    assert known.score(log_power(trials)[1::2], people[1::2]) > 0.7
+    power = log_power(trials)
+    nearest = np.linalg.norm(power[::2, None] - power[1::2], axis=-1).argmin(axis=1)
+    assert np.mean(nearest == np.arange(40)) > 0.7
 
 
 def test_emotion_carries_over_between_people():
