@@ -109,8 +109,8 @@ class Competition(Design):
         folder = next(path.parent for (kind, _), path in own.items() if kind == form)
         raise InputError(
             f"Subject {subject} lacks {listing(self._stem(subject, e) + suffix for e in ends)} "
-            f"({form}, with labels). Put the missing files in {folder}, or choose among those there with "
-            "data.subjects and data.sessions."
+            f"({form}, with labels). Put the missing files in {folder}, or choose among those "
+            "there with data.subjects and data.sessions."
         )
 
     def _takes(
