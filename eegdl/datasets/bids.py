@@ -68,11 +68,10 @@ def find(root: str | Path | None, subjects: Subjects = None, task: str | None = 
 
 
 def read_takes(path: str | Path) -> Iterator[Take]:
-    """Read one recording of a BIDS folder, with its sidecars."""
+    """Read one recording, with its sidecars if it lies in a BIDS folder."""
     file = formats.main_file(path).absolute()
-    if not (entity(file, "sub") and file.parent.name in ("eeg", "nirs")):
-        raise InputError(f"{path} is not a recording inside a BIDS folder.")
-    yield Take((_read(file),), str(path))
+    is_bids = entity(file, "sub") and file.parent.name in ("eeg", "nirs")
+    yield Take((_read(file) if is_bids else formats.read(path),), str(path))
 
 
 def _read(path: Path) -> Recording:

@@ -92,7 +92,7 @@ def _take(
     chosen: list[str] | None,
     marker: str | None,
 ) -> Take:
-    """`stated` is a row of the manifest. Its columns win over a file's own, which win over names."""
+    """`stated` is a manifest row. Its columns win over a file's own, which win over names."""
     name = relative_name(entry.path, folder)
     devices = [
         _with_named_warnings(read(path), relative_name(path, folder)) for path in entry.paths

@@ -142,7 +142,7 @@ def _note_people_in_two_classes(
 
 
 def _with_runs(entries: list[Entry], paths: list[list[str]]) -> list[Entry]:
-    """Each file of a session is a run of its own, under the number in its name if that is unique."""
+    """Each file of a session is its own run, under the number in its name if that is unique."""
     sessions = defaultdict(list)
     for i, entry in enumerate(entries):
         sessions[entry.subject, entry.session or "1"].append(i)

@@ -1,6 +1,7 @@
 """manifest.csv: a row for each recording, saying whose it is and what it shows."""
 
 import difflib
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from eegdl.readers.text import read_table, tidy
 
 NAMES = ("manifest.csv", "manifest.tsv")
 COLUMNS = ("path", "fnirs", "subject", "session", "run", "label", "split")
+_BLANK = re.compile(r"|n/a|N/A|NaN|nan|#N/A|#[A-Z/0]+[!?]")
 _ALIASES = {"file": "path", "filename": "path", "participant": "subject", "class": "label"}
 
 
@@ -55,11 +57,13 @@ def read_manifest(path: Path, encoding: str | None, notes: list[str]) -> list[En
                 f"{path}, line {line}, has more cells than there are headings. "
                 "Put quotes round a cell that holds the separator."
             )
-        records[line] = dict(zip(headings, cells, strict=False))
+        pairs = zip(headings, cells, strict=False)
+        records[line] = {key: cell for key, cell in pairs if not _BLANK.fullmatch(cell)}
     if not records:
         raise InputError(f"{path} lists no recordings. Add a row for each, or remove the file.")
     used = [key for key in COLUMNS if key == "path" or any(r.get(key) for r in records.values())]
-    entries, lines = [], {}
+    entries = []
+    lines: dict[Path, int] = {}
     for line, record in records.items():
         where = f"{path}, line {line}"
         if blank := [key for key in used if not record.get(key)]:

@@ -44,7 +44,7 @@ def find(
 
 
 def _fetch(remote: Remote) -> dict[tuple[str, str], Path]:
-    paths = {}
+    paths: dict[tuple[str, str], Path] = {}
     archives = remote.fetch([f"{label}.zip" for label in CLASSES])
     for label, archive in zip(CLASSES, archives, strict=True):
         with zipfile.ZipFile(archive) as packed:

@@ -1,6 +1,7 @@
 """Subjects, sessions, runs and classes from the names of files and folders."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -84,9 +85,10 @@ def person_in_stem(stem: str, label: str) -> str:
 
 
 def one_spelling(names: Iterable[str | None]) -> list[str | None]:
-    """Spell names that differ only in case or leading zeros as the first of them."""
+    """Spell names that differ only in case, width, leading zeros or a full stop as the first."""
     first: dict[str, str] = {}
-    return [
-        None if name is None else first.setdefault(name.casefold().lstrip("0"), name)
-        for name in names
-    ]
+
+    def key(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().lstrip("0").rstrip(".")
+
+    return [None if name is None else first.setdefault(key(name), name) for name in names]

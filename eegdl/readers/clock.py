@@ -18,8 +18,13 @@ def measure(times: np.ndarray) -> tuple[float, np.ndarray]:
         is_gap = np.abs(steps - usual) > 0.75 * usual
     else:
         is_gap = _lasting_jumps(times, steps)
-    step = float(steps[~is_gap].mean()) if not is_gap.all() else 0.0
-    return step, np.flatnonzero(is_gap) + 1
+    after_gaps = np.flatnonzero(is_gap) + 1
+    # The least-squares slope, shared by the stretches between gaps.
+    stretch = np.r_[0, np.cumsum(is_gap)]
+    index = np.arange(len(times), dtype=float)
+    index -= (np.bincount(stretch, index) / np.bincount(stretch))[stretch]
+    elapsed = times - times[np.r_[0, after_gaps]][stretch]
+    return float(index @ elapsed / max(index @ index, 1e-9)), after_gaps
 
 
 def _lasting_jumps(times: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -31,12 +36,13 @@ def _lasting_jumps(times: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return is_gap
     step = spans[np.abs(spans - typical) < typical / 4].mean() / lag
     lateness = times - np.arange(len(times)) * step
-    least = 10 * step
+    least, start = 10 * step, 0
     # The last burst may be incomplete, and then has no early arrival to judge by.
     for i in np.flatnonzero(np.abs(steps[: -max(1, lag // 4)] - step) > least):
-        before = lateness[max(0, i + 1 - _CONTEXT) : i + 1]
+        before = lateness[max(start, i + 1 - _CONTEXT) : i + 1]
         shift = lateness[i + 1 : i + 1 + _CONTEXT].min() - before.min()
-        is_gap[i] = abs(shift) > least and (steps[i] - step) / shift > 0.6
+        if abs(shift) > least and (steps[i] - step) / shift > 0.6:
+            is_gap[i], start = True, i + 1
     return is_gap
 
 

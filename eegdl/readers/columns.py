@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import InputError
+from eegdl.readers import roles
 from eegdl.readers.limits import check_channels
 from eegdl.readers.options import unit_factor
 from eegdl.readers.text import Table, tidy
@@ -110,15 +111,21 @@ def _find_start(table: Table) -> tuple[int, list[str]]:
     # Sparse first rows, such as those of missing samples, are still samples.
     start = next(i for i in range(max(j for j in wide if j < start) + 1, start + 1) if numeric[i])
     headings = above[-1]
-    if len(above) > 1 and any(unit_factor(cell.strip("()[]")) for cell in headings):
+    if len(above) > 1 and _n_names(above[-2]) > _n_names(headings):  # A row of units.
         units = [cell.strip("()[]") for cell in headings] + [""] * len(above[-2])
         headings = [
-            f"{name} ({unit})" if unit else name
+            f"{name} ({unit})" if unit_factor(unit) or unit in ("s", "ms") else name
             for name, unit in zip(above[-2], units, strict=False)
         ]
     while not headings[-1]:
         headings = headings[:-1]
     return start, [headings[0].lstrip("# "), *headings[1:]]
+
+
+def _n_names(cells: list[str]) -> int:
+    """How much a row looks like the names of channels, and unlike their units."""
+    known = sum(roles.is_electrode(cell) or roles.is_auxiliary(cell) for cell in cells)
+    return known - sum(unit_factor(cell.strip("()[]")) is not None for cell in cells)
 
 
 def _numbers_its_columns(cells: list[str]) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.trials import UNIT_FACTORS, UNITS
 
-_SPELLINGS = {
+_SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "uV": {
         "V": ("v", "volt", "volts"),
         "mV": ("mv", "millivolt", "millivolts"),

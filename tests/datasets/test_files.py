@@ -135,6 +135,7 @@ def test_any_way_of_saving_a_manifest(study, separator, encoding, newline, title
         ("path,lable\na.csv,x", "Did you mean label"),
         ("path,label\n", "lists no recordings"),
         ("path,label\na.csv,x\n\nb.csv,", "line 4, has no label"),
+        ("path,label\na.csv,x\nb.csv,#N/A", "line 3, has no label"),
         ("path,label\na.csv,x,y", "line 2, has more cells"),
         ("path\nc.csv", "line 2: there is no file c.csv"),
         ("path\na.csv\n./a.csv", "also on line 2"),

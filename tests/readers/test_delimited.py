@@ -150,6 +150,13 @@ def test_rate_and_gap_from_any_clock(file, stamp):
     assert (found.signals["eeg"].sfreq, found.gaps) == (250, [0.4])
 
 
+def test_a_row_of_units_below_the_headings(file):
+    data = noise(50, 2)
+    eeg = table(file, "time,Cz,Pz\nms,mV,uV", range(50), *data).signals["eeg"]
+    assert (eeg.sfreq, eeg.channels) == (1000, ("Cz", "Pz"))
+    np.testing.assert_allclose(eeg.data, data * [[1e3], [1]], rtol=1e-6)
+
+
 def test_files_without_headings(file):
     data = noise(50)
     np.savetxt(file, np.c_[np.arange(50) / 100, data.T])
