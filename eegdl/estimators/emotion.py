@@ -76,11 +76,12 @@ def knmf_svm(
 ) -> SegmentVote:
     """One kernel NMF of all segments' energies, then an SVM for each segment; they vote.
 
-    Each column is first divided by its mean, or the strong slow bands would take every factor.
+    Each band is first divided by its mean, or the strong slow ones would take every factor.
+    Dividing each column by its own would hand the factors to the small, noisy differences.
     """
     if len(shape) != 3 or "segment1/" not in names[0] or not names[0].endswith("Hz"):
         raise _wrong_transform("knmf_svm", "dtcwpt_segments")
-    factors = make_pipeline(MeanScaler(), KernelNMF(rank, random_state=seed))
+    factors = make_pipeline(MeanScaler(period=shape[-1]), KernelNMF(rank, random_state=seed))
     return SegmentVote(svm(C=C, scale=scale), shape[0], segment, shared=factors)
 
 

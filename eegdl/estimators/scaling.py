@@ -15,11 +15,18 @@ class MeanScaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Divide each feature by its mean magnitude in training.
 
     For a feature of one sign that is its mean, up to the sign. For a feature of both signs,
-    the mean itself could be close to zero.
+    the mean itself could be close to zero. With a `period`, features that many columns apart
+    share one divisor.
     """
+
+    def __init__(self, period: int | None = None) -> None:
+        self.period = period
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         magnitude = np.abs(validate_data(self, X, dtype=np.float64)).mean(axis=0)
+        if self.period is not None:
+            groups = magnitude.reshape(-1, self.period)
+            magnitude = np.tile(groups.mean(axis=0), len(groups))
         self.scale_ = np.where(magnitude > 0, magnitude, 1.0)
         return self
 

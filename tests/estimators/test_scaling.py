@@ -29,3 +29,9 @@ def test_new_data_is_scaled_by_the_training_statistics(name, expected):
 def test_an_unknown_name_is_refused():
     with pytest.raises(InputError, match="Did you mean zscore"):
         make_scaler("z-score")
+
+
+def test_columns_a_period_apart_share_their_divisor():
+    np.testing.assert_allclose(
+        MeanScaler(2).fit_transform([[1, 10, 3, 30]]), [[0.5, 0.5, 1.5, 1.5]]
+    )
