@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -27,9 +28,10 @@ _FROM_THE_DATA = {
 
 
 def choices(group: str) -> dict[str, str]:
-    """Map each choice of a group to the description on its file's first line."""
+    """Map each choice of a group to the description at the top of its file."""
     return {
-        path.stem: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        # Hydra only sees a preset's `# @package` if it comes before the description.
+        path.stem: re.findall("^# ([^@].*)", path.read_text(encoding="utf-8"), re.MULTILINE)[0]
         for path in sorted((CONF / group).glob("[a-z]*.yaml"))
     }
 

@@ -1,5 +1,5 @@
-# Local graph features of connectivity, on simulated groups
 # @package _global_
+# Local graph features of connectivity, on simulated groups
 defaults:
   - override /data: simulated_resting
   - override /model: knn

@@ -1,5 +1,5 @@
-# Per-band branches with KPCA and an SVM, on Shin 2017
 # @package _global_
+# Per-band branches with KPCA and an SVM, on Shin 2017
 defaults:
   - override /data: shin2017
   - override /model: multibranch

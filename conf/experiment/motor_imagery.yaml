@@ -1,5 +1,5 @@
-# Scalogram CNN on C3, Cz and C4 of BCI IV 2a
 # @package _global_
+# Scalogram CNN on C3, Cz and C4 of BCI IV 2a
 defaults:
   - override /data: bci2a
   - override /model: cnn2d_arch2

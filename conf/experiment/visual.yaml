@@ -1,5 +1,5 @@
-# TFDF CNN on simulated four-class evoked trials
 # @package _global_
+# TFDF CNN on simulated four-class evoked trials
 defaults:
   - override /data: simulated_evoked
   - override /model: cnn_tfdf
