@@ -36,13 +36,13 @@ def _lasting_jumps(times: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return is_gap
     step = spans[np.abs(spans - typical) < typical / 4].mean() / lag
     lateness = times - np.arange(len(times)) * step
-    least, start = 10 * step, 0
+    least, start = max(10 * step, np.percentile(steps, 99, method="lower")), 0
     # The last burst may be incomplete, and then has no early arrival to judge by.
     for i in np.flatnonzero(np.abs(steps[: -max(1, lag // 4)] - step) > least):
         before = lateness[max(start, i + 1 - _CONTEXT) : i + 1]
         shift = lateness[i + 1 : i + 1 + _CONTEXT].min() - before.min()
         if abs(shift) > least and (steps[i] - step) / shift > 0.6:
-            is_gap[i], start = True, i + 1
+            is_gap[i], start = True, int(i) + 1
     return is_gap
 
 
