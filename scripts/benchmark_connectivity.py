@@ -7,9 +7,8 @@ import torch
 from mne_connectivity import spectral_connectivity_time
 from timing import print_table, race
 
-from eegdl.transforms.batching import in_chunks
-from eegdl.transforms.connectivity import BANDS, PAIRS, Connectivity, phase_locking
-from eegdl.transforms.filters import HIGHEST_EDGE, FilterBank
+from eegdl.transforms.connectivity import BANDS, PAIRS, Connectivity
+from eegdl.transforms.filters import HIGHEST_EDGE
 
 SFREQ = 128
 
@@ -22,10 +21,6 @@ def coupled_noise(n_trials: int, n_channels: int, n_times: int) -> np.ndarray:
     return np.stack(shared, axis=1) + rng.normal(size=(n_trials, n_channels, n_times))
 
 
-def our_plv(bank: FilterBank, x: torch.Tensor) -> np.ndarray:
-    return in_chunks(lambda part: phase_locking(bank(part).transpose(1, 2)), x, axes=2).numpy()
-
-
 def peer_plv(x: np.ndarray, **options: object) -> np.ndarray:
     result = spectral_connectivity_time(x, method="plv", sfreq=SFREQ, verbose="error", **options)
     return result.get_data("dense").transpose(0, 3, 1, 2)
@@ -33,14 +28,15 @@ def peer_plv(x: np.ndarray, **options: object) -> np.ndarray:
 
 def compare(x: np.ndarray, bands: list[str], **peer_options: object) -> list[str]:
     """Time both from the raw signal to the matrices, and compare the values."""
-    bank = Connectivity(SFREQ, bands).bank
     runners = {
-        "eegdl": partial(our_plv, bank, torch.tensor(x, dtype=torch.float32)),
+        "eegdl": partial(
+            Connectivity(SFREQ, bands, "pcc_plv"), torch.tensor(x, dtype=torch.float32)
+        ),
         "peer": partial(peer_plv, x, **peer_options),
     }
     seconds = race(runners)
     below = np.tri(x.shape[1], k=-1, dtype=bool)
-    ours, theirs = (run()[..., below].ravel() for run in runners.values())
+    ours, theirs = (np.asarray(run())[..., below].ravel() for run in runners.values())
     return [
         f"{seconds['eegdl']:.3f}",
         f"{seconds['peer']:.2f}",
@@ -56,7 +52,7 @@ def main() -> None:
     # One wavelet about as wide as each band is the least work that the peer can do.
     low, high = np.minimum(list(BANDS.values()), HIGHEST_EDGE * SFREQ / 2).T
     single = compare(x, list(BANDS), freqs=(low + high) / 2, n_cycles=(low + high) / (high - low))
-    print("PLV of 8 x 16 channels x 60 s\n")
+    print("PLV of 8 x 16 channels x 60 s; eegdl's time includes filtering and the PCC\n")
     print_table(
         ["Bands", "Peer's wavelets", "eegdl (s)", "Peer (s)", "Speed-up", "r", "Mean difference"],
         [["alpha", "one a hertz, averaged", *averaged], ["all six", "one a band", *single]],
