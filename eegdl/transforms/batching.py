@@ -10,9 +10,22 @@ from torch import Tensor
 from eegdl.errors import InputError
 
 CPU_VALUES = 2**18
-"""Values in one temporary on a CPU: few enough to stay in its cache."""
+"""Values in one temporary for each CPU thread: few enough to stay in its cache."""
 
 GPU_VALUES = 2**25
+
+
+def signal_length(x: Tensor, axes: int = 1) -> int:
+    """The length of the last axis, after checking that the last `axes` axes hold something."""
+    if x.ndim < axes or 0 in x.shape[-axes:]:
+        wanted = "channels, time" if axes == 2 else "time"
+        raise InputError(f"Signals of shape {tuple(x.shape)} do not fit; give (..., {wanted}).")
+    return x.shape[-1]
+
+
+def as_float(x: Tensor) -> Tensor:
+    """Integers and half precision are computed in float32."""
+    return x.to(torch.promote_types(x.dtype, torch.float32))
 
 
 def in_chunks(
@@ -21,14 +34,11 @@ def in_chunks(
     """Apply a function of (items, *last `axes` axes) to a tensor with any leading axes.
 
     `cost` is the size of one item's largest temporary, if that is more than the item itself.
-    Integers and half precision are computed in float32.
     """
-    if x.ndim < axes or 0 in x.shape[-axes:]:
-        wanted = "channels, time" if axes == 2 else "time"
-        raise InputError(f"Signals of shape {tuple(x.shape)} do not fit; give (..., {wanted}).")
+    signal_length(x, axes)
     leading, item = x.shape[:-axes], x.shape[-axes:]
-    items = x.reshape(-1, *item).to(torch.promote_types(x.dtype, torch.float32))
-    budget = CPU_VALUES if x.device.type == "cpu" else GPU_VALUES
+    items = as_float(x).reshape(-1, *item)
+    budget = CPU_VALUES * torch.get_num_threads() if x.device.type == "cpu" else GPU_VALUES
     step = max(1, budget // max(cost, math.prod(item)))
     if torch.compiler.is_exporting() or len(items) <= step:
         result = function(items).contiguous()

@@ -40,7 +40,7 @@ def _pack(bits: Sequence[Tensor]) -> Tensor:
 
 
 class PatternHistograms(Transform):
-    """The share of codes in 32 equal bins, by stretch of time: (..., time) -> (..., segments, 32)."""
+    """The share of codes in 32 equal bins, by segment: (..., time) -> (..., segments, 32)."""
 
     kind = "image"
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -11,12 +11,14 @@ from torch.nn import functional
 
 from eegdl.errors import InputError, check_number
 from eegdl.transforms.base import Axes, Transform
-from eegdl.transforms.batching import centred, frames, in_chunks
+from eegdl.transforms.batching import as_float, centred, frames, in_chunks, signal_length
 from eegdl.transforms.options import check_flag, check_frequency_range, is_list, time_names
-from eegdl.transforms.wavelet_kernels import KernelBank, kernel_bank, load_wavelet
+from eegdl.transforms.wavelet_kernels import MATRICES, KernelBank, kernel_bank, load_wavelet
 
 ROWS_PER_BANK = 16
 """Neighbouring frequencies that share a basis and a set of nodes."""
+
+LONGEST_KERNEL = 2**15
 
 CELL_PERIODS = 3
 """Columns longer than this many periods of fmax are summed from several cells."""
@@ -43,10 +45,28 @@ def cell_magnitudes(coefficients: Tensor, longer: Tensor | None) -> Tensor:
         magnitude = coefficients[0].abs_()
     else:
         real, imaginary = coefficients.unbind()
-        magnitude = (real * real).addcmul_(imaginary, imaginary).sqrt_()
+        power = (real * real).addcmul_(imaginary, imaginary)
+        # On a CPU these two steps are faster than sqrt.
+        magnitude = power.sqrt() if power.requires_grad else power.rsqrt_().reciprocal_()
     if longer is None:
         return magnitude.sum(0)
     return magnitude[:-1].sum(0).addcmul_(magnitude[-1], longer)
+
+
+def cell_means(
+    x: Tensor, banks: Sequence[KernelBank[Tensor]], starts: Tensor, longer: Tensor | None
+) -> Tensor:
+    """(rows, time) -> (frequencies, rows, cells): mean magnitudes in the cells at `starts`."""
+    before = max(bank.before for bank in banks)
+    after = max(bank.basis.shape[1] - bank.before for bank in banks)
+    cells = frames(functional.pad(x, (before, after)), starts, before + after).T
+    groups = []
+    for bank in banks:
+        near = cells.narrow(0, before - bank.before, bank.basis.shape[1])
+        coefficients = (bank.mixing @ (bank.basis @ near)).view(*bank.shape, -1, len(starts))
+        groups.append(bank.spreading @ cell_magnitudes(coefficients, longer).flatten(1))
+    means = torch.cat(groups)
+    return means.view(len(means), -1, len(starts))
 
 
 class Scalogram(Transform):
@@ -78,45 +98,48 @@ class Scalogram(Transform):
             check_number("transform.size", length, 1, 4096, whole=True)
         self.sfreq, self.wavelet, self.center = sfreq, str(wavelet), center
         self.frequencies = np.linspace(fmin, fmax, size[0])
+        groups = np.array_split(self.frequencies, math.ceil(size[0] / ROWS_PER_BANK))
+        self.groups = [tuple(group) for group in groups]
         self.columns = size[1]
-        self.scales = load_wavelet(self.wavelet).frequency * sfreq / self.frequencies
+        mother = load_wavelet(self.wavelet)
+        span = sum(mother.reach(np.array([mother.frequency * sfreq / fmin])))
+        if span > LONGEST_KERNEL:
+            raise InputError(
+                f"transform.fmin={fmin} is too low for a rate of {sfreq:g} Hz: its wavelet would "
+                f"span {span} samples, and {LONGEST_KERNEL} is the most. Raise it, or resample."
+            )
         self.longest_cell = CELL_PERIODS * sfreq / fmax
 
     def forward(self, x: Tensor) -> Tensor:
-        n_times = max(x.shape[-1:] + (1,))
-        starts, widths = cell_layout(n_times, self.columns, self.longest_cell)
-        width = int(widths.min())
-        groups = np.array_split(self.scales, math.ceil(len(self.scales) / ROWS_PER_BANK))
-        spare = bool(widths.max() > width)
-        banks = [kernel_bank(self.wavelet, tuple(group), width, spare) for group in groups]
-        largest = max(max(len(bank.mixing), bank.basis.shape[1]) for bank in banks)
-        images = partial(self._images, banks=banks, starts=starts, widths=widths)
-        return in_chunks(images, x, cost=largest * starts.size)
+        n_times = signal_length(x)
+        x = as_float(x)
 
-    def _images(
-        self, x: Tensor, banks: list[KernelBank], starts: np.ndarray, widths: np.ndarray
-    ) -> Tensor:
         def constant(name: object, array: np.ndarray) -> Tensor:
-            return self.constant((name, x.shape[1]), lambda: array, x)
+            return self.constant((name, n_times), lambda: array, x)
 
-        before = max(bank.before for bank in banks)
-        after = max(bank.basis.shape[1] - bank.before for bank in banks)
-        padded = functional.pad(centred(x) if self.center else x, (before, after))
-        cells = frames(padded, constant("starts", starts.ravel()), before + after).T
-        width = widths.min()
-        longer = constant("longer", 1.0 * (widths.ravel() > width)) if np.ptp(widths) else None
-        rows = []
-        for index, bank in enumerate(banks):
-            near = cells.narrow(0, before - bank.before, bank.basis.shape[1])
-            reduced = constant(("basis", index), bank.basis) @ near
-            coefficients = constant(("mixing", index), bank.mixing) @ reduced
-            rows.append(cell_magnitudes(coefficients.view(*bank.shape, -1, starts.size), longer))
-        image = torch.cat(rows)
-        if starts.shape[1] > 1:
-            image = image.unflatten(-1, starts.shape).sum(-1)
-        if widths.max() > width or starts.shape[1] > 1:
-            image = image.mul_(constant("share", width / widths.sum(1)))
-        return image.transpose(0, 1)
+        starts, widths = cell_layout(n_times, self.columns, self.longest_cell)
+        width, is_uneven = int(widths.min()), bool(np.ptp(widths))
+        banks = [
+            kernel_bank(self.wavelet, group, self.sfreq, width, is_uneven) for group in self.groups
+        ]
+        placed: list[KernelBank] = [
+            replace(bank, **{name: constant((name, i), getattr(bank, name)) for name in MATRICES})
+            for i, bank in enumerate(banks)
+        ]
+        at = constant("starts", starts.ravel())
+        longer = constant("longer", 1.0 * (widths.ravel() > width)) if is_uneven else None
+
+        def images(rows: Tensor) -> Tensor:
+            image = cell_means(centred(rows) if self.center else rows, placed, at, longer)
+            if starts.shape[1] > 1:
+                image = image.unflatten(-1, starts.shape).sum(-1)
+            if is_uneven or starts.shape[1] > 1:
+                image = image * constant("share", width / widths.sum(1))
+            return image.transpose(0, 1)
+
+        # Twice the usual chunk: each takes many small operations.
+        largest = max(max(len(bank.mixing), bank.basis.shape[1]) for bank in banks)
+        return in_chunks(images, x, cost=largest * starts.size // 2)
 
     def axes(self, channels: Sequence[str], n_times: int) -> Axes:
         centres = (np.arange(self.columns) + 0.5) * n_times / self.columns

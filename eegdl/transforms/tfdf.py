@@ -1,13 +1,14 @@
 """Time-frequency domain features: band power in sliding windows."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from torch import Tensor
 
 from eegdl.errors import InputError, check_number
 from eegdl.transforms.base import Axes, Transform
-from eegdl.transforms.batching import frames, in_chunks
+from eegdl.transforms.batching import frames, in_chunks, signal_length
 from eegdl.transforms.options import band_names, check_frequency_range, time_names
 from eegdl.transforms.spectra import band_bins, one_sided, taper
 
@@ -55,25 +56,37 @@ class TFDF(Transform):
         starts = np.round(self.hop * np.arange(int(n_times / self.hop) + 1)).astype(np.int64)
         return starts[starts <= n_times - self.width]
 
-    def _fourier_matrix(self) -> np.ndarray:
-        """(samples, 2 * bins): remove the mean, taper, and take the DFT at the bins in use."""
-        bins = np.arange(self.bins.start, self.bins.stop)
-        phase = 2 * np.pi * np.outer(np.arange(self.width), bins) / self.width
-        matrix = taper(self.width)[:, None] * np.hstack([np.cos(phase), np.sin(phase)])
-        return matrix - matrix.mean(0)
+    def _fourier_matrix(self, wave: np.ufunc) -> np.ndarray:
+        """Remove the mean, taper, and take one part of the DFT; for samples 1 to width // 2.
+
+        About the middle of the window the cosines are even and the sines odd, so these columns
+        serve for the second half too.
+        """
+        turns = np.arange(self.width) / self.width - 0.5
+        phase = 2 * np.pi * np.outer(turns, np.arange(self.bins.start, self.bins.stop))
+        matrix = taper(self.width)[:, None] * wave(phase)
+        matrix -= matrix.mean(0)
+        matrix[turns == 0] /= 2
+        return matrix[1 : self.width // 2 + 1].T
 
     def _band_matrix(self) -> np.ndarray:
-        return np.tile(self.members * one_sided(self.width)[self.bins, None], (2, 1))
+        return self.members * one_sided(self.width)[self.bins, None]
 
     def forward(self, x: Tensor) -> Tensor:
-        starts = self._starts(max((*x.shape[-1:], 0)))
-        return in_chunks(lambda rows: self._power(rows, starts), x, len(starts) * self.width)
+        starts = self._starts(signal_length(x))
+        return in_chunks(partial(self._power, starts=starts), x, len(starts) * self.width // 2)
 
     def _power(self, x: Tensor, starts: np.ndarray) -> Tensor:
-        at = self.constant(("starts", len(starts)), lambda: starts, x)
-        windows = frames(x - x[:, :1], at, self.width)
-        spectrum = windows @ self.constant("fourier", self._fourier_matrix, x)
-        power = spectrum.square() @ self.constant("bands", self._band_matrix, x)
+        at, half = self.constant(("starts", len(starts)), lambda: starts, x), self.width // 2
+        x = x - x[:, :1]
+        left, right = frames(x, at + 1, half), frames(x.flip(1), x.shape[1] - self.width - at, half)
+        # Sample 0 has no partner. The weights sum to zero, so it is taken from the others instead.
+        even = (left + right).sub_(x[:, at].reshape(-1, 1), alpha=2)
+        odd = left.sub_(right)
+        real = self.constant("cos", partial(self._fourier_matrix, np.cos), x) @ even.T
+        imaginary = self.constant("sin", partial(self._fourier_matrix, np.sin), x) @ odd.T
+        spectrum = (real * real).addcmul_(imaginary, imaginary)
+        power = spectrum.T @ self.constant("bands", self._band_matrix, x)
         return power.view(-1, len(starts), len(self.bands))
 
     def axes(self, channels: Sequence[str], n_times: int) -> Axes:

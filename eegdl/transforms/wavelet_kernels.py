@@ -1,17 +1,20 @@
 """Small matrices that give mean wavelet magnitudes over a short stretch of time (a cell).
 
-Two things make them small. The mean of a smooth magnitude needs only a few quadrature nodes, not
-every sample. And kernels close in time and frequency are nearly dependent, so a few basis
-vectors span them.
+Three things make them small. The mean of a smooth magnitude needs only a few quadrature nodes, not
+every sample. Where rows lie close in frequency, some are weighted means of others. And the kernels
+left are nearly dependent, so a few basis vectors span them. How far each can go is measured on
+seeded noise, never on data, so the result is a fixed function of the options.
 """
 
 import functools
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 import pywt
-from scipy import linalg
+from scipy import linalg, optimize
 
 from eegdl.errors import InputError, listing
 
@@ -21,9 +24,18 @@ PRECISION = 16
 TAIL = 3e-4
 """Where a kernel is cut off, as a fraction of its peak."""
 
-QUADRATURE_ERROR = 0.007
-RANK_ERROR = 0.001
-"""Relative L2 errors allowed on white noise, for fewer nodes and for fewer basis vectors."""
+QUADRATURE_ERROR = 0.012
+ROW_ERROR = 0.012
+RANK_ERROR = 0.002
+"""Relative L2 errors allowed on the probe signals, for fewer nodes, rows and basis vectors."""
+
+PROBES = 512
+
+Matrix = TypeVar("Matrix")
+MATRICES = ("basis", "mixing", "spreading")
+
+Rule = tuple[np.ndarray, np.ndarray]
+"""Quadrature nodes, in samples, and their weights."""
 
 
 class Wavelet:
@@ -35,16 +47,14 @@ class Wavelet:
                 # PyWavelets only warns of a family name that lacks its parameters.
                 warnings.simplefilter("error", FutureWarning)
                 wavelet = pywt.ContinuousWavelet(ALIASES.get(name, name))
+            integral, grid = pywt.integrate_wavelet(wavelet, precision=PRECISION)
         except (ValueError, TypeError, AttributeError, FutureWarning) as error:
             plain = set(pywt.wavelist(kind="continuous")) - {"shan", "fbsp"}
             raise InputError(
                 f"transform.wavelet={name} is not a continuous wavelet. Choose from: "
                 f"{listing(sorted(plain | set(ALIASES)))}; or give a bandwidth and a centre "
-                "frequency, as in cmor1.5-1.0, shan1.5-1.0 or fbsp2-1.5-1.0."
+                "frequency above 0, as in cmor1.5-1.0, shan1.5-1.0 or fbsp2-1.5-1.0."
             ) from error
-        integral, grid = pywt.integrate_wavelet(wavelet, precision=PRECISION)
-        if not (np.isfinite(integral).all() and integral.any()):
-            raise InputError(f"transform.wavelet={name} is not valid: give parameters above 0.")
         self.is_complex = bool(wavelet.complex_cwt)
         self.frequency = float(pywt.central_frequency(wavelet, precision=PRECISION))
         self.integral = np.conj(integral) if self.is_complex else integral.real
@@ -81,33 +91,59 @@ def load_wavelet(name: str) -> Wavelet:
 
 
 @dataclass(frozen=True)
-class KernelBank:
+class KernelBank(Generic[Matrix]):
     """`mixing @ basis @ frame` holds weighted coefficients, as (parts, nodes, scales).
 
     The frame starts `before` samples ahead of the cell. The parts are real and imaginary, or
-    real alone. Magnitudes summed over the nodes are the cell's mean.
+    real alone. Magnitudes summed over the nodes are the cell's mean, and `spreading` turns those
+    at the scales computed into those at all scales.
     """
 
-    basis: np.ndarray
-    mixing: np.ndarray
+    basis: Matrix
+    mixing: Matrix
+    spreading: Matrix
     before: int
     shape: tuple[int, int, int]
 
 
 @functools.lru_cache(maxsize=64)
-def kernel_bank(name: str, scales: tuple[float, ...], width: int, spare: bool) -> KernelBank:
+def kernel_bank(
+    name: str, frequencies: tuple[float, ...], sfreq: float, width: int, spare: bool
+) -> KernelBank[np.ndarray]:
     """The bank for cells of `width` samples. With `spare`, a last node is the sample after."""
-    wavelet, scale_array = load_wavelet(name), np.array(scales)
-    before, after = wavelet.reach(scale_array)
+    wavelet = load_wavelet(name)
+    scales = wavelet.frequency * sfreq / np.array(frequencies)
+    before, after = wavelet.reach(scales)
     samples = np.arange(-before, width + spare + after)
-    nodes, weights = _fewest_nodes(wavelet, scale_array[[0, -1]], width, samples)
+    noise = _probe_signals(samples / sfreq)
+
+    def probe(at: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        kernels = wavelet.kernels(at, nodes, samples).reshape(-1, len(samples))
+        magnitude = np.hypot(kernels.real @ noise, kernels.imag @ noise)
+        return np.tensordot(weights, magnitude.reshape(len(nodes), len(at), PROBES), 1)
+
+    # The magnitude of a real wavelet has kinks, which a Gauss rule gains nothing on.
+    rule = _gauss_rule if wavelet.is_complex else _midpoint_rule
+    nodes, weights = _fewest_nodes(functools.partial(probe, scales[[0, -1]]), rule, width)
+    kept, spreading = _fewest_rows(probe(scales, nodes, weights))
     if spare:
         nodes, weights = np.append(nodes, width), np.append(weights, 1 / width)
-    kernels = wavelet.kernels(scale_array, nodes, samples) * weights[:, None, None]
+    kernels = wavelet.kernels(scales[kept], nodes, samples) * weights[:, None, None]
     parts = np.stack([kernels.real, kernels.imag]) if wavelet.is_complex else kernels[None]
     matrix = parts.reshape(-1, len(samples))
     basis = _basis(matrix)
-    return KernelBank(basis, matrix @ basis.T, before, (len(parts), len(nodes), len(scales)))
+    return KernelBank(
+        basis, matrix @ basis.T, spreading, before, (len(parts), len(nodes), len(kept))
+    )
+
+
+def _probe_signals(seconds: np.ndarray) -> np.ndarray:
+    """White noise, (samples, PROBES). A quarter also carries mains hum, as raw recordings do."""
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal((len(seconds), PROBES))
+    hertz, phase = np.resize([50, 60], PROBES // 4), rng.random(PROBES // 4)
+    noise[:, : PROBES // 4] += 7 * np.sin(2 * np.pi * (np.outer(seconds, hertz) + phase))
+    return noise
 
 
 def _basis(matrix: np.ndarray) -> np.ndarray:
@@ -119,31 +155,48 @@ def _basis(matrix: np.ndarray) -> np.ndarray:
 
 
 def _fewest_nodes(
-    wavelet: Wavelet, scales: np.ndarray, width: int, samples: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The shortest rule whose mean magnitude of white noise is close to that over every sample."""
-    noise = np.random.default_rng(0).standard_normal((len(samples), 512))
-
-    def mean_magnitude(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        kernels = wavelet.kernels(scales, nodes, samples).reshape(-1, len(samples))
-        return weights @ np.hypot(kernels.real @ noise, kernels.imag @ noise).reshape(len(nodes), -1)
-
+    probe: Callable[..., np.ndarray], rule: Callable[[int, int], Rule], width: int
+) -> Rule:
+    """The shortest rule whose mean magnitudes are close to those over every sample."""
     every_sample = _midpoint_rule(width, width)
-    exact = mean_magnitude(*every_sample)
-    # The magnitude of a real wavelet has kinks, which a Gauss rule gains nothing on.
-    rule = _gauss_rule if wavelet.is_complex else _midpoint_rule
+    exact = probe(*every_sample)
     for count in range(1, min(width, 64)):
-        error = np.linalg.norm(mean_magnitude(*rule(count, width)) - exact)
+        error = np.linalg.norm(probe(*rule(count, width)) - exact)
         if error < QUADRATURE_ERROR * np.linalg.norm(exact):
             return rule(count, width)
     return every_sample
 
 
-def _midpoint_rule(count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+def _fewest_rows(magnitudes: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """Rows to compute, and weights that give every row from them.
+
+    The weights are not negative, so magnitudes stay positive and a logarithm can follow.
+    """
+    rows = np.linalg.qr(magnitudes.T, mode="r")
+    norms = np.linalg.norm(rows, axis=0)
+
+    def fit(kept: list[int]) -> tuple[float, list[int], np.ndarray]:
+        weights, errors = np.eye(len(norms))[:, kept], np.zeros(len(norms))
+        for row in set(range(len(norms))) - set(kept):
+            weights[row], errors[row] = optimize.nnls(rows[:, kept], rows[:, row], maxiter=1000)
+        return (errors / norms).max(), kept, weights
+
+    _, kept, weights = fit(list(range(len(norms))))
+    while len(kept) > 2:
+        # The outermost rows stay, so that none is extrapolated.
+        fits = [fit([row for row in kept if row != dropped]) for dropped in kept[1:-1]]
+        error, fewer, fewer_weights = min(fits, key=lambda found: found[0])
+        if error > ROW_ERROR:
+            break
+        kept, weights = fewer, fewer_weights
+    return kept, weights
+
+
+def _midpoint_rule(count: int, width: int) -> Rule:
     return (np.arange(count) + 0.5) * width / count - 0.5, np.full(count, 1 / count)
 
 
-def _gauss_rule(count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+def _gauss_rule(count: int, width: int) -> Rule:
     """Gauss quadrature for a mean over 0 ... width - 1 (Golub and Welsch, 1969)."""
     k = np.arange(1, count)
     off_diagonal = k / 2 * np.sqrt((width**2 - k**2) / (4 * k**2 - 1))
