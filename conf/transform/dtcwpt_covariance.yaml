@@ -3,3 +3,4 @@ name: dtcwpt_covariance
 _target_: eegdl.transforms.emotion.PacketsAndCovariance
 n_bands: 12
 band: [4, 45]  # of the covariance
+_shown_as_: dtcwpt

@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 _PACKAGES = (
     "torch lightning torchmetrics numpy scipy pandas mne scikit-learn pyriemann pywavelets skops"
 )
-_NO_EFFECT = {"out", "jobs", "threads", "memory", "checkpoint_seconds", "report"} | {
+NO_EFFECT = {"out", "jobs", "threads", "memory", "checkpoint_seconds", "report"} | {
     f"data.{key}" for key in ("root", "download", "mirror", "cache")
 }
 
@@ -93,7 +93,7 @@ def _check_same(
     old, new = flatten(earlier["config"]), flatten(config)
     changes = [
         f"{key} was {old.get(key)}"
-        for key in sorted((old.keys() | new.keys()) - _NO_EFFECT)
+        for key in sorted((old.keys() | new.keys()) - NO_EFFECT)
         if old.get(key) != new.get(key)
     ]
     if changes or earlier["data"]["digest"] != data["digest"]:

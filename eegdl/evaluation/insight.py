@@ -97,6 +97,8 @@ def save_inputs(
             with torch.no_grad():
                 inputs = dict(zip(frontend.layouts, frontend(signals), strict=True))
             parts = {f"{m}/signal": x for m, x in zip(store.layouts, signals, strict=True)}
+            if frontend.kind == "bands":
+                parts |= {f"{m}/power": x.square().mean(-1) for m, x in inputs.items()}
             for name, x in (parts | {f"{m}/mean": x for m, x in inputs.items()}).items():
                 totals[name] = totals.get(name, 0) + x.sum(0) / len(rows)
             for modality, x in inputs.items():

@@ -1,14 +1,72 @@
-"""Writing a run's page."""
+"""Writing a run's page, figures and TensorBoard summary, from its folder alone."""
 
+import base64
 from pathlib import Path
 
-from jinja2 import Template
+import yaml
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from eegdl.evaluation.folder import Run
-from eegdl.storage import write_text
+from eegdl.report import run_tables, score_figures
+from eegdl.report.board import write_summary
+from eegdl.report.canvas import Picture, drawing
+from eegdl.report.input_figures import Inputs
+from eegdl.report.methods import methods
+from eegdl.report.reliance import reliance
+from eegdl.report.text import with_interval
+from eegdl.storage import write_bytes, write_text
 
 
 def write_report(run: Run) -> None:
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    page = Template(source, autoescape=True).render(metrics=run.metrics)
+    """Write `report.html`, `figures/*.svg` and `tensorboard/summary`."""
+    metrics, is_scored = run.metrics, bool(run.metrics["n_test"])
+    stamps = [*metrics["marks"].values(), *metrics["score_warnings"]]
+    pictures: dict[str, list[Picture]] = {"scores": [], "errors": [], "inputs": []}
+    with drawing():
+        for_board = {}
+        if is_scored:
+            pictures["scores"].append(score_figures.scores(run, stamps))
+            pictures["errors"].append(score_figures.confusion(run, stamps))
+            for_board["confusion_matrix"] = pictures["errors"][0].sheet
+        if "permutation_test" in metrics:
+            pictures["errors"].append(score_figures.permutations(run, stamps))
+        if (run.folder / "inputs.npz").exists():
+            inputs = Inputs(run, stamps)
+            pictures["inputs"] = inputs.averages()
+            for_board[f"sample_inputs/{inputs.about['transform']}"] = inputs.examples()
+        pictures["training"] = score_figures.learning_curves(run, stamps)
+        pictures["reliance"] = reliance(run, stamps)
+        figures = {part: [_saved(run, x) for x in own] for part, own in pictures.items()}
+        write_summary(run, for_board, [*stamps, _headline(run)])
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
+    )
+    page = environment.get_template("page.html").render(
+        config=run.config,
+        metrics=metrics,
+        provenance=run.provenance,
+        figures=figures,
+        methods=methods(run),
+        score_tables=run_tables.score_tables(run) if is_scored else [],
+        fold_table=run_tables.fold_table(run) if is_scored else None,
+        choice_tables=run_tables.choice_tables(run),
+        config_text=yaml.safe_dump(run.config, sort_keys=False, allow_unicode=True),
+    )
     write_text(run.folder / "report.html", page)
+
+
+def _saved(run: Run, picture: Picture) -> dict[str, str]:
+    """Save a figure, and give what the page needs to show the same bytes."""
+    file, content = f"figures/{picture.name}.svg", picture.sheet.svg()
+    write_bytes(run.folder / file, content)
+    return {"file": file, "caption": picture.caption, "base64": base64.b64encode(content).decode()}
+
+
+def _headline(run: Run) -> str:
+    metrics = run.metrics
+    if not metrics["n_test"]:
+        return "Fitted on all the data, so there is no score."
+    return (
+        f"protocol={metrics['protocol']}: accuracy (95% interval) "
+        f"{with_interval(metrics, 'accuracy')}, majority rate {metrics['majority_rate']:.3f}."
+    )

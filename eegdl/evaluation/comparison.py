@@ -1,0 +1,146 @@
+"""Paired tests between runs, with subjects as the independent units."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from eegdl.errors import InputError, check_choice
+from eegdl.evaluation.folder import Run
+from eegdl.evaluation.pairing import check_same_trials
+from eegdl.trials import natural_sorted
+
+LEVEL = 0.05
+MOST_EXACT = 16
+"""Subjects up to which every flip of signs is tried; beyond, as many random flips are."""
+
+_TIE = 1e-9
+
+
+def find_runs(sweep: Path) -> tuple[list[Run], list[str]]:
+    """Give the finished runs directly inside a folder, and why any others were left out."""
+    runs, left_out = [], []
+    for name in natural_sorted(path.parent.name for path in sweep.glob("*/provenance.json")):
+        try:
+            runs.append(Run(sweep / name))
+        except InputError as error:
+            left_out.append(f"Left out: {error}")
+    return runs, left_out
+
+
+def sign_flip_p(differences: np.ndarray) -> float:
+    """The share of sign flips whose mean is as far from 0; on right-or-wrong scores, McNemar's p."""
+    differences = differences[np.abs(differences) > _TIE]
+    n = len(differences)
+    if n <= MOST_EXACT:
+        flips = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
+    else:
+        flips = np.random.default_rng(0).integers(2, size=(2**MOST_EXACT, n), dtype=np.int8)
+        # The observed signs count as one of the flips, so p is never 0.
+        flips[0] = 0
+    total = differences.sum()
+    return float(np.mean(np.abs(total - 2 * (flips @ differences)) >= abs(total) - _TIE))
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Adjust for the number of tests (Holm, 1979): the k-th smallest of m is multiplied by m-k+1."""
+    order = np.argsort(p_values)
+    adjusted = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
+    return adjusted.clip(max=1)[np.argsort(order)].tolist()
+
+
+def mean_interval(differences: np.ndarray) -> tuple[float, float] | None:
+    """Student's interval for the mean; None if all are equal, which would claim certainty."""
+    n, spread = len(differences), differences.std(ddof=1)
+    if spread < _TIE:
+        return None
+    half = special.stdtrit(n - 1, 1 - LEVEL / 2) * spread / np.sqrt(n)
+    return max(float(differences.mean() - half), -1.0), min(float(differences.mean() + half), 1.0)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Run number `second` minus run number `first`, counted from 0."""
+
+    first: int
+    second: int
+    difference: float
+    interval: tuple[float, float] | None
+    n_better: int
+    n_worse: int
+    p_value: float
+    p_holm: float
+
+
+class Comparison:
+    """`scores` has a row for each subject and a column for each run; `pairs` tests all pairs."""
+
+    def __init__(self, runs: Sequence[Run], metric: str = "balanced_accuracy") -> None:
+        check_choice("metric", metric, ("balanced_accuracy", "accuracy"))
+        if len(runs) < 2:
+            raise InputError(f"Comparing needs two finished runs or more, and found {len(runs)}.")
+        for run in runs:
+            if not run.metrics["n_test"]:
+                raise InputError(f"{run.folder} has no score (protocol=all). Leave it out.")
+        self.runs, self.metric = list(runs), metric
+        self.warnings = check_same_trials(runs)
+        self.scores = pd.DataFrame(
+            {
+                i: {name: own[metric] for name, own in run.metrics["by_subject"].items()}
+                for i, run in enumerate(runs)
+            }
+        )
+        self.weighs_classes = metric != "accuracy" and "by_person" in runs[0].metrics
+        self.pairs = self._pairs() if len(self.scores) > 1 else []
+        self.warnings += self._limits()
+
+    def _weights(self) -> np.ndarray:
+        """A person with one label has no balanced accuracy, so the classes are balanced here."""
+        if not self.weighs_classes:
+            return np.ones(len(self.scores))
+        labels = self.runs[0].predictions.groupby("subject")["label"].first()[self.scores.index]
+        return len(labels) / (labels.nunique() * labels.map(labels.value_counts()).to_numpy(float))
+
+    def _pairs(self) -> list[Pair]:
+        scores = self.scores.to_numpy().T * self._weights()
+        numbers = list(itertools.combinations(range(len(scores)), 2))
+        differences = [scores[second] - scores[first] for first, second in numbers]
+        p_values = [sign_flip_p(own) for own in differences]
+        return [
+            Pair(*at, x.mean(), mean_interval(x), sum(x > _TIE), sum(x < -_TIE), p, adjusted)
+            for at, x, p, adjusted in zip(
+                numbers, differences, p_values, holm(p_values), strict=True
+            )
+        ]
+
+    def _limits(self) -> list[str]:
+        n, n_pairs = len(self.scores), len(self.pairs)
+        if n == 1:
+            return ["There is only one subject, so no test across subjects is possible."]
+        least = min(n_pairs * 2.0 ** (1 - n), 1)
+        if least <= LEVEL:
+            return []
+        needed = int(np.ceil(1 + np.log2(n_pairs / LEVEL)))
+        fewer_runs = ", or fewer runs" * (2.0 ** (1 - n) <= LEVEL)
+        return [
+            f"With {n} subjects no difference can be significant, however large: the smallest "
+            f"possible Holm p is {least:.3g}. That needs at least {needed} subjects{fewer_runs}."
+        ]
+
+    @property
+    def method(self) -> str:
+        n = len(self.scores)
+        how = "exact" if n <= MOST_EXACT else f"{2**MOST_EXACT} random flips where not exact"
+        text = (
+            f"Two-sided sign-flip tests across {n} subjects ({how}), Holm-corrected over all "
+            "pairs. Intervals are Student's, and are not corrected."
+        )
+        if self.weighs_classes:
+            text += " People are weighted so that each class counts alike."
+        if any(run.metrics["pooled"] for run in self.runs):
+            text += " Subjects share training data here, so the p-values are approximate."
+        return text

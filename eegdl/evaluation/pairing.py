@@ -1,0 +1,107 @@
+"""Whether runs were tested on the same trials of the same recordings."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from eegdl.errors import InputError, listing
+from eegdl.evaluation.folder import NO_EFFECT, Run
+from eegdl.storage import from_cell
+from eegdl.trials import TRIAL_KEY
+
+
+def check_same_trials(runs: Sequence[Run]) -> list[str]:
+    """Refuse runs that cannot be paired; gives a warning if the folders cannot settle it."""
+    unconfirmed = False
+    for ours, theirs in itertools.combinations([_Tested(run) for run in runs], 2):
+        if reason := _difference(ours, theirs):
+            raise InputError(
+                f"{ours.folder} and {theirs.folder} were tested on different trials, so they "
+                f"cannot be paired: {reason}. Compare runs on the same recordings, subjects and "
+                "classes, with protocols that test the same trials."
+            )
+        unconfirmed |= not (
+            ours.samples == theirs.samples
+            or ours.simulation
+            or set(ours.checksums.values()) & set(theirs.checksums.values())
+        )
+    return [
+        "Some runs share neither samples nor files. Their trials agree in number and label; "
+        "check that they are the same recordings."
+    ] * unconfirmed
+
+
+class _Tested:
+    """What a run's folder records about the trials that it tested."""
+
+    def __init__(self, run: Run) -> None:
+        self.folder, data = run.folder, run.provenance["data"]
+        self.name, self.layouts, self.checksums = data["name"], data["signals"], data["checksums"]
+        try:
+            tested = run.predictions[[*TRIAL_KEY, "label"]].drop_duplicates()
+            rows = pd.read_csv(run.folder / "trials.csv", dtype=str, keep_default_na=False)
+            rows = rows.map(from_cell).astype({"trial": int}).merge(tested[TRIAL_KEY])
+            rows = rows.sort_values(TRIAL_KEY, kind="stable")
+            self.samples = rows["fingerprint"].tolist()
+            trials = rows.drop_duplicates(TRIAL_KEY)
+            self.onsets = pd.to_numeric(trials["onset"], errors="coerce").to_numpy(float)
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(
+                f"{run.folder} has no readable predictions.csv and trials.csv. Repeat its command."
+            ) from error
+        self.keys = set(tested.itertuples(index=False, name=None))
+        sources = {file: self._digests(file) for file in trials["file"].unique()}
+        self.sources = [(file, sources[file]) for file in trials["file"]]
+        self.simulation = {
+            key: value
+            for key, value in run.config["data"].items()
+            if run.metrics["simulated"]
+            and key not in (*data["preprocessing"], "subjects")
+            and f"data.{key}" not in NO_EFFECT
+        }
+
+    def _digests(self, file: str) -> set[str]:
+        """The checksums of a file and its like-named companions; of all files if it has none."""
+        stem = _stem(file)
+        own = {
+            digest
+            for name, digest in self.checksums.items()
+            if _stem(name).endswith(stem) or stem.endswith(_stem(name))
+        }
+        return own or set(self.checksums.values())
+
+
+def _stem(file: str) -> str:
+    return "/" + file.removesuffix(PurePosixPath(file).suffix)
+
+
+def _difference(ours: _Tested, theirs: _Tested) -> str | None:
+    if ours.keys != theirs.keys:
+        subject, session, trial, label = min(ours.keys ^ theirs.keys)
+        return (
+            f"they tested {len(ours.keys)} and {len(theirs.keys)} trials, and only one has trial "
+            f"{trial} of subject {subject}, session {session}, labelled {label}"
+        )
+    if ours.samples == theirs.samples:
+        return None
+    if ours.name != theirs.name:
+        return f"the data are {ours.name} and {theirs.name}"
+    if ours.simulation or theirs.simulation:
+        keys = sorted(ours.simulation.keys() | theirs.simulation.keys())
+        changed = [f"data.{k}" for k in keys if ours.simulation.get(k) != theirs.simulation.get(k)]
+        return f"the simulations differ in {listing(changed)}" if changed else None
+    if not (ours.checksums and theirs.checksums):
+        return "their samples differ" if ours.layouts == theirs.layouts else None
+    # A trial's file and onset are those of its first device, which is the EEG if that is used.
+    if ("eeg" in ours.layouts) != ("eeg" in theirs.layouts):
+        changed = [n for n, own in ours.checksums.items() if theirs.checksums.get(n, own) != own]
+        return f"the content of {changed[0]} differs" if changed else None
+    for (file, own), (_, other) in zip(ours.sources, theirs.sources, strict=True):
+        if not (own <= other or other <= own):
+            return f"the content of {file} differs"
+    if (np.abs(ours.onsets - theirs.onsets) > 1e-3).any():
+        return "trials of the same number start at different times"
+    return None

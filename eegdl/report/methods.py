@@ -1,0 +1,199 @@
+"""What was run on what, in words for a methods section."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from eegdl import catalogue
+from eegdl.datasets.conditioning import BUTTERWORTH_ORDER
+from eegdl.errors import listing
+from eegdl.evaluation.folder import Run
+from eegdl.report.text import as_option, counted
+
+MODALITIES = {"eeg": "EEG", "hbo": "HbO", "hbr": "HbR"}
+
+_AUGMENTATIONS = ("recombine", "shift", "channel_dropout", "noise", "mixup")
+_TRAINING = (
+    *("optimizer", "lr", "weight_decay", "momentum", "schedule", "label_smoothing", "epochs"),
+    *("batch_size", "class_weight", "validation", "patience", "average", "ensemble", "pretrain"),
+)
+_OPTIMIZERS = {"adamw": "AdamW", "adam": "Adam", "sgd": "SGD"}
+
+
+def methods(run: Run) -> dict[str, str]:
+    """Map headings to paragraphs."""
+    paragraphs = {
+        "Data": _data(run),
+        "Preprocessing": _preprocessing(run),
+        "Model": _model(run.config),
+        "Protocol": _protocol(run),
+        "Statistics": _statistics(run),
+    }
+    return {heading: " ".join(texts) for heading, texts in paragraphs.items() if texts}
+
+
+def _described(group: str, choice: dict[str, Any], without: Collection[str] = ()) -> str:
+    """Name a choice, with its file's description and its options."""
+    name = choice["name"]
+    text = re.sub(r"; (wants|needs) .*", "", catalogue.choices(group).get(name, ""))
+    # A description may quote a default that this run changed.
+    usual = catalogue.entry(group, name) if text else {}
+    options = [
+        f"{key}={as_option(value)}"
+        + (f" instead of {as_option(usual[key])}" if usual.get(key, value) != value else "")
+        for key, value in choice.items()
+        if key != "name" and key not in without and (value is not None or usual.get(key))
+    ]
+    return name + f" ({text})" * bool(text) + f", with {', '.join(options)}" * bool(options)
+
+
+def _data(run: Run) -> list[str]:
+    data = run.provenance["data"]
+    classes = listing(f"{name} {count}" for name, count in data["trials_by_class"].items())
+    given = data["name"] == "arrays"
+    source = "given as arrays" if given else _described("data", {"name": data["name"]})
+    texts = [
+        f"The data were {source}: {counted(data['n_trials'], 'trial')} ({classes}) from "
+        f"{counted(data['n_subjects'], 'subject')} in {counted(data['n_sessions'], 'session')}."
+    ]
+    for modality, at in data["signals"].items():
+        seconds = (at["n_times"] - sum(at["margin"])) / at["sfreq"]
+        texts.append(
+            f"The {MODALITIES[modality]} had {counted(len(at['channels']), 'channel')} "
+            f"({listing(at['channels'], 10)}), taken {seconds:g} s at a time at {at['sfreq']:g} Hz."
+        )
+    if data["n_artefacts"]:
+        texts.append(f"Kept although flagged as artefacts: {counted(data['n_artefacts'], 'row')}.")
+    return texts
+
+
+def _preprocessing(run: Run) -> list[str]:
+    data = run.provenance["data"]
+    done, texts = data["preprocessing"], []
+    if reference := done.get("reference"):
+        to = "the average of its channels" if reference == "average" else as_option(reference)
+        texts.append(f"The EEG was re-referenced to {to}.")
+    for modality, (low, high) in (done.get("bandpass") or {}).items():
+        texts.append(
+            f"The {MODALITIES[modality]} was filtered to {low:g} to {high:g} Hz (Butterworth, "
+            f"order {BUTTERWORTH_ORDER}, forwards and backwards)."
+        )
+    if done.get("notch"):
+        texts.append(f"A notch filter removed {done['notch']:g} Hz from the EEG.")
+    if done and not texts:
+        texts.append("No filter or new reference was applied before the transform.")
+    if run.config["data"].get("resample"):
+        texts.append("Signals were resampled to the rates above.")
+    if window := done.get("window"):
+        origin = "the recording's start" if done.get("resting") else "the cue"
+        texts.append(f"Trials ran from {window[0]:g} to {window[1]:g} s after {origin}.")
+    if baseline := done.get("baseline"):
+        texts.append(f"The mean from {baseline[0]:g} to {baseline[1]:g} s was subtracted.")
+    if segment := done.get("segment"):
+        step = done.get("step") or segment
+        texts.append(f"Each trial was cut into windows of {segment:g} s, one every {step:g} s.")
+    if done.get("reject"):
+        texts.append(f"EEG above {done['reject']:g} µV peak to peak was rejected.")
+    if done.get("drop_artefacts"):
+        texts.append("Trials flagged as artefacts were dropped.")
+    if "adapted" in run.metrics["marks"]:
+        texts.append("Each session was aligned using its own unlabelled trials, tested ones too.")
+    return texts
+
+
+def _model(config: dict[str, Any]) -> list[str]:
+    model, texts = config["model"], []
+    is_network = "optimizer" in model
+    if config["transform"]:
+        texts.append(f"The transform was {_described('transform', config['transform'])}.")
+    hidden = (*_TRAINING, *_AUGMENTATIONS) if is_network else ()
+    texts.append(f"The model was {_described('model', model, hidden)}.")
+    if is_network:
+        texts += _training(config)
+    if config["head"]["name"] != "softmax":
+        texts.append(f"Classes were then assigned by {_described('head', config['head'])}.")
+    if search := config.get("tune"):
+        space = ", ".join(f"{key} in {as_option(x)}" for key, x in search["space"].items())
+        texts.append(
+            f"In each fold, {counted(search['trials'], 'setting')} of {space} were tried on "
+            "validation data from the training side, and the best replaced the values above."
+        )
+    return texts
+
+
+def _training(config: dict[str, Any]) -> list[str]:
+    model = config["model"]
+    epochs = counted(config["trainer"].get("max_epochs") or model["epochs"], "epoch")
+    momentum = f", momentum {model['momentum']:g}" * (model["optimizer"] == "sgd")
+    texts = [
+        f"It was trained for {'up to ' * bool(model['patience'])}{epochs} in batches of "
+        f"{model['batch_size']} with {_OPTIMIZERS.get(model['optimizer'], model['optimizer'])} "
+        f"(learning rate {model['lr']:g}, {model['schedule'].replace('_', '-')} schedule, weight "
+        f"decay {model['weight_decay']:g}{momentum}) on "
+        f"{'class-weighted ' * (model['class_weight'] == 'balanced')}cross-entropy"
+        f"{f', label smoothing {smoothing:g}' if (smoothing := model['label_smoothing']) else ''}."
+    ]
+    if config.get("init"):
+        texts.append(f"Training began from the weights of {config['init']}.")
+    if model["pretrain"]:
+        texts.append(
+            "Where a fold had other subjects to draw on, it was first trained on all their "
+            f"training sides for {counted(model['pretrain'], 'epoch')}."
+        )
+    if used := [f"{key}={model[key]:g}" for key in _AUGMENTATIONS if model.get(key)]:
+        texts.append(f"Training trials were augmented ({', '.join(used)}).")
+    if model["validation"] or model["patience"]:
+        texts.append("The epoch with the least loss on part of the training side was kept.")
+        if model["patience"]:
+            texts.append(f"Training stopped after {counted(model['patience'], 'worse epoch')}.")
+    elif model["average"]:
+        texts.append(f"Weights were averaged over the last {model['average']:.0%} of the epochs.")
+    if model["ensemble"] > 1:
+        texts.append(f"The probabilities of {model['ensemble']} such networks were averaged.")
+    return texts
+
+
+def _protocol(run: Run) -> list[str]:
+    metrics, protocol, data = run.metrics, run.config["protocol"], run.provenance["data"]
+    controls = ("pooled", "leaky", "target", "shuffle_labels", "permutations")
+    texts = [f"The protocol was {_described('protocol', protocol, controls)}."]
+    if metrics["n_test"]:
+        whose = "all subjects together" if metrics["pooled"] else "each subject separately"
+        fitted = counted(len(metrics["folds"]), "model")
+        texts.append(
+            f"This gave {fitted}" + f", fitted for {whose}" * (data["n_subjects"] > 1) + "."
+        )
+        if protocol["leaky"]:
+            texts.append("Related windows were allowed on both sides, which inflates the score.")
+        else:
+            texts.append(f"No {data['label_owner']} was split between training and test sides.")
+    if protocol["target"] is not None:
+        texts.append(f"Class {protocol['target']} was set against all the others.")
+    if protocol["shuffle_labels"]:
+        texts.append("The labels were shuffled beforehand, as a control.")
+    version = run.provenance["versions"]["eegdl"]
+    return [*texts, f"The software was eegdl {version}, with seed {run.config['seed']}."]
+
+
+def _statistics(run: Run) -> list[str]:
+    metrics = run.metrics
+    if not metrics["n_test"]:
+        return []
+    texts = [
+        "Scores pool the test predictions of all folds. The majority rate is the accuracy of "
+        "always answering the commonest tested class; balanced accuracy is the mean sensitivity."
+    ]
+    if "by_window" in metrics:
+        texts.append("A trial's prediction is from the mean probabilities of its windows.")
+    texts.append(
+        "Intervals are 95% Wilson intervals at an effective sample size (Korn and Graubard, 1998) "
+        "of at most the number of distinct trials tested"
+        + ", reduced to match the variance between subjects" * (len(metrics["by_subject"]) > 1)
+        + "."
+    )
+    if test := metrics.get("permutation_test"):
+        texts.append(
+            f"For the permutation test, the whole procedure was repeated "
+            f"{counted(len(test['balanced_accuracies']), 'time')} on permuted labels."
+        )
+    return texts

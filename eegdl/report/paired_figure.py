@@ -1,0 +1,67 @@
+"""The figure of a comparison."""
+
+import textwrap
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from eegdl.evaluation.comparison import LEVEL, Comparison
+from eegdl.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH, Sheet, room_for
+from eegdl.report.text import short
+
+_MOST_PAIRS = 15
+
+
+def paired_figure(comparison: Comparison, names: list[str], stamps: list[str]) -> Sheet:
+    """Each subject's scores joined across the runs, above the differences between runs."""
+    metric, results = comparison.metric, [run.metrics for run in comparison.runs]
+    words = metric.replace("_", " ")
+    labels = [textwrap.wrap(short(f"{i + 1}: {name}", 110), 44) for i, name in enumerate(names)]
+    left = min(room_for([line for own in labels for line in own]), 3.2) + 0.1
+    upper = max(len(names) * (0.12 * max(map(len, labels)) + 0.16), 1.0)
+    pairs = sorted(comparison.pairs, key=lambda pair: pair.p_value)[:_MOST_PAIRS]
+    pairs.sort(key=lambda pair: (pair.first, pair.second))
+    lower = 0.18 * len(pairs) + 0.15
+    sheet = Sheet(upper + 0.85 + (lower + 0.6 if pairs else 0), stamps)
+
+    axes, rows = sheet.axes(left, 0.35, WIDTH - left - 0.7, upper), np.arange(len(names))
+    lines = [np.column_stack([own, rows]) for own in comparison.scores.to_numpy()]
+    axes.add_collection(LineCollection(lines, color=BLUE, alpha=0.35, linewidth=0.7))
+    axes.scatter(*np.concatenate(lines).T, 7, BLUE, alpha=0.5, linewidths=0)
+    axes.hlines(rows, *np.array([own[f"{metric}_interval"] for own in results]).T, INK)
+    axes.scatter([own[metric] for own in results], rows, 24, INK, zorder=3)
+    # Always answering one class has a balanced accuracy of one over the number of classes.
+    floors = [
+        own["majority_rate"] if metric == "accuracy" else 1 / len(own["by_class"])
+        for own in results
+    ]
+    axes.vlines(floors, rows - 0.5, rows + 0.5, ORANGE)
+    axes.set_yticks(rows, ["\n".join(own) for own in labels])
+    protocols = ", ".join(dict.fromkeys(own["protocol"] for own in results))
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"{words.capitalize()}, protocol={protocols}")
+    sheet.legend(
+        [
+            ("One subject", {"color": BLUE, "linewidth": 0.7, "marker": "."}),
+            ("All, 95% interval", {"color": INK, "marker": "o", "markersize": 4}),
+            ("Always the commonest class", {"color": ORANGE}),
+        ]
+    )
+    if not pairs:
+        return sheet
+
+    top = upper + 1.0
+    axes, rows = sheet.axes(left, top, WIDTH - left - 0.7, lower), np.arange(len(pairs))
+    colours = [BLUE if pair.p_holm <= LEVEL else GREY for pair in pairs]
+    axes.axvline(0, color=INK, linewidth=0.6)
+    spans = np.array([pair.interval or [pair.difference] * 2 for pair in pairs])
+    axes.hlines(rows, spans[:, 0], spans[:, 1], colours)
+    axes.scatter([pair.difference for pair in pairs], rows, 18, colours, zorder=3)
+    axes.set_yticks(rows, [f"{pair.second + 1} minus {pair.first + 1}" for pair in pairs])
+    cut = f" ({len(pairs)} smallest p)" * (len(pairs) < len(comparison.pairs))
+    axes.set(ylim=(len(pairs) - 0.5, -0.5), xlabel=f"Mean difference, 95% interval{cut}")
+    sheet.text(WIDTH - 0.35, top - 0.08, "Holm p", size=7)
+    for row, pair in enumerate(pairs):
+        sheet.text(
+            WIDTH - 0.35, top + lower * (row + 0.5) / len(pairs), f"{pair.p_holm:.3g}", size=7
+        )
+    return sheet

@@ -1,0 +1,41 @@
+"""A table of text, and its Markdown and LaTeX forms."""
+
+from dataclasses import dataclass
+
+from eegdl.report.text import as_latex, as_markdown
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `n_names` columns hold words, and the others numbers."""
+
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    n_names: int = 1
+    note: str = ""
+
+    def markdown(self) -> str:
+        rule = ["---" if i < self.n_names else "--:" for i in range(len(self.columns))]
+        head, *body = ([as_markdown(cell) for cell in row] for row in [self.columns, *self.rows])
+        lines = "\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *body])
+        return "\n\n".join(filter(None, [f"## {self.title}", lines, as_markdown(self.note)]))
+
+    def latex(self, warnings: list[str]) -> str:
+        """A float that needs no package; the warnings go into its caption."""
+        caption = " ".join(filter(None, [f"{self.title}.", *warnings, self.note]))
+        head, *body = (
+            " & ".join(map(as_latex, row)) + r" \\" for row in [self.columns, *self.rows]
+        )
+        alignment = ("l" * self.n_names).ljust(len(self.columns), "r")
+        return "\n".join(
+            [
+                r"\begin{table}",
+                r"\centering\scriptsize",
+                rf"\caption{{{as_latex(caption)}}}",
+                rf"\begin{{tabular}}{{{alignment}}}",
+                *[r"\hline", head, r"\hline", *body, r"\hline"],
+                r"\end{tabular}",
+                r"\end{table}",
+            ]
+        )
