@@ -71,7 +71,7 @@ def measure(x: np.ndarray, wavelet: str, repeats: int) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
     repeats = parser.parse_args().repeats
     x = np.random.default_rng(0).standard_normal((288, 3, 1024), dtype=np.float32)
     print_table(

@@ -143,6 +143,8 @@ class FrequencyFeatures(ChannelFeatures):
         n = x.shape[1]
         remedy = "Lengthen data.window or widen transform.bands."
         bins, members = band_bins(self.bands, n, self.sfreq, remedy)
+        if not x.numel():  # The FFT refuses an empty batch.
+            return x.new_empty(0, len(self.names))
         tapered = centred(x) * self.constant(("taper", n), lambda: taper(n), x)
         real, imaginary = torch.view_as_real(torch.fft.rfft(tapered))[:, bins].unbind(-1)
         sides = self.constant(("sides", n), lambda: one_sided(n)[bins], x)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from eegdl.errors import InputError, check_number
 from eegdl.transforms.base import Axes, Transform
 from eegdl.transforms.batching import as_float, centred, frames, in_chunks, signal_length
 from eegdl.transforms.options import check_flag, check_frequency_range, is_list, time_names
-from eegdl.transforms.wavelet_kernels import MATRICES, KernelBank, kernel_bank, load_wavelet
+from eegdl.transforms.wavelet_kernels import KernelBank, kernel_bank, load_wavelet
 
 ROWS_PER_BANK = 16
 """Neighbouring frequencies that share a basis and a set of nodes."""
@@ -114,18 +114,15 @@ class Scalogram(Transform):
         n_times = signal_length(x)
         x = as_float(x)
 
-        def constant(name: object, array: np.ndarray) -> Tensor:
-            return self.constant((name, n_times), lambda: array, x)
+        def constant(name: str, array: np.ndarray, group: int = 0) -> Tensor:
+            return self.constant((name, group, n_times), lambda: array, x)
 
         starts, widths = cell_layout(n_times, self.columns, self.longest_cell)
         width, is_uneven = int(widths.min()), bool(np.ptp(widths))
         banks = [
             kernel_bank(self.wavelet, group, self.sfreq, width, is_uneven) for group in self.groups
         ]
-        placed: list[KernelBank] = [
-            replace(bank, **{name: constant((name, i), getattr(bank, name)) for name in MATRICES})
-            for i, bank in enumerate(banks)
-        ]
+        placed = [bank.converted(partial(constant, group=i)) for i, bank in enumerate(banks)]
         at = constant("starts", starts.ravel())
         longer = constant("longer", 1.0 * (widths.ravel() > width)) if is_uneven else None
 

@@ -80,11 +80,11 @@ class TFDF(Transform):
         at, half = self.constant(("starts", len(starts)), lambda: starts, x), self.width // 2
         x = x - x[:, :1]
         left, right = frames(x, at + 1, half), frames(x.flip(1), x.shape[1] - self.width - at, half)
-        # Sample 0 has no partner. The weights sum to zero, so it is taken from the others instead.
-        even = (left + right).sub_(x[:, at].reshape(-1, 1), alpha=2)
         odd = left.sub_(right)
-        real = self.constant("cos", partial(self._fourier_matrix, np.cos), x) @ even.T
-        imaginary = self.constant("sin", partial(self._fourier_matrix, np.sin), x) @ odd.T
+        # Sample 0 has no partner. The weights sum to zero, so it is taken from the others instead.
+        half_even = right.add_(odd, alpha=0.5).sub_(x[:, at].reshape(-1, 1))
+        real = self.constant("cos", lambda: 2 * self._fourier_matrix(np.cos), x) @ half_even.T
+        imaginary = self.constant("sin", lambda: self._fourier_matrix(np.sin), x) @ odd.T
         spectrum = (real * real).addcmul_(imaginary, imaginary)
         power = spectrum.T @ self.constant("bands", self._band_matrix, x)
         return power.view(-1, len(starts), len(self.bands))

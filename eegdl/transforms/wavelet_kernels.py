@@ -32,7 +32,7 @@ RANK_ERROR = 0.002
 PROBES = 512
 
 Matrix = TypeVar("Matrix")
-MATRICES = ("basis", "mixing", "spreading")
+Other = TypeVar("Other")
 
 Rule = tuple[np.ndarray, np.ndarray]
 """Quadrature nodes, in samples, and their weights."""
@@ -105,6 +105,12 @@ class KernelBank(Generic[Matrix]):
     before: int
     shape: tuple[int, int, int]
 
+    def converted(self, convert: Callable[[str, Matrix], Other]) -> "KernelBank[Other]":
+        """The same bank, with `convert(name, matrix)` in place of each matrix."""
+        basis, mixing = convert("basis", self.basis), convert("mixing", self.mixing)
+        spreading = convert("spreading", self.spreading)
+        return KernelBank(basis, mixing, spreading, self.before, self.shape)
+
 
 @functools.lru_cache(maxsize=64)
 def kernel_bank(
@@ -172,7 +178,7 @@ def _fewest_rows(magnitudes: np.ndarray) -> tuple[list[int], np.ndarray]:
 
     The weights are not negative, so magnitudes stay positive and a logarithm can follow.
     """
-    rows = np.linalg.qr(magnitudes.T, mode="r")
+    rows = linalg.qr(magnitudes.T, mode="economic")[1]
     norms = np.linalg.norm(rows, axis=0)
 
     def fit(kept: list[int]) -> tuple[float, list[int], np.ndarray]:
