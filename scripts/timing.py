@@ -1,5 +1,6 @@
 """Timing and printing that the benchmarks share."""
 
+import itertools
 import os
 import platform
 import statistics
@@ -22,7 +23,7 @@ def race(runners: Mapping[str, Callable[[], object]], repeats: int = 5) -> dict[
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a Markdown table, then the machine that it was measured on."""
-    for row in (header, ["---"] * len(header), *rows):
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(str(cell) for cell in row) + " |", flush=True)
     print(
         f"\n{platform.machine()}, {os.cpu_count()} cores, torch {torch.__version__} "

@@ -4,6 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.datasets import loopback
+
 # Tests run in several processes at once; one thread each also keeps results bit-identical.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
@@ -19,6 +21,12 @@ def real_data():
     if not root or not Path(root).is_dir():
         pytest.skip("EEGDL_TEST_DATA does not name a folder of real recordings")
     return Path(root).resolve()
+
+
+@pytest.fixture(autouse=True)
+def no_real_downloads():
+    with loopback.loopback_only():
+        yield
 
 
 @pytest.fixture

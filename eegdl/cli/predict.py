@@ -9,7 +9,7 @@ import pandas as pd
 from eegdl.cli.inspect import reader_options
 from eegdl.decoder import Decoder
 from eegdl.errors import InputError
-from eegdl.readers.formats import find_recordings
+from eegdl.readers.discovery import find_recordings
 from eegdl.report.terminal import print_warnings
 from eegdl.storage import write_csv
 

@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,14 +40,18 @@ def run(options: argparse.Namespace) -> None:
         _print_options(compose(words))
         return
     if not options.multirun:
-        _launch(words)
+        # Running outside Hydra's frame keeps its own error banner out of the messages.
+        composed: list[dict[str, Any]] = []
+        _launch(words, lambda config: composed.append(_arguments(config)))
+        for arguments in composed:
+            _train(arguments)
         return
     outs = [word.partition("=")[2] for word in words if key_of(word) == "out"]
     if outs and outs[-1] != "null":
         words.append(f"hydra.sweep.dir={outs[-1]}")
     probe = [word for word in words if key_of(word) == "hydra.sweep.dir"]
     folder = _sweep_folder(probe)
-    _launch(["--multirun", *words, *([] if probe else [f"hydra.sweep.dir='{folder}'"])])
+    _launch(["--multirun", *words, *([] if probe else [f"hydra.sweep.dir='{folder}'"])], _job)
     from eegdl.report.comparing import print_sweep
 
     print_sweep(folder)
@@ -69,12 +74,12 @@ def _sweep_folder(words: list[str]) -> Path:
         return Path(hydra.compose("config", words[-1:], return_hydra_config=True).hydra.sweep.dir)
 
 
-def _launch(words: list[str]) -> None:
+def _launch(words: list[str], job: Callable[[DictConfig], None]) -> None:
     argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
     # Hydra reads sys.argv, and without this variable prints errors its own way and exits.
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = [argv[0], *words], "1"
     try:
-        hydra.main(str(catalogue.CONF), "config", version_base="1.3")(_job)()
+        hydra.main(str(catalogue.CONF), "config", version_base="1.3")(job)()
     except HydraException as error:
         raise InputError(str(error)) from error
     finally:
@@ -84,15 +89,23 @@ def _launch(words: list[str]) -> None:
 
 
 def _job(config: DictConfig) -> None:
-    from eegdl.api import train
-    from eegdl.datasets.loading import load
+    _train(_arguments(config))
 
+
+def _arguments(config: DictConfig) -> dict[str, Any]:
     runtime = HydraConfig.get()
     arguments = as_arguments(config, runtime.overrides.task)
     if runtime.mode == RunMode.MULTIRUN:
         names = [word.partition("=")[2] for word in runtime.overrides.task if key_of(word) != "out"]
         label = slug("_".join(name for name in names if "/" not in name))
         arguments["out"] = Path(runtime.sweep.dir) / f"{runtime.job.num:02d}_{label}"
+    return arguments
+
+
+def _train(arguments: dict[str, Any]) -> None:
+    from eegdl.api import train
+    from eegdl.datasets.loading import load
+
     data, settings = _resolve(arguments)
     train(load(data), settings)
 

@@ -52,7 +52,7 @@ def describe(
         f"data.{key}={quoted(value)}" for key, value in ({"root": str(path)} | options).items()
     ]
     try:
-        needed = suggest(outlines, dataset.protocol)
+        needed = suggest(outlines)
     except InputError as error:
         return facts | {"overrides": None, "why_not": str(error)}
     return facts | {"overrides": [f"data={name}", *chosen, *needed, "model=auto"]}

@@ -84,7 +84,7 @@ def find(
             if subject in chosen:
                 yield _take(paths[group], entry, subject, group)
 
-    return Dataset(list(paths.values()), takes, protocol="cross_subject", notes=notes)
+    return Dataset(list(paths.values()), takes, notes=notes)
 
 
 def read_takes(path: str | Path, segment: float | None = None) -> Iterator[Take]:

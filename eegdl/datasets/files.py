@@ -17,9 +17,6 @@ from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials
 
-FOLDS = 5
-"""The folds of the default protocol within a subject, and so the fewest trials of a class."""
-
 
 def find(
     root: str | Path | None,
@@ -63,7 +60,6 @@ def find(
     return Dataset(
         list(dict.fromkeys(files + ([manifest] if manifest else []))),
         takes,
-        protocol=_protocol(entries),
         notes=notes,
     )
 
@@ -120,17 +116,6 @@ def _with_named_warnings(content: Recording | Trials, name: str) -> Recording | 
     warnings = content.origin.warnings if isinstance(content, Trials) else content.warnings
     warnings[:] = [f"{name}: {text}" for text in warnings]
     return content
-
-
-def _protocol(entries: list[Entry]) -> str | None:
-    """Split by person where whole files are the trials and are too few to fold within one."""
-    if entries[0].label is None or any(entry.held_out for entry in entries):
-        return None
-    counts = Counter((entry.subject, entry.label) for entry in entries)
-    several_people = len({subject for subject, _ in counts}) > 1
-    are_trials = all(formats.ending(entry.path) in (".npz", ".mat") for entry in entries)
-    too_few = min(counts.values()) < FOLDS and not are_trials
-    return "cross_subject" if several_people and too_few else None
 
 
 def _note_unlisted(folder: Path, entries: list[Entry], notes: list[str]) -> None:

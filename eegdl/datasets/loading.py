@@ -1,6 +1,7 @@
 """From a `data` choice to trials."""
 
 import errno
+import itertools
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -74,13 +75,18 @@ def read_takes(path: Path, data: str, options: Mapping[str, Any]) -> Iterator[Ta
     if data in catalogue.choices("data") and "_reader_" in catalogue.entry("data", data):
         try:
             reader = catalogue.locate("data", data, "_reader_")
-            return iter(list(catalogue.call(reader, {**options, "path": path})))
+            return _started(catalogue.call(reader, {**options, "path": path}))
         except InputError as error:
             refusal = error
     try:
-        return iter(list(catalogue.call(read_any, {**options, "path": path})))
+        return _started(catalogue.call(read_any, {**options, "path": path}))
     except InputError as error:
         raise refusal or error from None
+
+
+def _started(takes: Iterator[Take]) -> Iterator[Take]:
+    """Read the first take now, so that a refusal comes early; the rest may be too large to hold."""
+    return itertools.chain(list(itertools.islice(takes, 1)), takes)
 
 
 def _checksums(files: list[Path]) -> dict[str, str]:

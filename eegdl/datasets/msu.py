@@ -40,7 +40,7 @@ def find(
 
     files = [paths[key] for key in keys]
     notes = cache_notes(files, root, remote.folder)
-    return Dataset(files, takes, protocol="cross_subject", notes=notes)
+    return Dataset(files, takes, notes=notes)
 
 
 def _fetch(remote: Remote) -> dict[tuple[str, str], Path]:

@@ -97,7 +97,7 @@ class Preprocessing:
         if isinstance(first, Recording) and self.is_resting(take):
             segment = segment or (None if window else RESTING_SEGMENT)
         elif window is None and isinstance(first, Recording):
-            window = [0.0, _guess_duration(self.cues(first))]
+            window = [0.0, _guess_duration(self.cues(first), take.file.lower().endswith(".gdf"))]
         elif window is None:
             signal = signals[modalities[0]]
             window = [signal.tmin, signal.tmin + signal.duration]
@@ -141,10 +141,13 @@ class Preprocessing:
         return chosen
 
 
-def _guess_duration(cues: list[Event]) -> float:
-    """The events' own duration, or else the time to the next cue, within a usual trial length."""
+def _guess_duration(cues: list[Event], is_cue_on_screen: bool) -> float:
+    """The events' own duration, or else the time to the next cue, within a usual trial length.
+
+    In GDF an event's duration is how long the cue was shown, not how long the task lasted.
+    """
     durations = [event.duration for event in cues if event.duration >= 0.25]
-    if durations and len(durations) == len(cues):
+    if durations and len(durations) == len(cues) and not is_cue_on_screen:
         return float(np.floor(np.median(durations) * 10 + 1e-6) / 10)
     intervals = np.diff([event.onset for event in cues])
     typical = np.median(intervals) if len(intervals) else LONGEST_GUESSED_WINDOW

@@ -44,7 +44,7 @@ def find(
             recording = Recording({"eeg": Signal(eeg, SFREQ, CHANNELS)})
             yield Take((recording,), "simulated", str(subject), label=group)
 
-    return Dataset([], takes, simulated=True, protocol="cross_subject")
+    return Dataset([], takes, simulated=True)
 
 
 def _rest(rng: np.random.Generator, group: str, n_times: int, effect: float) -> np.ndarray:

@@ -8,11 +8,13 @@ import numpy as np
 
 from eegdl.channels import canonical
 from eegdl.datasets.dataset import Take
-from eegdl.datasets.files import FOLDS
 from eegdl.datasets.preprocessing import RESTING_SEGMENT
 from eegdl.errors import InputError, listing
 from eegdl.readers.recording import Recording
 from eegdl.trials import UNLABELLED, Trials, natural_sorted
+
+FOLDS = 5
+"""The folds of the default protocol, and so the fewest trials of a class."""
 
 _MOST_CLASSES = 40
 _IMAGERY_WINDOW = [0.5, 4.0]  # A Graz cue's own duration is only the time that its arrow shows.
@@ -70,16 +72,16 @@ def quoted(value: object) -> str:
     return "'" + re.sub(r"(\\*)('|\Z)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text) + "'"
 
 
-def suggest(outlines: list[Outline], protocol: str | None) -> list[str]:
+def suggest(outlines: list[Outline]) -> list[str]:
     """Give the overrides that these takes need, or raise an InputError that says why none do."""
     options = _shared_signals(outlines)
     first = outlines[0]
     if first.take.label is None and not first.is_cut:
         options |= _event_options(outlines)
     else:
-        counts = _count(outlines, None)
-        _check_enough(counts, _trainable(counts, protocol))
-        if set(classes := _trainable(counts, protocol)) != set(counts):
+        counts, whole_files = _count(outlines, None), not first.is_cut
+        _check_enough(counts, _trainable(counts, whole_files))
+        if set(classes := _trainable(counts, whole_files)) != set(counts):
             if first.take.label is not None:
                 _check_enough(counts, [])
             options["events"] = classes
@@ -112,7 +114,7 @@ def _shared_signals(outlines: list[Outline]) -> dict[str, object]:
 def _event_options(outlines: list[Outline]) -> dict[str, object]:
     cues = {code: name for take in outlines for code, name in take.cues.items() if name}
     counts = _count(outlines, None)
-    names = [name for name in _trainable(counts, None) if not cues or name in cues]
+    names = [name for name in _trainable(counts) if not cues or name in cues]
     _check_enough(counts, names)
     chosen = [[mark for mark in take.marks if mark[1] in names] for take in outlines]
     lasting = all(mark[3] >= 1 for marks in chosen for mark in marks)
@@ -123,7 +125,7 @@ def _event_options(outlines: list[Outline]) -> dict[str, object]:
     else:
         window = [0.0, _trial_length(chosen)]
     counts = _count(outlines, window)
-    names = [name for name in _trainable(counts, None) if name in names]
+    names = [name for name in _trainable(counts) if name in names]
     _check_enough(counts, names)
     return {"window": window} | ({} if set(names) == set(cues) else {"events": names})
 
@@ -149,9 +151,11 @@ def _count(outlines: list[Outline], window: list[float] | None) -> dict[str, Cou
     return counts
 
 
-def _trainable(counts: dict[str, Counter[str]], protocol: str | None) -> list[str]:
+def _trainable(counts: dict[str, Counter[str]], whole_files: bool = False) -> list[str]:
     subjects = set().union(*counts.values())
-    by_person = protocol == "cross_subject" or sum(map(len, counts.values())) == len(subjects)
+    by_person = (whole_files and len(subjects) > 1) or sum(map(len, counts.values())) == len(
+        subjects
+    )
     return natural_sorted(
         name
         for name, own in counts.items()

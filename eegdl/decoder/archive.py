@@ -32,6 +32,7 @@ def write(path: Path, description: Description, blend: Blend, seen: np.ndarray) 
         "description": asdict(description),
         "members": [member.plan.as_dict() for member in blend.members],
         "weights": blend.weights,
+        "sharpness": blend.sharpness,
         "majority": blend.majority,
     }
     with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
@@ -97,4 +98,4 @@ def _blend(archive: zipfile.ZipFile, index: dict[str, Any], description: Descrip
                 _check_sizes(inner, len(content))
             member.estimator = persistence.loads(content)
         members.append(member.eval())
-    return Blend(members, index["weights"], index["majority"])
+    return Blend(members, index["weights"], index["sharpness"], index["majority"])

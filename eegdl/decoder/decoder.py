@@ -1,8 +1,9 @@
 """The public face of a fitted pipeline."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 
@@ -130,16 +131,17 @@ class Decoder:
 
     def _takes(
         self, source: FilePath | Sequence[FilePath], reader: dict[str, object]
-    ) -> list[Take]:
+    ) -> Iterator[Take]:
         paths = [Path(source)] if isinstance(source, str | PathLike) else list(map(Path, source))
         options = self.description.reader | {"modalities": list(self.description.layouts)} | reader
-        read = [list(read_takes(path, self.description.data, options)) for path in paths]
-        if len({len(takes) for takes in read}) != 1:
-            raise InputError(f"{listing(paths)} do not hold the same runs, and cannot be paired.")
-        return [
-            replace(run[0], file=str(paths[0]), devices=sum((take.devices for take in run), ()))
-            for run in zip(*read, strict=True)
-        ]
+        read = [read_takes(path, self.description.data, options) for path in paths]
+        for run in zip_longest(*read):
+            if any(take is None for take in run):
+                raise InputError(
+                    f"{listing(paths)} do not hold the same runs, so cannot be paired."
+                )
+            devices = tuple(device for take in run for device in take.devices)
+            yield replace(run[0], file=str(paths[0]), devices=devices)
 
     def _conform(self, trials: Trials) -> Trials:
         description = self.description

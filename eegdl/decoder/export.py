@@ -21,11 +21,13 @@ class _Mean(nn.Module):
     def __init__(self, blend: Blend) -> None:
         super().__init__()
         self.members = nn.ModuleList(blend.members)
+        self.sharpness = blend.sharpness
         self.shares = [weight / sum(blend.weights) for weight in blend.weights]
 
     def forward(self, signals: list[Tensor]) -> Tensor:
-        pairs = zip(self.members, self.shares, strict=True)
-        return torch.stack([share * member(*signals) for member, share in pairs]).sum(0)
+        parts = zip(self.members, self.shares, self.sharpness, strict=True)
+        each = [share * (power * member(*signals)).softmax(-1) for member, share, power in parts]
+        return torch.stack(each).sum(0)
 
 
 def export_onnx(description: Description, blend: Blend, path: Path) -> float:

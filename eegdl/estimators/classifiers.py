@@ -6,6 +6,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from eegdl.errors import InputError, check_choice, check_number
@@ -92,8 +93,10 @@ def _pipeline(
     selectors = {"kruskal": KruskalWallis(), "svd_qr": SvdQrFRatio(n_features)}
     return Pipeline(
         [
-            ("scale", make_scaler(scale)),
+            # Selection comes before scaling, because the QR rank needs the features' spreads.
+            ("centre", StandardScaler(with_std=False) if select == "svd_qr" else "passthrough"),
             ("select", selectors.get(select, "passthrough")),
+            ("scale", make_scaler(scale)),
             ("classify", classifier),
         ]
     )

@@ -11,7 +11,7 @@ import torch
 from eegdl.decoder import Decoder
 from eegdl.evaluation import insight
 from eegdl.evaluation.folds import Fold, make_split
-from eegdl.evaluation.labels import group_codes, shuffled
+from eegdl.evaluation.labels import shuffled
 from eegdl.evaluation.metrics import headline
 from eegdl.evaluation.progress import Progress
 from eegdl.evaluation.results import by_trial, by_window
@@ -44,14 +44,35 @@ def result_path(study: Study, folder: Path, task: Task) -> Path:
     return folder / "permutations" / f"{number + 1}.json"
 
 
+def training_side(
+    study: Study,
+    store: InputStore,
+    fold: Fold,
+    labels: np.ndarray,
+    units: np.ndarray,
+    workshop: Workshop,
+) -> TrainingSide:
+    return TrainingSide(
+        store=store,
+        rows=fold.train,
+        pool=fold.pool,
+        labels=labels,
+        units=units,
+        owners=study.owners,
+        subjects=study.subjects,
+        is_cued=not study.description.is_resting,
+        n_classes=len(study.classes),
+        seed=study.settings.seed,
+        workshop=workshop,
+    )
+
+
 class FoldRunner:
     """Runs tasks on one device. With several ranks, all train and the first does the rest."""
 
     def __init__(self, study: Study, folder: Path, device: torch.device) -> None:
         self.study, self.folder, self.settings = study, folder, study.settings
         self.store = InputStore(study.trials, device, self.settings.memory)
-        self.subjects = group_codes(study.trials.table, ["subject"])
-        self.sessions = group_codes(study.trials.table, ["subject", "session"])
         self.workshop = Workshop(
             self.settings.trainer_options,
             shared=folder / WORK / "shared",
@@ -70,18 +91,7 @@ class FoldRunner:
         self, fold: Fold, labels: np.ndarray, units: np.ndarray, workshop: Workshop
     ) -> tuple[Blend, dict[str, Any]]:
         settings = self.settings
-        side = TrainingSide(
-            self.store,
-            fold.train,
-            fold.pool,
-            labels,
-            units,
-            self.subjects,
-            self.sessions,
-            len(self.study.classes),
-            settings.seed,
-            workshop,
-        )
+        side = training_side(self.study, self.store, fold, labels, units, workshop)
         plan = tune(settings.plan, side, settings.search) if settings.search else settings.plan
         return fit(plan, side, self.study.start), side.details
 

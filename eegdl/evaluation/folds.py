@@ -68,16 +68,15 @@ def _default_protocol(trials: Trials) -> str:
     table = trials.table
     if table["held_out"].nunique() == 2:
         return "holdout"
-    several = table["subject"].nunique() > 1
-    suggested = trials.origin.protocol
-    column = (suggested or "").removeprefix("cross_")
-    if suggested and (column not in table or table[column].nunique() > 1):
+    owner, suggested = label_owner(table), trials.origin.protocol
+    if suggested and owner != "person" and table[suggested.removeprefix("cross_")].nunique() > 1:
         return suggested
-    owner = label_owner(table)
-    if owner in ("session", "run") and several:
-        counts = table.drop_duplicates(OWNER_KEYS[owner]).value_counts(["subject", "label"])
-        return "kfold" if counts.min() >= 5 else "cross_subject"
-    return "kfold"
+    if owner == "trial" or table["subject"].nunique() == 1:
+        return "kfold"
+    within = ["label"] if owner == "person" else ["subject", "label"]
+    counts = table.drop_duplicates(OWNER_KEYS[owner]).value_counts(within)
+    enough = counts.min() >= catalogue.entry("protocol", "kfold")["folds"]
+    return "kfold" if enough else "cross_subject"
 
 
 def make_split(trials: Trials, protocol: Choice, seed: int, prefix: str = "") -> Split:

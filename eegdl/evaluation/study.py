@@ -15,7 +15,7 @@ from eegdl.datasets.quality import duplicate_warnings, fingerprints
 from eegdl.decoder.description import Description
 from eegdl.errors import InputError, listing
 from eegdl.evaluation.folds import Controls, make_split, resolve_protocol
-from eegdl.evaluation.labels import against_rest, shuffled
+from eegdl.evaluation.labels import OWNER_KEYS, against_rest, group_codes, shuffled
 from eegdl.evaluation.settings import Settings
 from eegdl.training.fitting import check_plan
 from eegdl.training.networks import Weights, portable_state
@@ -51,6 +51,8 @@ class Study:
         self.split = make_split(trials, self.protocol, settings.seed, prefix)
         self.trials = align(trials) if settings.align else trials
         self.classes = trials.classes
+        self.subjects = group_codes(trials.table, ["subject"])
+        self.owners = group_codes(trials.table, OWNER_KEYS[self.split.owner])
         self.description = Description.of(trials, settings.align, list(self.marks.values()))
         store = InputStore(self.trials, torch.device("cpu"))
         plans = settings.search.extremes(settings.plan) if settings.search else []

@@ -35,8 +35,8 @@ def print_warnings(warnings: Iterable[str], rest_in: str = "") -> None:
         out.print(f"Warning: {len(texts) - len(shown)} more are in {rest_in}.", style="yellow")
 
 
-def print_start(study: "Study", folder: Path, n_done: int) -> None:
-    out, trials, plan = console(), study.trials, study.settings.plan
+def print_data(study: "Study") -> None:
+    out, trials = console(), study.trials
     whole = trials.table.drop_duplicates(TRIAL_KEY)
     counts = whole["label"].value_counts()
     classes = listing(f"{name} {counts[name]}" for name in study.classes)
@@ -52,11 +52,16 @@ def print_start(study: "Study", folder: Path, n_done: int) -> None:
         out.print(f"  {note}")
     if (owner := study.split.owner) != "trial" and not study.controls.leaky:
         out.print(f"  Each label belongs to a whole {owner}, so none is split between the sides.")
+    print_warnings(study.warnings, "metrics.json")
+
+
+def print_start(study: "Study", folder: Path, n_done: int) -> None:
+    print_data(study)
+    out, plan = console(), study.settings.plan
     parts = [choice for choice in (plan.transform, plan.model, plan.head) if choice]
     chosen = " ".join(f"{c.group}={c.name}" for c in parts if c.name != "softmax")
     out.print(f"Run: {chosen} protocol={study.protocol.name}; folds: {len(study.split.folds)}")
     out.print(f"Folder: {folder}" + (f" (resuming; {n_done} already done)" if n_done else ""))
-    print_warnings(study.warnings, "metrics.json")
 
 
 def score_cells(result: dict[str, Any]) -> list[str]:

@@ -41,7 +41,7 @@ def fit(plan: Plan, side: TrainingSide, start: Weights | None = None) -> Blend:
     for pipeline in members:
         if pipeline.estimator is not None and ranks.is_first():
             fit_estimator(pipeline, features(pipeline, side.store, side.rows), side)
-    return Blend(members, [1.0] * len(members))
+    return Blend.even(members)
 
 
 def features(pipeline: Pipeline, store: InputStore, rows: np.ndarray) -> np.ndarray:
@@ -85,4 +85,4 @@ class Vote:
     def fit(self, side: TrainingSide) -> Blend:
         plans = [make_plan(member) for member in self.members]
         blends = [fit(plan, side.staged(f"{i}-{plan.model.name}")) for i, plan in enumerate(plans)]
-        return replace(Blend.of(blends, [1.0] * len(blends)), majority=True)
+        return replace(Blend.of(blends), majority=True)

@@ -65,7 +65,7 @@ class EstimatorPipeline(Pipeline):
 
 
 class NetworkPipeline(Pipeline):
-    """As a module it maps one tensor of trials a modality to the network's probabilities."""
+    """As a module it maps one tensor of trials a modality to the network's logits."""
 
     network: Network
 
@@ -117,7 +117,7 @@ class NetworkPipeline(Pipeline):
         return self.arrange([standardise(x, mean, std) for x, (mean, std) in pairs])
 
     def forward(self, *signals: Tensor) -> Tensor:
-        return self.network(self._inputs(self.frontend(signals))).softmax(-1)
+        return self.network(self._inputs(self.frontend(signals)))
 
     @torch.no_grad()
     def features(self, transformed: Sequence[Tensor]) -> np.ndarray:
@@ -137,18 +137,23 @@ def make_pipeline(plan: Plan, frontend: Frontend, n_classes: int, seed: int = 0)
 
 @dataclass
 class Blend:
-    """Fitted pipelines and their weights; a single model is a blend of one.
+    """A weighted mean of fitted pipelines; a single model is a blend of one.
 
+    Each member's probabilities are first raised to the power `sharpness`, and scaled to sum to 1.
     With `majority`, each member casts one vote, and probabilities only break ties.
     """
 
     members: list[Pipeline]
     weights: list[float]
+    sharpness: list[float]
     majority: bool = False
 
     def probabilities(self, outputs: Mapping[Frontend, Sequence[Tensor]]) -> np.ndarray:
         """Classify rows, given the output of each of `frontends` for them."""
         each = np.stack([member.classify(outputs[member.frontend]) for member in self.members])
+        if any(power != 1 for power in self.sharpness):
+            each = each.clip(1e-12) ** np.array(self.sharpness)[:, None, None]
+            each /= each.sum(axis=-1, keepdims=True)
         if self.majority:
             tie_break = 0.5 / len(each)
             each = (1 - tie_break) * np.eye(each.shape[-1])[each.argmax(-1)] + tie_break * each
@@ -159,10 +164,16 @@ class Blend:
         return list(dict.fromkeys(member.frontend for member in self.members))
 
     @classmethod
-    def of(cls, blends: Sequence["Blend"], weights: Sequence[float]) -> "Blend":
-        shares = [
-            weight * own / sum(blend.weights)
-            for blend, weight in zip(blends, weights, strict=True)
-            for own in blend.weights
-        ]
-        return cls([member for blend in blends for member in blend.members], shares)
+    def even(cls, members: list[Pipeline]) -> "Blend":
+        return cls(members, [1.0] * len(members), [1.0] * len(members))
+
+    @classmethod
+    def of(cls, blends: Sequence["Blend"], weights: Any = 1.0, sharpness: Any = 1.0) -> "Blend":
+        """Join blends; `weights` and `sharpness` have one value, or one for each blend."""
+        joined = cls([], [], [])
+        values = (np.broadcast_to(value, len(blends)).tolist() for value in (weights, sharpness))
+        for blend, weight, power in zip(blends, *values, strict=True):
+            joined.members += blend.members
+            joined.weights += [weight * own / sum(blend.weights) for own in blend.weights]
+            joined.sharpness += [power * own for own in blend.sharpness]
+        return joined

@@ -30,11 +30,12 @@ class Workshop:
 
 @dataclass(frozen=True)
 class TrainingSide:
-    """`labels`, `units`, `subjects` and `sessions` have an integer for every row of the store.
+    """`labels`, `units`, `owners` and `subjects` have an integer for every row of the store.
 
     `rows` are this fold's training rows. `pool` adds the training rows of the other subjects'
     folds, for pre-training. Labels outside the pool are hidden. Rows with the same unit stay on
-    one side of any further split. `details` collects what the run records about the fit.
+    one side of any further split; rows with the same owner are one example, such as a trial.
+    `is_cued` is false for windows of resting recordings. `details` collects what the run records about the fit.
     """
 
     store: InputStore
@@ -42,8 +43,9 @@ class TrainingSide:
     pool: np.ndarray
     labels: np.ndarray
     units: np.ndarray
+    owners: np.ndarray
     subjects: np.ndarray
-    sessions: np.ndarray
+    is_cued: bool
     n_classes: int
     seed: int
     workshop: Workshop

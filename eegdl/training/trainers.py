@@ -26,6 +26,7 @@ _FIXED: dict[str, Any] = {
     "use_distributed_sampler": False,
     "num_sanity_val_steps": 0,
 }
+_PRECISION_ALIASES = {"32": "32-true", "bf16": "bf16-mixed", "16": "16-mixed"}
 _OWN = {"self", "callbacks", "plugins", *_FIXED}
 
 
@@ -44,6 +45,10 @@ def resolve_trainer(spec: Spec | None) -> dict[str, Any]:
     )
     strategies = ("auto", "ddp", "ddp_spawn", "ddp_find_unused_parameters_true")
     check_choice("trainer.strategy", options["strategy"], strategies)
+    given_precision = str(options["precision"])
+    options["precision"] = _PRECISION_ALIASES.get(given_precision, given_precision)
+    valid = ["auto", "mixed", *_PRECISION_ALIASES.values()]
+    check_choice("trainer.precision", options["precision"], valid)
     device_ids(options)
     return options
 
@@ -98,9 +103,6 @@ def make_trainer(
     elif chosen["precision"] == "auto":
         pays = gains_from_bfloat16 and has_bfloat16(device)
         chosen["precision"] = "bf16-mixed" if pays else "32-true"
-    elif str(chosen["precision"]) not in ("32", "32-true", "bf16", "bf16-mixed", "16", "16-mixed"):
-        valid = ("auto", "mixed", "32-true", "bf16-mixed", "16-mixed")
-        check_choice("trainer.precision", chosen["precision"], valid)
     if device.type == "cuda":
         chosen.setdefault("deterministic", "warn")
     if not ranks.together():

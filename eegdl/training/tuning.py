@@ -79,10 +79,8 @@ def tune(plan: Plan, side: TrainingSide, search: Search) -> Plan:
         trial = study.ask()
         values = {key: _suggest(trial, key, space) for key, space in search.space.items()}
         n_splits = PARTS if plan.family == "estimator" else 1
-        rows, probabilities = validate(
-            _changed(plan, values), side.staged(f"try{number}"), n_splits
-        )
-        labels = side.labels[rows]
+        result = validate(_changed(plan, values), side.staged(f"try{number}"), n_splits)
+        rows, probabilities, labels = result.rows, result.probabilities, side.labels[result.rows]
         accuracy = balanced_mean(probabilities.argmax(axis=1) == labels, labels)
         likelihood = np.log(probabilities[np.arange(len(rows)), labels].clip(1e-6))
         study.tell(trial, accuracy + 1e-4 * balanced_mean(likelihood, labels))

@@ -3,12 +3,6 @@ import pytest
 from tests.datasets import loopback
 
 
-@pytest.fixture(autouse=True)
-def no_real_downloads():
-    with loopback.loopback_only():
-        yield
-
-
 @pytest.fixture
 def server(tmp_path_factory, monkeypatch):
     """A loopback server of an empty folder, and an empty cache to download into."""

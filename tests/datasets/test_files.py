@@ -63,10 +63,10 @@ def test_usual_names(tmp_path, names, expected):
     assert [take.file for take in dataset.takes()] == names
 
 
-def test_one_id_in_two_classes_is_one_person_and_the_split_is_by_person(tmp_path):
+def test_one_id_in_two_classes_is_one_person(tmp_path):
     dataset = find(make(tmp_path, "a/01.csv", "a/02.csv", "b/01.csv", "b/03.csv"))
     assert [row[0] for row in ids(dataset)] == ["01", "02", "01", "03"]
-    assert dataset.protocol == "cross_subject" and "stays one person" in dataset.notes[-1]
+    assert "stays one person" in dataset.notes[-1]
 
 
 def test_repeated_events_win_over_folders_unless_told_otherwise(tmp_path):

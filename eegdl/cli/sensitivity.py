@@ -1,0 +1,45 @@
+"""`eegdl sensitivity`."""
+
+import argparse
+from pathlib import Path
+
+from eegdl.cli.overrides import for_hydra
+from eegdl.cli.train import compose
+from eegdl.errors import InputError
+
+KEYS = (
+    *("experiment", "data", "protocol", "trainer", "seed", "out"),
+    *("domains", "classifiers", "select"),
+)
+
+
+def run(options: argparse.Namespace) -> None:
+    arguments = compose(for_hydra(options.overrides, KEYS))
+
+    from eegdl.datasets.loading import load
+    from eegdl.evaluation import sensitivity
+    from eegdl.evaluation.folder import new_folder
+    from eegdl.evaluation.settings import Settings
+    from eegdl.evaluation.study import Study
+    from eegdl.report.sensitivity import write_sensitivity
+    from eegdl.report.terminal import print_data
+    from eegdl.storage import write_json
+
+    domains = arguments.get("domains", sensitivity.DOMAINS)
+    classifiers = arguments.get("classifiers", sensitivity.CLASSIFIERS)
+    plans = sensitivity.make_plans(
+        [domains] if isinstance(domains, str) else domains,
+        [classifiers] if isinstance(classifiers, str) else classifiers,
+        arguments.get("select", "kruskal"),
+    )
+    out = arguments["out"] and Path(arguments["out"]).expanduser()
+    if out and out.exists() and (out.is_file() or any(out.iterdir())):
+        raise InputError(f"out={out} is not an empty folder. Choose another.")
+    shared = {key: arguments.get(key) for key in ("protocol", "trainer", "seed")}
+    study = Study(load(arguments["data"]), Settings(**plans[0].as_dict(), **shared))
+    print_data(study)
+    result = sensitivity.analyse(study, plans)
+    folder = out or new_folder("sensitivity")
+    config = {key: study.config()[key] for key in ("data", *shared)}
+    write_json(folder / "settings.json", config | {"plans": [plan.as_dict() for plan in plans]})
+    write_sensitivity(result, study, folder)

@@ -1,0 +1,126 @@
+"""The channel by feature domain by classifier analysis, with a nested estimate of its best cell."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from eegdl import catalogue
+from eegdl.catalogue import Choice, Spec
+from eegdl.errors import InputError, check_number
+from eegdl.evaluation.fold_runner import training_side
+from eegdl.evaluation.metrics import headline
+from eegdl.evaluation.progress import Progress
+from eegdl.evaluation.results import by_trial, by_window
+from eegdl.evaluation.study import Study
+from eegdl.training.fitting import check_plan, fit
+from eegdl.training.plan import Plan, family, make_plan, resolve_model, takes
+from eegdl.training.side import Workshop
+from eegdl.training.store import InputStore
+from eegdl.training.trainers import device_type
+from eegdl.training.validation import balanced_mean
+from eegdl.transforms.frontend import Frontend
+
+DOMAINS = ("time", "frequency", "time_frequency", "tfdf", "lndp", "lgp")
+CLASSIFIERS = ("svm", "knn", "tree", "mlp", "cnn_tfdf")
+INNER_PARTS = 4
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """`cells` has a row of scores for each cell; `nested` scores the act of choosing among them."""
+
+    cells: pd.DataFrame
+    nested: dict[str, Any]
+    chosen: pd.DataFrame
+    warnings: list[str]
+
+
+class _ChannelView(InputStore):
+    """One channel of features that were computed once, for all channels together."""
+
+    def __init__(self, whole: InputStore, values: dict[str, Tensor], channel: int) -> None:
+        vars(self).update(vars(whole), _frontends={})
+        ((modality, at),) = whole.layouts.items()
+        self.layouts = {modality: replace(at, channels=at.channels[channel : channel + 1])}
+        self.arrays = [whole.arrays[0][:, channel : channel + 1]]
+        self.values, self.channel, self.block_rows = values, channel, 1024
+
+    def transformed(self, frontend: Frontend, rows: np.ndarray) -> list[Tensor]:
+        return [self.values[frontend.choice.name][rows, self.channel : self.channel + 1]]
+
+
+def make_plans(domains: Sequence[Spec], classifiers: Sequence[Spec], select: str) -> list[Plan]:
+    """Every pair that can work; `select` goes to the classifiers that have that option."""
+    plans = []
+    for domain, classifier in itertools.product(domains, classifiers):
+        name, options = catalogue.split_spec(classifier)
+        if "select" in resolve_model(classifier).options:
+            options = {"select": select} | options
+        transform = catalogue.resolve("transform", domain).name
+        if family(str(name)) != "blend" and takes(str(name), transform):
+            plans.append(make_plan({"name": name, **options}, domain))
+    names = [(_transform(plan).name, plan.model.name) for plan in plans]
+    if not plans or len(set(names)) < len(names):
+        raise InputError("domains and classifiers need a pair that works, and no name twice.")
+    return plans
+
+
+def analyse(study: Study, plans: list[Plan], visible: bool = True) -> Sensitivity:
+    trials, folds, labels = study.trials, study.split.folds, study.codes()
+    if len(trials.signals) > 1 or study.protocol.name == "all":
+        raise InputError("The analysis needs one of data.modalities, and a protocol with a score.")
+    check_number("protocol.permutations", study.controls.permutations, 0, 0)
+    workshop = Workshop(study.settings.trainer_options)
+    kind = device_type(workshop.trainer)
+    store = InputStore(trials, torch.device(kind) if kind == "cpu" else torch.device(kind, 0))
+    (channels,) = (at.channels for at in store.layouts.values())
+    values = {}
+    for transform in {_transform(plan).name: _transform(plan) for plan in plans}.values():
+        frontend = store.frontend(transform)
+        if next(iter(frontend.axes[0].values())) != list(channels):
+            raise InputError(f"domains: {transform.name} is not computed channel by channel.")
+        values[transform.name] = store.transformed(frontend, np.arange(len(trials)))[0]
+    views = [_ChannelView(store, values, i) for i in range(len(channels))]
+    for plan in plans:
+        check_plan(plan, views[0], len(study.classes))
+    cells = list(itertools.product(range(len(channels)), plans))
+    tested: list[list[np.ndarray]] = [[] for _ in cells]
+    validated = np.zeros((len(cells), len(folds)))
+    raised: set[str] = set()
+    with Progress(len(cells), len(cells), visible) as progress:
+        for i, (channel, plan) in enumerate(cells):
+            for j, fold in enumerate(folds):
+                view = views[channel]
+                side = training_side(study, view, fold, labels, study.split.units, workshop)
+                rest, held = side.split(INNER_PARTS)
+                correct = view.probabilities(fit(plan, rest), held).argmax(axis=1) == labels[held]
+                validated[i, j] = balanced_mean(correct, labels[held])
+                tested[i].append(view.probabilities(fit(plan, side), fold.test))
+                raised.update(side.details.get("warnings", ()))
+            progress.advance()
+
+    def score(probabilities: list[np.ndarray]) -> dict[str, Any]:
+        return headline(by_trial(by_window(trials, folds, probabilities), study.classes))
+
+    names = pd.DataFrame(
+        [(channels[channel], _transform(plan).name, plan.model.name) for channel, plan in cells],
+        columns=["channel", "domain", "classifier"],
+    )
+    best = validated.argmax(axis=0)
+    return Sensitivity(
+        names.join(pd.DataFrame(map(score, tested))),
+        score([tested[i][j] for j, i in enumerate(best)]),
+        names.iloc[best].assign(fold=[fold.name for fold in folds]),
+        [f"In some cells: {text}" for text in sorted(raised)],
+    )
+
+
+def _transform(plan: Plan) -> Choice:
+    assert plan.transform is not None
+    return plan.transform

@@ -1,0 +1,91 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from eegdl import Decoder, Trials
+from tests.factories import SMALL_CNN, SMALL_IMAGE, people, planted, probabilities, run
+
+PIPELINES = {
+    "cnn": SMALL_CNN,
+    "everything": {
+        "model": {"name": "eegnet", "epochs": 2, "pretrain": 2, "patience": 1, "mixup": 0.2},
+        "head": "kpca_svm",
+    },
+    "selection": {"model": {"name": "svm", "select": "kruskal"}},
+    "csp": {"model": "csp_lda"},
+}
+each_pipeline = pytest.mark.parametrize("options", PIPELINES.values(), ids=PIPELINES)
+
+
+@each_pipeline
+def test_neither_test_labels_nor_other_test_trials_change_a_prediction(options, tmp_path, rng):
+    trials = planted(subjects=2, effect=0.4)
+    is_test, eeg = trials.table["held_out"].to_numpy(), trials.signals["eeg"]
+    labels = trials.table["label"].to_numpy().copy()
+    labels[is_test] = rng.permutation(labels[is_test])
+    data = eeg.data.copy()
+    data[np.flatnonzero(is_test)[1::2]] *= 50
+    wild = Trials({"eeg": replace(eeg, data=data)}, trials.table)
+    original, relabelled, among_wild = (
+        probabilities(run(variant, tmp_path / str(i), **options).predictions)
+        for i, variant in enumerate([trials, trials.with_labels(labels), wild])
+    )
+    assert np.array_equal(original, relabelled)
+    np.testing.assert_allclose(original[::2], among_wild[::2], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["cnn", "selection", "csp"])
+def test_shuffled_labels_score_at_chance(name, tmp_path):
+    trials = planted(trials=200, seconds=1)
+    real, control = (
+        run(trials, tmp_path / str(on), protocol={"shuffle_labels": on}, **PIPELINES[name]).metrics
+        for on in (False, True)
+    )
+    assert real["accuracy"] > 0.95 and abs(control["accuracy"] - 0.5) < 0.11
+    assert "shuffled" in control["marks"]
+
+
+def test_the_seed_fixes_the_predictions(tmp_path):
+    first, again, other = (
+        probabilities(run(planted(), tmp_path / str(i), seed=seed, **SMALL_CNN).predictions)
+        for i, seed in enumerate([1, 1, 2])
+    )
+    assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+def test_nothing_carries_over_between_folds(tmp_path):
+    trials, model = planted(subjects=2), {"name": "cnn2d_arch2", "epochs": 3, "patience": 1}
+    both, alone = (
+        probabilities(
+            run(data, tmp_path / str(len(data)), model, transform=SMALL_IMAGE).predictions
+        )
+        for data in (trials, trials[40:])
+    )
+    np.testing.assert_allclose(both[20:], alone, atol=1e-3)
+
+
+def test_a_leaky_split_inflates_the_score_and_is_marked_everywhere(tmp_path, capsys):
+    model = {"name": "knn", "k": 1}
+    honest = run(people(40), tmp_path / "honest", model, transform="covariance")
+    leaky = run(
+        people(40), tmp_path / "leaky", model, {"leaky": True}, transform="covariance", verbose=True
+    )
+    assert honest.metrics["by_window"]["accuracy"] < 0.7 < 0.9 < leaky.metrics["accuracy"]
+    assert honest.metrics["n_test"] == honest.metrics["by_person"]["n_test"] == 40
+    assert leaky.metrics["leaky"] and leaky.predictions["fold"].str.contains("leaky").all()
+    assert "Leaky split" in capsys.readouterr().out
+    decoder = Decoder.load(next(leaky.folder.glob("models/*leaky*")))
+    assert "Leaky" in decoder.description.marks[0]
+
+
+def test_alignment_is_marked_and_undoes_a_change_of_gain(tmp_path):
+    trials = planted(trials=60, effect=0.5)
+    trials.signals["eeg"].data[60:, 0] *= 5
+    plain, aligned = (run(trials, tmp_path / str(on), align=on) for on in (False, True))
+    assert plain.metrics["accuracy"] < 0.6 < 0.85 < aligned.metrics["accuracy"]
+    assert "adapted" in aligned.metrics["marks"] and not plain.metrics["marks"]
+    decoder = Decoder.load(next(aligned.folder.glob("models/*")))
+    np.testing.assert_allclose(
+        decoder.predict_proba(trials[60:]), probabilities(aligned.predictions), atol=1e-5
+    )

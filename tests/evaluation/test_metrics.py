@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn import metrics as reference
+
+from eegdl.decoder.decoder import with_predictions
+from eegdl.evaluation.metrics import score_warnings, scores
+from eegdl.evaluation.statistics import interval
+from tests.factories import planted, run
+
+CLASSES = ["a", "b", "c"]
+
+
+def table(labels, probabilities):
+    keys = {"subject": "1", "session": "1", "trial": range(len(labels)), "label": labels}
+    return with_predictions(pd.DataFrame(keys), probabilities, CLASSES)
+
+
+def test_scores_agree_with_scikit_learn(rng):
+    classes = rng.choice(3, 200, p=[0.6, 0.3, 0.1])
+    p = rng.dirichlet([1, 1, 1], 200) * 0.8 + 0.2 * np.eye(3)[classes]
+    result, predicted = scores(table(np.array(CLASSES)[classes], p), CLASSES), p.argmax(1)
+    expected = {
+        "accuracy": reference.accuracy_score(classes, predicted),
+        "balanced_accuracy": reference.balanced_accuracy_score(classes, predicted),
+        "precision": reference.precision_score(classes, predicted, average="macro"),
+        "sensitivity": reference.recall_score(classes, predicted, average="macro"),
+        "specificity": np.mean([np.mean(predicted[classes != c] != c) for c in range(3)]),
+        "f1": reference.f1_score(classes, predicted, average="macro"),
+        "kappa": reference.cohen_kappa_score(classes, predicted),
+        "auc": reference.roc_auc_score(classes, p, multi_class="ovr"),
+        "majority_rate": np.mean(classes == 0),
+    }
+    assert {name: result[name] for name in expected} == pytest.approx(expected, abs=1e-6)
+    assert result["confusion_matrix"] == reference.confusion_matrix(classes, predicted).tolist()
+    assert result["by_class"]["c"]["majority_rate"] == pytest.approx(np.mean(classes != 2))
+
+
+def test_one_subject_gets_wilsons_interval_however_often_trials_repeat():
+    correct, trials = np.arange(50) < 40, np.arange(50)
+    expected = list(stats.binomtest(40, 50).proportion_ci(method="wilson"))
+    assert interval(correct, trials, np.zeros(50)) == pytest.approx(expected)
+    repeated = interval(np.tile(correct, 10), np.tile(trials, 10), np.zeros(500))
+    assert repeated == pytest.approx(expected)
+
+
+def test_intervals_cover_the_population_mean_when_subjects_differ(rng):
+    subjects, covered, naive = np.repeat(np.arange(8), 100), 0, 0
+    for _ in range(300):
+        correct = rng.random(800) < rng.beta(6, 2, 8)[subjects]
+        low, high = interval(correct, np.arange(800), subjects)
+        covered += low <= 0.75 <= high
+        low, high = interval(correct, np.arange(800), np.zeros(800))
+        naive += low <= 0.75 <= high
+    assert naive / 300 < 0.6 < 0.9 < covered / 300 < 0.99
+
+
+def test_a_model_that_always_answers_the_same_is_called_out():
+    result = scores(table(["a"] * 8 + ["b", "c"], np.tile([0.8, 0.1, 0.1], (10, 1))), CLASSES)
+    first, second = score_warnings(result | {"by_subject": {}})
+    assert "one class" in first and "does not beat the majority rate of 0.800" in second
+
+
+def test_the_permutation_test_retrains(tmp_path):
+    signal, noise = (
+        run(planted(effect=effect), tmp_path / str(effect), protocol={"permutations": 19})
+        for effect in (1, 0)
+    )
+    test = signal.metrics["permutation_test"]
+    assert test["p_value"] == 0.05 and len(set(test["balanced_accuracies"])) > 3
+    assert noise.metrics["permutation_test"]["p_value"] > 0.05

@@ -1,0 +1,79 @@
+import pytest
+import torch
+from lightning.pytorch import Trainer
+from torch.utils.data import DataLoader, TensorDataset
+
+from eegdl import models
+from eegdl.models.base import rate_factor
+from eegdl.models.stacks import MaskDropout
+from eegdl.training.trainers import quiet
+
+NETWORKS = [getattr(models, name) for name in models.__all__]
+each_network = pytest.mark.parametrize("kind", NETWORKS, ids=models.__all__)
+
+
+def build(kind, batch=3):
+    rows = {"CNNTFDF": (11,), "CNNTFDFPaper": (11,)}.get(kind.__name__, (64,))
+    shape = (*rows, 7) if "image" in kind.accepts else (130,)
+    torch.manual_seed(0)
+    return kind(2, shape[-1], 3), torch.randn(batch, 2, *shape)
+
+
+@each_network
+def test_a_trial_is_classified_alone(kind):
+    network, x = build(kind, batch=2)
+    with torch.no_grad():
+        logits = network.eval()(x)
+        assert logits.shape == (2, 3)
+        torch.testing.assert_close(network(x[:1]), logits[:1], atol=1e-5, rtol=1e-4)
+
+
+@each_network
+def test_no_stray_cpu_tensor_and_no_unused_parameter(kind):
+    network, x = build(kind)
+    network.to("meta")(x.to("meta")).sum().backward()
+    assert all(parameter.grad is not None for parameter in network.parameters())
+
+
+@pytest.mark.parametrize("kind", [kind for kind in NETWORKS if kind is not models.CNNTFDFPaper])
+def test_a_plain_trainer_fits_and_reloads_it(kind, tmp_path):
+    network, x = build(kind, batch=4)
+    before = network.classifier.state_dict().copy()
+    before = {name: values.clone() for name, values in before.items()}
+    loader = DataLoader(TensorDataset(x, torch.tensor([0, 1, 2, 0])), batch_size=2)
+    with quiet():
+        trainer = Trainer(max_epochs=1, default_root_dir=tmp_path, enable_progress_bar=False)
+        trainer.fit(network, loader, loader)
+        assert set(trainer.callback_metrics) >= {"train/loss", "validation/accuracy"}
+        assert torch.cat(trainer.predict(network, loader)).shape == (4, 3)
+        path = trainer.checkpoint_callback.best_model_path
+        again = kind.load_from_checkpoint(path, weights_only=True)
+    after = network.classifier.state_dict()
+    assert any(not torch.equal(before[name], after[name]) for name in before)
+    torch.testing.assert_close(again.eval()(x), network.eval()(x))
+
+
+def test_published_sizes():
+    def sizes(network):
+        return [tuple(p.shape) for name, p in network.named_parameters() if "weight" in name]
+
+    expected = [(32, 3, 3, 3), (16, 32, 3, 3), (200, 16 * 32 * 32), (50, 200), (4, 50)]
+    assert sizes(models.CNN2DArch2(3, 64, 4)) == expected
+    assert sizes(models.CNNTFDFPaper(1, 23, 4))[2:] == [(64, 64, 22, 22), (9, 64 * 19**2), (4, 9)]
+    with torch.device("meta"):
+        hybrid = models.MultiBranchPaper([30, 36, 36], [2000, 100, 100], 2, n_bands=[5, 4, 4])
+    assert len(sizes(hybrid)) == 13 * 5 + 1 and sizes(hybrid)[0] == (100, 30, 1, 40)
+
+
+def test_mask_dropout_keeps_the_mean_and_the_memory_format():
+    x = torch.ones(8, 16, 32, 32).to(memory_format=torch.channels_last)
+    y = MaskDropout(0.25)(x)
+    assert y.stride() == x.stride()
+    assert (y == 0).float().mean() == pytest.approx(0.25, abs=0.01)
+    assert y.mean() == pytest.approx(1, abs=0.01)
+
+
+def test_the_rate_rises_then_falls():
+    rates = [rate_factor(step, 20, 100) for step in range(100)]
+    assert rates[:20] == sorted(rates[:20]) and rates[20:] == sorted(rates[20:], reverse=True)
+    assert max(rates) == 1 and rates[-1] < 0.01
