@@ -33,7 +33,7 @@ def find_runs(sweep: Path) -> tuple[list[Run], list[str]]:
 
 
 def sign_flip_p(differences: np.ndarray) -> float:
-    """The share of sign flips whose mean is as far from 0; on right-or-wrong scores, McNemar's p."""
+    """The share of sign flips whose mean is as far from 0; for 0-or-1 scores, McNemar's p."""
     differences = differences[np.abs(differences) > _TIE]
     n = len(differences)
     if n <= MOST_EXACT:
@@ -47,7 +47,7 @@ def sign_flip_p(differences: np.ndarray) -> float:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Adjust for the number of tests (Holm, 1979): the k-th smallest of m is multiplied by m-k+1."""
+    """Holm's correction (1979): the k-th smallest of m values is multiplied by m - k + 1."""
     order = np.argsort(p_values)
     adjusted = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
     return adjusted.clip(max=1)[np.argsort(order)].tolist()

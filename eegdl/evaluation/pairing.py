@@ -53,6 +53,7 @@ class _Tested:
                 f"{run.folder} has no readable predictions.csv and trials.csv. Repeat its command."
             ) from error
         self.keys = set(tested.itertuples(index=False, name=None))
+        self.stems = [(_stem(name), digest) for name, digest in self.checksums.items()]
         sources = {file: self._digests(file) for file in trials["file"].unique()}
         self.sources = [(file, sources[file]) for file in trials["file"]]
         self.simulation = {
@@ -66,11 +67,7 @@ class _Tested:
     def _digests(self, file: str) -> set[str]:
         """The checksums of a file and its like-named companions; of all files if it has none."""
         stem = _stem(file)
-        own = {
-            digest
-            for name, digest in self.checksums.items()
-            if _stem(name).endswith(stem) or stem.endswith(_stem(name))
-        }
+        own = {x for other, x in self.stems if other.endswith(stem) or stem.endswith(other)}
         return own or set(self.checksums.values())
 
 

@@ -20,6 +20,7 @@ INK, BLUE, ORANGE, GREY, RED = "#1d2733", "#0072b2", "#d55e00", "#8a939e", "#a42
 COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", INK, GREY)
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
+_SVG_METADATA = ("Date", "Creator", "Format", "Type")
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
     "font.sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"],
@@ -93,9 +94,6 @@ class Sheet:
         return x / WIDTH, 1 - y / self.height
 
 
-_SVG_METADATA = ("Date", "Creator", "Format", "Type")
-
-
 @dataclass(frozen=True)
 class Picture:
     """`name` is the stem of its file."""
@@ -103,6 +101,15 @@ class Picture:
     name: str
     caption: str
     sheet: Sheet
+
+
+def turned(upright: bool) -> dict[str, Any]:
+    """The style of x tick labels; anchored at their end, they line up in any viewer's font."""
+    return (
+        {"rotation": 90, "rotation_mode": "anchor", "ha": "right", "va": "center"}
+        if upright
+        else {}
+    )
 
 
 def room_for(labels: Sequence[str]) -> float:

@@ -35,7 +35,9 @@ def methods(run: Run) -> dict[str, str]:
 def _described(group: str, choice: dict[str, Any], without: Collection[str] = ()) -> str:
     """Name a choice, with its file's description and its options."""
     name = choice["name"]
-    text = re.sub(r"; (wants|needs) .*", "", catalogue.choices(group).get(name, ""))
+    text = re.sub(r"; (wants|needs) .*| \(.*\)$", "", catalogue.choices(group).get(name, ""))
+    if not text.startswith(("Riemann", "Gauss", "Shin ")):
+        text = re.sub(r"^[A-Z](?=[a-z]*[ ,:-])", lambda first: first[0].lower(), text)
     # A description may quote a default that this run changed.
     usual = catalogue.entry(group, name) if text else {}
     options = [
@@ -49,7 +51,7 @@ def _described(group: str, choice: dict[str, Any], without: Collection[str] = ()
 
 def _data(run: Run) -> list[str]:
     data = run.provenance["data"]
-    classes = listing(f"{name} {count}" for name, count in data["trials_by_class"].items())
+    classes = listing(f"{name}: {count}" for name, count in data["trials_by_class"].items())
     given = data["name"] == "arrays"
     source = "given as arrays" if given else _described("data", {"name": data["name"]})
     texts = [
@@ -145,7 +147,7 @@ def _training(config: dict[str, Any]) -> list[str]:
     if model["validation"] or model["patience"]:
         texts.append("The epoch with the least loss on part of the training side was kept.")
         if model["patience"]:
-            texts.append(f"Training stopped after {counted(model['patience'], 'worse epoch')}.")
+            texts.append(f"Training was stopped if {model['patience']} in a row did no better.")
     elif model["average"]:
         texts.append(f"Weights were averaged over the last {model['average']:.0%} of the epochs.")
     if model["ensemble"] > 1:
@@ -156,7 +158,13 @@ def _training(config: dict[str, Any]) -> list[str]:
 def _protocol(run: Run) -> list[str]:
     metrics, protocol, data = run.metrics, run.config["protocol"], run.provenance["data"]
     controls = ("pooled", "leaky", "target", "shuffle_labels", "permutations")
-    texts = [f"The protocol was {_described('protocol', protocol, controls)}."]
+    name = protocol["name"]
+    if name.startswith("cross_") and protocol.get("folds"):
+        held = name.removeprefix("cross_")
+        how = f"{name} (split by {held} into {protocol['folds']} groups, each left out in turn)"
+    else:
+        how = _described("protocol", protocol, controls)
+    texts = [f"The protocol was {how}."]
     if metrics["n_test"]:
         whose = "all subjects together" if metrics["pooled"] else "each subject separately"
         fitted = counted(len(metrics["folds"]), "model")
@@ -188,7 +196,8 @@ def _statistics(run: Run) -> list[str]:
     texts.append(
         "Intervals are 95% Wilson intervals at an effective sample size (Korn and Graubard, 1998) "
         "of at most the number of distinct trials tested"
-        + ", reduced to match the variance between subjects" * (len(metrics["by_subject"]) > 1)
+        + ", and smaller where the variance between subjects called for it"
+        * (len(metrics["by_subject"]) > 1)
         + "."
     )
     if test := metrics.get("permutation_test"):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
-from eegdl.report.canvas import COLOURS, GREY, WIDTH, Sheet, room_for
+from eegdl.report.canvas import COLOURS, GREY, WIDTH, Sheet, room_for, turned
 from eegdl.report.text import short
 
 _GAP = 1.08
@@ -108,7 +108,7 @@ def mosaic(groups: list[Images], planes: list[str], y: Axis, x: Axis, stamps: li
     axes.set_xticks(
         np.concatenate([x_at + i * _GAP for i in range(n_named)]),
         x_labels * n_named,
-        rotation=90 if x.values is None else 0,
+        **turned(x.values is None),
     )
     n_named = 1 if is_square else len(planes)
     y_at = 1 - y_at if rising else y_at

@@ -61,8 +61,8 @@ def reliance(run: Run, stamps: list[str]) -> list[Picture]:
     n_rows = sum(own["reliance"]["n_rows"] for own in run.details.values() if "reliance" in own)
     caption = (
         "How far the predicted probabilities move, from 0 to 1, when one channel or band is taken "
-        f"from another trial; the mean over {counted(n_rows, 'row')}. This describes the model, not "
-        f"the brain: a model may lean on a channel only to cancel noise.{remarks}"
+        f"from another trial; the mean over {counted(n_rows, 'input')}. This describes the "
+        f"model, not the brain: a model may lean on a channel only to cancel noise.{remarks}"
     )
     return [Picture("reliance", caption, sheet)]
 
@@ -102,15 +102,28 @@ def _draw_scalp(
             interpolation="none",
         ).set_clip_path(outline)
         axes.scatter(*points.T, 2, INK, linewidths=0)
-    names, written = list(places), list[np.ndarray]()
+    names = [short(name, 12) for name in places]
+    taken = [np.array([*at, 0.07, 0.07]) for at in points] if is_few else []
     for i in named if is_few else named[:_MOST_NAMED]:
-        at = points[i] + (0, 0.09 if is_few else 0.04)
-        # A name that would cover a stronger channel's is left out.
-        if all((np.abs(at - other) > (0.055 * len(names[i]), 0.09)).any() for other in written):
-            axes.text(at[0], at[1], short(names[i], 12), size=6, ha="center", va="bottom")
-            written.append(at)
+        if (box := _free_box(points[i], 0.028 * len(names[i]), taken, is_few)) is not None:
+            taken.append(box)
+            backing = {"fc": "white", "ec": "none", "alpha": 0.75 * (not is_few), "pad": 0.5}
+            axes.text(box[0], box[1], names[i], size=6, ha="center", va="center", bbox=backing)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     axes.set_axis_off()
+
+
+def _free_box(
+    at: np.ndarray, half_width: float, taken: list[np.ndarray], is_large: bool
+) -> np.ndarray | None:
+    """A place for a name beside its marker, as (x, y, half width, half height), if one is free."""
+    clear = 0.08 if is_large else 0.04
+    across, up = np.copysign(half_width + clear, at[0]), clear + 0.05
+    for shift in ((0, up), (across, 0), (0, -up), (-across, 0)):
+        box = np.array([*(at + shift), half_width, 0.045])
+        if all((np.abs(box - other)[:2] > (box + other)[2:]).any() for other in taken):
+            return box
+    return None
 
 
 def _interpolated(points: np.ndarray, heights: np.ndarray) -> np.ndarray:

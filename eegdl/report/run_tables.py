@@ -57,7 +57,9 @@ def score_tables(run: Run) -> list[Table]:
         rows = [[name, *score_cells(own)] for name, own in results.items()]
         return Table(f"{title}, protocol={metrics['protocol']}", [first, *SCORE_COLUMNS], rows)
 
-    tables = [scored("Overall", "", overall_rows(metrics))]
+    overall = overall_rows(metrics)
+    # A lone overall row would repeat the top of the page.
+    tables = [] if "All" in overall else [scored("Overall", "", overall)]
     if subjects := subject_rows(metrics):
         tables.append(scored("By subject", "Subject", subjects))
     keys = ("specificity", "precision", "f1")

@@ -9,7 +9,18 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from eegdl.evaluation.folder import Run
-from eegdl.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, WIDTH, Picture, Sheet, room_for
+from eegdl.report.canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    WIDTH,
+    Picture,
+    Sheet,
+    room_for,
+    turned,
+)
 from eegdl.report.run_tables import class_rates, overall_rows, subject_rows
 from eegdl.report.text import counted, short
 
@@ -43,7 +54,7 @@ def scores(run: Run, stamps: list[str]) -> Picture:
     axes.scatter(
         places, [r["accuracy"] for r in results], 22 / step, colours, zorder=3, clip_on=False
     )
-    axes.set_xticks(places[ticked], labels, rotation=90 if upright else 0)
+    axes.set_xticks(places[ticked], labels, **turned(upright))
     axes.set(xlim=(-0.7, places[-1] + 0.7 * step), ylim=(0, 1))
     axes.set_ylabel(f"Accuracy, protocol={metrics['protocol']}")
     by = "Class" if of_people else "Subject"
@@ -72,7 +83,7 @@ def confusion(run: Run, stamps: list[str]) -> Picture:
     axes = sheet.axes(left, 0.1, side, side)
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, interpolation="none")
     axes.spines[:].set_visible(False)
-    axes.set_xticks(range(n), names, rotation=90 if upright else 0)
+    axes.set_xticks(range(n), names, **turned(upright))
     axes.set_yticks(range(n), names)
     axes.set(xlabel=f"Predicted class, protocol={run.metrics['protocol']}", ylabel="True class")
     is_small = n <= 8
@@ -110,7 +121,7 @@ def permutations(run: Run, stamps: list[str]) -> Picture:
     )
     caption = (
         f"Permutation test: p = {test['p_value']:.3g} from {counted(len(permuted), 'retraining')} "
-        f"on permuted labels. The smallest p that so many can give is {1 / (len(permuted) + 1):.3g}."
+        f"on permuted labels. With so many, p cannot be below {1 / (len(permuted) + 1):.3g}."
     )
     return Picture("permutations", caption, sheet)
 
