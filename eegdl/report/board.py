@@ -34,7 +34,9 @@ def write_summary(run: Run, sheets: dict[str, Sheet], lines: list[str]) -> None:
         values.append(Summary.Value(tag=tag, image=image))
     finished = (run.folder / "metrics.json").stat().st_mtime
     summaries = [
-        hparams_pb(_hyperparameters(run), printable(str(run.folder)), finished),
+        hparams_pb(
+            _hyperparameters(run), printable(f"{run.folder.name} in {run.folder.parent}"), finished
+        ),
         text_pb("summary", text),
         Summary(value=values),
     ]

@@ -56,7 +56,6 @@ def report_comparison(comparison: Comparison, folder: Path, left_out: Sequence[s
     tables = [_run_table(runs, names)] + [_test_table(comparison)] * bool(comparison.pairs)
     stamps = [*_marks(runs), *comparison.warnings]
     warnings = [*stamps, *_score_warnings(runs), *left_out]
-    _print(tables, warnings)
     marks = [" ".join(run.metrics["marks"]) for run in runs]
     by_subject = pd.DataFrame(
         [
@@ -79,6 +78,7 @@ def report_comparison(comparison: Comparison, folder: Path, left_out: Sequence[s
             write_bytes(folder / "paired.png", sheet.png(300))
     except InputError as error:
         raise InputError(f"{error} Move it, or choose another folder with --out.") from None
+    _print(tables, warnings)
     terminal.console().print(f"Saved in {folder}: {listing(_FILES)}")
 
 
@@ -200,9 +200,16 @@ def _print(tables: list[Table], warnings: list[str]) -> None:
     out = terminal.console()
     for table in tables:
         out.print(f"\n{table.title}:", style="bold")
-        shown = terminal.new_table(*map(printable, table.columns))
-        for row in table.rows:
-            shown.add_row(*map(printable, row))
+        head, *rows = ([printable(cell) for cell in row] for row in [table.columns, *table.rows])
+        width = sum(max(map(len, cells)) + 3 for cells in zip(head, *rows, strict=True))
+        # Settings squeezed into a narrow column are unreadable, so they are listed first.
+        if head[1] == "Settings" and width > out.width:
+            for row in rows:
+                out.print(f"  {row[0]}: {row.pop(1)}")
+            del head[1]
+        shown = terminal.new_table(*head)
+        for row in rows:
+            shown.add_row(*row)
         out.print(shown)
         if table.note:
             out.print(table.note)

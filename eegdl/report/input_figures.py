@@ -77,7 +77,8 @@ class Inputs:
         if self._has_mixed_units:
             spread = values.std(axis=(0, 1, 2))
             values = (values - values.mean(axis=(0, 1, 2))) / np.where(spread > 0, spread, 1)
-        if y == "time":
+        # Long names read best down the side.
+        if y == "time" or (x == "feature" and len(axes[x]) > max(len(axes[y]), 8)):
             values, y, x = values.swapaxes(-1, -2), x, y
         planes = [" ".join(at) for at in itertools.product(*(axes[name] for name in outer))]
         return values, planes, self._axis(modality, y, axes[y]), self._axis(modality, x, axes[x])
@@ -106,7 +107,7 @@ class Inputs:
         ]
         caption = f"{what} (left), and how each class departs from it.{remark}"
         if self._has_mixed_units:
-            caption += " Each column is standardised, since features differ in their units."
+            caption += f" Each {list(axes)[-1]} is standardised, since their scales differ."
         if pair := "row" in axes and (self.run.config["transform"] or {}).get("pair"):
             upper, _, lower = pair.upper().partition("_")
             caption += f" {upper} lies above the diagonal and {lower} below."

@@ -27,8 +27,10 @@ def paired_figure(comparison: Comparison, names: list[str], stamps: list[str]) -
     axes, rows = sheet.axes(left, 0.35, WIDTH - left - 0.7, upper), np.arange(len(names))
     lines = [np.column_stack([own, rows]) for own in comparison.scores.to_numpy()]
     axes.add_collection(LineCollection(lines, color=BLUE, alpha=0.35, linewidth=0.7))
-    axes.scatter(*np.concatenate(lines).T, 7, BLUE, alpha=0.5, linewidths=0)
-    axes.hlines(rows, *np.array([own[f"{metric}_interval"] for own in results]).T, INK)
+    scores, places = np.concatenate(lines).T
+    axes.scatter(scores, places, 7, BLUE, alpha=0.5, linewidths=0)
+    low, high = np.array([own[f"{metric}_interval"] for own in results]).T
+    axes.hlines(rows, low, high, INK)
     axes.scatter([own[metric] for own in results], rows, 24, INK, zorder=3)
     # Always answering one class has a balanced accuracy of one over the number of classes.
     floors = [

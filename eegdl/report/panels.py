@@ -39,7 +39,7 @@ class Axis:
         n = len(self.names)
         if self.values is None or n == 1:
             at = np.arange(0, n, -(-n // max(int(inches / 0.11), 1)))
-            return (at + 0.5) / n, [short(self.names[i], 18) for i in at]
+            return (at + 0.5) / n, [short(self.names[i], 26) for i in at]
         half = (self.values[-1] - self.values[0]) / (n - 1) / 2
         low, high = self.values[0] - half, self.values[-1] + half
         locator = MaxNLocator(max(int(inches / 0.3), 2), steps=[1, 2, 5, 10])
@@ -74,7 +74,7 @@ def mosaic(groups: list[Images], planes: list[str], y: Axis, x: Axis, stamps: li
     right = 0.1 + room_for([short(name, 12) for name in planes])
     width = min((WIDTH - left - right) / (len(titles) * _GAP), 2.0)
     is_square = x.names == y.names
-    tallest = 2.6 / len(planes) ** 0.5
+    tallest = 3.1 / len(planes) ** 0.5
     height = width if is_square else float(np.clip(0.12 * len(y.names), 0.5, tallest))
     height = height if y.values is None else min(width * 0.7, 1.1)
     x_at, x_labels = x.ticks(width if x.values is None else width * 0.9)
@@ -172,7 +172,10 @@ def traces(rows: list[Traces], classes: list[str], x_label: str, stamps: list[st
             axes.locator_params(nbins=4)
             axes.margins(x=0)
             axes.set(title=short(title), ylim=(1.05 * low - 0.05 * high, 1.05 * high - 0.05 * low))
-            axes.set(**({"yticks": []} if j else {"ylabel": row.label}))
+            if j:
+                axes.set_yticks([])
+            else:
+                axes.set_ylabel(row.label)
     sheet.text(WIDTH / 2 + 0.25, top + 1.6 * len(rows) - 0.1, x_label)
     sheet.legend([(name, {"color": c}) for name, c in zip(classes, COLOURS, strict=False)])
     return sheet

@@ -87,10 +87,11 @@ def _draw_scalp(
     axes.add_patch(outline)
     axes.plot([-0.1, 0, 0.1], [0.995, 1.11, 0.995], color=GREY, linewidth=0.8)
     named = np.argsort(-heights, kind="stable")
+    x, y = points.T
     is_few = len(points) < _LEAST_FOR_MAP
     if is_few or not is_eeg:
         size = 85 if is_few else 30
-        axes.scatter(*points.T, size, heights, cmap=_COLOURS, vmin=0, vmax=top, ec=INK, lw=0.4)
+        axes.scatter(x, y, size, heights, cmap=_COLOURS, vmin=0, vmax=top, ec=INK, lw=0.4)
     else:
         axes.imshow(
             _interpolated(points, heights),
@@ -101,7 +102,7 @@ def _draw_scalp(
             origin="lower",
             interpolation="none",
         ).set_clip_path(outline)
-        axes.scatter(*points.T, 2, INK, linewidths=0)
+        axes.scatter(x, y, 2, INK, linewidths=0)
     names = [short(name, 12) for name in places]
     taken = [np.array([*at, 0.07, 0.07]) for at in points] if is_few else []
     for i in named if is_few else named[:_MOST_NAMED]:
@@ -132,4 +133,4 @@ def _interpolated(points: np.ndarray, heights: np.ndarray) -> np.ndarray:
     x, y = steps[None, :, None] - points[:, 0], steps[:, None, None] - points[:, 1]
     squares = x**2 + y**2
     weights = 1 / (squares + 0.01) ** 3
-    return np.where(squares.min(-1) < 0.35**2, weights @ heights / weights.sum(-1), np.nan)
+    return np.where(squares.min(-1) < 0.45**2, weights @ heights / weights.sum(-1), np.nan)

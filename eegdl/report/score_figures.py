@@ -34,7 +34,7 @@ def scores(run: Run, stamps: list[str]) -> Picture:
     totals = overall_rows(metrics)
     results = [*parts.values(), *totals.values()]
     step = -(-len(parts) // _MOST_TICKS) or 1
-    gap = max(0.5, len(parts) / 25)
+    gap = max(0.5, len(parts) / 25) if parts else 0
     places = np.array([*range(len(parts)), *(len(parts) + gap + np.arange(len(totals)) * step)])
     ticked = [*range(0, len(parts), step), *range(len(parts), len(results))]
     names = [short(name) for name in [*parts, *totals]]
@@ -110,6 +110,7 @@ def permutations(run: Run, stamps: list[str]) -> Picture:
     axes.stairs(*np.histogram(permuted, 100, (0, 1)), fill=True, color=GREY)
     axes.axvline(metrics["balanced_accuracy"], color=BLUE)
     axes.axvspan(*metrics["balanced_accuracy_interval"], color=BLUE, alpha=0.12, linewidth=0)
+    axes.axvline(1 / len(metrics["by_class"]), color=ORANGE)
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.set(xlim=(0, 1), ylabel="Retrainings")
     axes.set_xlabel(f"Balanced accuracy, protocol={metrics['protocol']}")
@@ -117,11 +118,12 @@ def permutations(run: Run, stamps: list[str]) -> Picture:
         [
             ("Permuted labels", {"color": GREY, "linewidth": 5}),
             ("This run, 95% interval", {"color": BLUE}),
+            ("Always the commonest class", {"color": ORANGE}),
         ]
     )
     caption = (
         f"Permutation test: p = {test['p_value']:.3g} from {counted(len(permuted), 'retraining')} "
-        f"on permuted labels. With so many, p cannot be below {1 / (len(permuted) + 1):.3g}."
+        f"on permuted labels. With that number, p cannot be below {1 / (len(permuted) + 1):.3g}."
     )
     return Picture("permutations", caption, sheet)
 

@@ -27,11 +27,15 @@ class Table:
         head, *body = (
             " & ".join(map(as_latex, row)) + r" \\" for row in [self.columns, *self.rows]
         )
-        alignment = ("l" * self.n_names).ljust(len(self.columns), "r")
+        widths = [max(map(len, cells)) for cells in zip(self.columns, *self.rows, strict=True)]
+        alignment = "".join(
+            "r" if i >= self.n_names else "l" if width <= 20 else r"p{0.2\linewidth}"
+            for i, width in enumerate(widths)
+        )
         return "\n".join(
             [
                 r"\begin{table}",
-                r"\centering\scriptsize",
+                r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
                 rf"\caption{{{as_latex(caption)}}}",
                 rf"\begin{{tabular}}{{{alignment}}}",
                 *[r"\hline", head, r"\hline", *body, r"\hline"],
