@@ -14,7 +14,7 @@ from timing import print_table
 
 import eegdl
 
-BASE = {"name": "eegnet", "epochs": 100, "recombine": 0.0, "shift": 0.0}
+BASE = {"name": "eegnet", "epochs": 60, "recombine": 0.0, "shift": 0.0}
 VARIANTS: dict[str, dict[str, Any]] = {
     "none": {},
     "model.recombine=0.5": {"recombine": 0.5},
@@ -23,10 +23,10 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "model.noise=0.2": {"noise": 0.2},
     "model.mixup=0.4": {"mixup": 0.4},
     "model.average=0.3": {"average": 0.3},
-    "model.patience=20": {"patience": 20},
+    "model.patience=15": {"patience": 15},
     "model.ensemble=3": {"ensemble": 3},
     "align=true": {"align": True},
-    "model.pretrain=50 model.epochs=25": {"pretrain": 50, "epochs": 25},
+    "model.pretrain=40 model.epochs=20": {"pretrain": 40, "epochs": 20},
 }
 
 

@@ -18,6 +18,7 @@ def train(out, *words):
     return Run(out)
 
 
+@pytest.mark.filterwarnings("ignore:.*gaps in time")
 @pytest.mark.parametrize("form", ["bnci", "gdf", "epochs"])
 def test_motor_imagery_on_each_form_of_2a(form, tmp_path):
     write_graz(tmp_path / "data", form=form)
@@ -43,7 +44,7 @@ def test_thirteen_branches_from_the_shin_layout_with_real_markers(real_data, tmp
 
 
 def test_fusion_beats_either_modality(tmp_path):
-    words = ["experiment=hybrid", "data=simulated_hybrid", "protocol.pooled=false"]
+    words = ["experiment=hybrid", "data=simulated_hybrid", "trainer.max_epochs=40"]
     eeg, nirs, both = (
         train(tmp_path / str(i), *words, f"data.modalities={chosen}").metrics["accuracy"]
         for i, chosen in enumerate(["[eeg]", "[hbo,hbr]", "[eeg,hbo,hbr]"])
@@ -67,7 +68,14 @@ def test_connectivity_one_against_the_rest_and_into_a_cnn(tmp_path):
     metrics = train(tmp_path / "knn", *words, "protocol.target=control").metrics
     assert metrics["classes"] == ["control", "rest"] and metrics["majority_rate"] == 22 / 40
     assert metrics["balanced_accuracy"] > 0.65
-    metrics = train(tmp_path / "cnn", *words, "model=cnn2d_arch2", "transform=connectivity").metrics
+    metrics = train(
+        tmp_path / "cnn",
+        *words,
+        "model=cnn2d_arch2",
+        "transform=connectivity",
+        "model.recombine=0",
+        "model.shift=0",
+    ).metrics
     assert len(metrics["by_class"]) == 3 and metrics["balanced_accuracy"] > 0.6
 
 

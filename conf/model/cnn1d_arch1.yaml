@@ -5,3 +5,5 @@ transform: filtered
 dropout: 0.5
 epochs: 20
 lr: 0.0001
+recombine: 0.5
+shift: 0.05

@@ -3,5 +3,7 @@ name: cnn2d_arch2
 _target_: eegdl.models.cnn2d.CNN2DArch2
 transform: scalogram
 dropout: 0.5
-epochs: 20
-lr: 0.0005
+epochs: 15
+lr: 0.0003
+recombine: 0.5
+shift: 0.05

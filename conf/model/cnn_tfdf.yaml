@@ -2,5 +2,7 @@
 name: cnn_tfdf
 _target_: eegdl.models.cnn_tfdf.CNNTFDF
 transform: tfdf
-epochs: 30
+epochs: 20
 lr: 0.001
+recombine: 0.5
+shift: 0.05

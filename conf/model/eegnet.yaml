@@ -6,3 +6,4 @@ epochs: 100
 batch_size: 64
 lr: 0.005
 recombine: 0.5
+shift: 0.05

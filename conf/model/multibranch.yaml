@@ -2,5 +2,8 @@
 name: multibranch
 _target_: eegdl.models.multibranch.MultiBranch
 transform: bands
-epochs: 60
-lr: 0.01
+epochs: 150
+batch_size: 64
+lr: 0.02
+weight_decay: 1.0
+label_smoothing: 0.3

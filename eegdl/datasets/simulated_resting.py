@@ -21,7 +21,7 @@ CHANNELS = (
 SFREQ = 200.0
 GROUPS = ("control", "group_a", "group_b")
 
-_GROUP_CYCLE = (0, 1, 2, 0, 1, 0, 2, 0, 1)
+_GROUP_CYCLE = (0, 1, 2, 0, 1, 0, 2, 0, 1, 0, 2, 0, 1, 2, 0, 1, 0, 2, 0, 1)
 # Each band's centre and width in Hz, size in uV, network, and the group that couples it more.
 _NETWORKS = (
     (6.0, 1.0, 7.0, ("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "P3", "Pz", "P4"), "group_a"),

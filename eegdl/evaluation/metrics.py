@@ -89,7 +89,9 @@ def score_warnings(metrics: dict[str, Any]) -> list[str]:
             f"The accuracy of {accuracy:.3f} does not beat the majority rate of {majority:.3f}, "
             "the score of always answering the commonest class."
         )
-    elif metrics["accuracy_interval"][0] <= majority:
+    elif metrics["accuracy_interval"][0] <= majority and not all(
+        own["accuracy_interval"][0] > own["majority_rate"] for own in metrics["by_subject"].values()
+    ):
         warnings.append(
             f"The accuracy's 95% interval includes the majority rate of {majority:.3f}, so this "
             "run does not show that the model beats it."

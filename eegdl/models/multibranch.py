@@ -85,8 +85,8 @@ class _PaperBands(nn.Module):
 class MultiBranch(_Branched):
     """A light version for a few dozen trials.
 
-    Each band gets `filters` spatial filters, each followed by a short temporal one. An EEG branch
-    ends in their log power, and an fNIRS branch in their mean, over a few stretches of time.
+    A band's branch is one convolution of length 1, that is `filters` spatial filters, and a pool:
+    their log power for EEG, and their means over `stretches` equal stretches of time for fNIRS.
     """
 
     def __init__(
@@ -120,6 +120,8 @@ class MultiBranch(_Branched):
 class _LightBands(nn.Module):
     """The branches of one modality, computed together; no weight is shared between bands."""
 
+    pooling: Tensor
+
     def __init__(
         self, n_bands: int, n_channels: int, n_times: int, filters: int, stretches: int, power: bool
     ) -> None:
@@ -127,13 +129,16 @@ class _LightBands(nn.Module):
         self.power = power
         self.n_outputs = n_bands * filters * stretches
         self.spatial = nn.Parameter(torch.randn(n_bands, filters, n_channels) / n_channels**0.5)
-        pooling = functional.adaptive_avg_pool1d(torch.eye(n_times), stretches)
-        self.register_buffer("pooling", pooling, persistent=False)
+        if not power:
+            pooling = functional.adaptive_avg_pool1d(torch.eye(n_times), stretches)
+            self.register_buffer("pooling", pooling, persistent=False)
         self.centre = nn.BatchNorm1d(self.n_outputs) if power else nn.Identity()
 
     def forward(self, x: Tensor) -> Tensor:
         if self.power:
-            pooled = ((self.spatial @ x).square() @ self.pooling + 1e-6).log()
+            # Through the covariance, no gradient has to pass back over the time axis.
+            covariance = x @ x.mT / x.shape[-1]
+            pooled = (((self.spatial @ covariance) * self.spatial).sum(-1).abs() + 1e-6).log()
         else:
             pooled = self.spatial @ (x @ self.pooling)
         return self.centre(pooled.flatten(1))

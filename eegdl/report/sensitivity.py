@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from eegdl.evaluation.sensitivity import Sensitivity
 from eegdl.evaluation.study import Study
+from eegdl.report.canvas import drawing
 from eegdl.report.terminal import console, new_table, print_warnings, score_cells
 from eegdl.storage import atomic, write_csv, write_json
 
@@ -32,7 +33,8 @@ def write_sensitivity(result: Sensitivity, study: Study, folder: Path) -> None:
     summary |= {"nested": result.nested, "chosen": result.chosen.to_dict("records")}
     write_json(folder / "sensitivity.json", summary)
     caption = ", ".join([f"protocol={protocol}", *study.marks])
-    _heat_map(cells, len(study.classes), caption, result.nested, folder / "heat_map.png")
+    with drawing():
+        _heat_map(cells, len(study.classes), caption, result.nested, folder / "heat_map.png")
 
     out = console()
     grid = cells.groupby(["domain", "channel"], sort=False)[SCORE].mean().unstack(sort=False)
@@ -71,7 +73,7 @@ def _heat_map(cells: pd.DataFrame, n_classes: int, caption: str, nested: dict, p
             colour = "white" if abs(value - chance) > 0.6 * reach else "black"
             axis.text(column, row, f"{value:.2f}", ha="center", va="center", size=7, color=colour)
         axis.set_xticks(range(len(domains)), domains, rotation=60, ha="right")
-        axis.set_yticks(range(len(channels)), channels, parse_math=False)
+        axis.set_yticks(range(len(channels)), channels)
         axis.set_title(classifier)
     figure.colorbar(image, ax=axes, label="balanced accuracy (white: chance)")
     low, high = nested[f"{SCORE}_interval"]

@@ -1,7 +1,6 @@
 """The models that `auto` tries, chosen from the form and amount of the data alone."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,9 @@ from eegdl.transforms.frontend import Layout
 LONGEST_EVOKED = 3.0
 """Seconds; longer trials are taken for induced activity, unless a network finds otherwise."""
 SHORTEST_INDUCED = 1.0
-FEWEST_NETWORK_UNITS = 150
+FEWEST_EXAMPLES = 150
+MOST_TFDF_CHANNELS = 8
+"""TFDF has no spatial filter, so it falls behind on dense montages."""
 NETWORK_RATE = 125.0
 BATCH = 64
 
@@ -25,10 +26,12 @@ def classical(layouts: dict[str, Layout], is_cued: bool) -> dict[str, Plan]:
         top = min(30.0, 0.45 * eeg.sfreq)
         if is_cued and seconds <= LONGEST_EVOKED:
             plans["xdawn"] = make_plan("xdawn_lr", {"band": [1, top], **only})
-        if seconds >= SHORTEST_INDUCED or not is_cued:
+        if seconds >= SHORTEST_INDUCED and top > 16:
+            plans["tangent"] = make_plan("tangent_lr", {"bands": [[8, top]], **only})
+        if seconds < SHORTEST_INDUCED or top <= 16 or not is_cued:
+            plans["broadband"] = make_plan("tangent_lr", {"bands": [[1, top]], **only})
+        if seconds >= SHORTEST_INDUCED:
             plans["filter_bank"] = make_plan("tangent_lr", {"name": "filter_bank", **only})
-        band = [8 if is_cued and top > 16 else 1, top]
-        plans["tangent"] = make_plan("tangent_lr", {"bands": [band], **only})
     if nirs := [modality for modality in layouts if modality != "eeg"]:
         seconds = layouts[nirs[0]].n_inner / layouts[nirs[0]].sfreq
         if is_cued:
@@ -40,28 +43,36 @@ def classical(layouts: dict[str, Layout], is_cued: bool) -> dict[str, Plan]:
 
 
 def networks(side: TrainingSide) -> dict[str, Plan]:
-    """Compact networks, where there are enough independent examples to train them."""
-    eeg = side.store.layouts.get("eeg")
-    n_examples = len(np.unique(side.owners[side.pool]))
-    if eeg is None or eeg.sfreq < 64 or n_examples < FEWEST_NETWORK_UNITS:
-        return {}
-    rate = eeg.sfreq / max(round(eeg.sfreq / NETWORK_RATE), 1)
-    transform = {
-        "name": "filtered",
-        "band": [1, min(38.0, 0.4 * rate)],
-        "rate": rate,
-        "modalities": ["eeg"],
+    """Compact networks. Those for EEG need enough independent examples to train on."""
+    plans, layouts = {}, side.store.layouts
+    if side.is_cued and (nirs := [modality for modality in layouts if modality != "eeg"]):
+        model = {"name": "multibranch", "epochs": _epochs(80, side.rows)}
+        plans["multibranch"] = make_plan(model, {"modalities": nirs})
+    eeg = layouts.get("eeg")
+    if eeg is None or eeg.sfreq < 64 or len(np.unique(side.owners[side.pool])) < FEWEST_EXAMPLES:
+        return plans
+    is_induced = eeg.n_inner / eeg.sfreq >= LONGEST_EVOKED
+    only = {"modalities": ["eeg"]}
+    top = min(38.0, 0.4 * eeg.sfreq)
+    filtered = {"name": "filtered", "band": [1, top], "rate": min(NETWORK_RATE, eeg.sfreq), **only}
+    model = {"name": "eegnet", "shift": 0.05 * is_induced, **_schedule(side, 1700, 125, 500)}
+    plans["eegnet"] = make_plan(model, filtered)
+    if is_induced and len(eeg.channels) <= MOST_TFDF_CHANNELS:
+        plans["cnn_tfdf"] = make_plan({"name": "cnn_tfdf", **_schedule(side, 350, 50, 120)}, only)
+    return plans
+
+
+def _schedule(side: TrainingSide, pretraining: int, fine_tuning: int, alone: int) -> dict[str, int]:
+    """A fixed number of steps bounds the time, whatever the amount of data."""
+    if not side.has_others:
+        return {"batch_size": BATCH, "epochs": _epochs(alone, side.rows)}
+    epochs = {
+        "pretrain": _epochs(pretraining, side.pool),
+        "epochs": _epochs(fine_tuning, side.rows),
     }
-    is_long = eeg.n_inner / eeg.sfreq >= 2
-    recipe: dict[str, Any] = {"batch_size": BATCH, "recombine": 0.5, "shift": 0.05 * is_long}
-    if side.has_others:
-        recipe |= {"pretrain": _epochs(1200, side.pool), "epochs": _epochs(120, side.rows)}
-    else:
-        recipe |= {"epochs": _epochs(600, side.rows)}
-    names = ["eegnet", "atcnet"] if is_long else ["eegnet"]
-    return {name: make_plan({"name": name, **recipe}, transform) for name in names}
+    return {"batch_size": BATCH, **epochs}
 
 
 def _epochs(steps: int, rows: np.ndarray) -> int:
     """Epochs that come to about this many steps."""
-    return int(np.clip(round(steps / math.ceil(len(rows) / BATCH)), 5, 150))
+    return int(np.clip(round(steps / math.ceil(len(rows) / BATCH)), 3, 150))

@@ -53,9 +53,13 @@ class TrialDataModule(LightningDataModule):
         self.batch_size, self.augmentation, self.validation = batch_size, augmentation, validation
         self.subjects = np.unique(side.subjects[side.rows], return_inverse=True)[1]
         self.groups = self.subjects * by_subject
-        # Filters are linear, so augmenting after them is as good, and they need to run only once.
-        is_linear = pipeline.frontend.kind in ("signal", "bands")
-        self.augments_first = augmentation.changes_signals and not is_linear
+        # Augmenting after the transform lets it run only once. That is as good after a filter,
+        # and for changes in time alone, after anything that keeps a time axis.
+        in_time_only = not (augmentation.noise or augmentation.channel_dropout)
+        may_follow = pipeline.frontend.kind in ("signal", "bands") or (
+            in_time_only and pipeline.has_time_axis
+        )
+        self.augments_first = augmentation.changes_signals and not may_follow
         self.ready: list[Tensor] | None = None
         self.signals: list[Tensor] | None = None
 

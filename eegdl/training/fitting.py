@@ -2,9 +2,11 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.feature_selection import SelectorMixin
 
 from eegdl.catalogue import Spec
 from eegdl.errors import InputError
@@ -64,10 +66,18 @@ def fit_estimator(pipeline: Pipeline, inputs: np.ndarray, side: TrainingSide) ->
         estimator.fit(inputs, side.labels[side.rows])
     for warning in caught:
         side.details.setdefault("warnings", []).append(str(warning.message))
-    selector = getattr(estimator, "named_steps", {}).get("select")
-    if hasattr(selector, "get_support") and selector.n_features_in_ == pipeline.frontend.n_values:
-        names = np.array(pipeline.frontend.feature_names())[selector.get_support()]
+    selector = _selector(estimator) if plan.family == "estimator" else None
+    if selector is not None:
+        names = np.array(pipeline.frontend.feature_names())[selector.get_support(indices=True)]
         side.details.setdefault("features", {})[side.stage] = names.tolist()
+
+
+def _selector(estimator: Any) -> SelectorMixin | None:
+    """The selector inside nested pipelines; it always sees the leading features as they came."""
+    if isinstance(estimator, SelectorMixin):
+        return estimator
+    steps = getattr(estimator, "steps", None) or getattr(estimator, "transformers_", ())
+    return next(filter(None, (_selector(step[1]) for step in steps)), None)
 
 
 @dataclass

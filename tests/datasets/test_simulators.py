@@ -104,7 +104,7 @@ def test_evoked_classes_show_in_waves_and_power_at_fz():
 
 def test_groups_differ_in_coupling_and_people_are_recognisable():
     trials = load("simulated_resting", duration=20, segment=10)
-    assert list(trials.table.groupby("label")["subject"].nunique()) == [18, 13, 9]
+    assert list(trials.table.groupby("label")["subject"].nunique()) == [18, 12, 10]
     matrices = covariances(trials, (4, 8))
     scale = np.sqrt(np.einsum("nii->ni", matrices))
     coupling = (matrices / scale[:, None] / scale[..., None]).reshape(len(trials), -1)

@@ -15,7 +15,15 @@ from tests.factories import planted, probabilities, run
 def test_onnxruntime_gives_the_runs_predictions(model, tmp_path):
     trials = planted(seconds=3)
     if model == "multibranch":
-        trials = load("simulated_hybrid", subjects=[1], sessions=2, trials=8)
+        trials = load(
+            "simulated_hybrid",
+            subjects=[1],
+            sessions=2,
+            trials=8,
+            modalities=["eeg", "hbo"],
+            window=[0, 2],
+            context=1,
+        )
         trials.table["held_out"] = trials.table["session"] == "2"
     result = run(trials, tmp_path, model, trainer={"max_epochs": 3})
     (decoder,) = tmp_path.glob("models/*")

@@ -48,6 +48,7 @@ def test_jobs_match_one_job(tmp_path):
 def test_two_ranks_score_each_trial_once_and_match_one_device(tmp_path):
     trials = planted(subjects=2)[np.arange(80) % 40 != 39]
     model = SMALL_CNN["model"] | {"dropout": 0, "batch_size": 8, "patience": 3, "optimizer": "sgd"}
+    model |= {"recombine": 0, "shift": 0}
     options = {"model": model, "transform": SMALL_IMAGE, "head": "kpca_svm", "embeddings": True}
     one, two = (
         run(trials, tmp_path / str(i), trainer=trainer | {"precision": "32-true"}, **options)

@@ -26,7 +26,9 @@ def transformed_rows(monkeypatch):
 
 
 def test_scalograms_are_made_once_unless_something_random_comes_first(transformed_rows):
-    plain, augmented = (first_side(planted(), **small(shift=shift)) for shift in (0, 0.1))
+    plain, augmented = (
+        first_side(planted(), **small(shift=0.1, noise=noise)) for noise in (0, 0.1)
+    )
     transformed_rows.clear()
     fit(*plain)
     assert sum(transformed_rows) == 40
@@ -70,7 +72,7 @@ def test_the_transform_stays_in_float32_under_mixed_precision(tmp_path, monkeypa
         return forward(self, x)
 
     monkeypatch.setattr(Scalogram, "forward", spy)
-    run(planted(), tmp_path, trainer={"precision": "bf16-mixed"}, **small(shift=0.1, epochs=1))
+    run(planted(), tmp_path, trainer={"precision": "bf16-mixed"}, **small(noise=0.1, epochs=1))
     assert seen == {(torch.float32, False)}
 
 
