@@ -20,5 +20,4 @@ hydra:
   run:
     dir: .
   sweep:
-    dir: checkpoints/${now:%Y-%m-%d_%H-%M-%S}_sweep
     subdir: .

@@ -191,6 +191,10 @@ class Trials:
             for name in ("subject", "session", "run", "stimulus")
             if name in metadata
         }
+        original_rate = getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])
+        onsets = epochs.events[:, 0] / original_rate
+        if _are_true_onsets(onsets * epochs.info["sfreq"], samples):
+            known["onset"] = onsets
         return cls.from_arrays(
             {modality: samples[:, found] for modality, found in picks.items()},
             [event_names[code] for code in epochs.events[:, 2]],
@@ -224,6 +228,17 @@ class Trials:
     def with_labels(self, labels: ArrayLike) -> "Trials":
         """The same signals under other labels."""
         return Trials(self.signals, self.table.assign(label=np.asarray(labels)), self.origin)
+
+
+def _are_true_onsets(positions: np.ndarray, samples: np.ndarray) -> bool:
+    """Events can be made up, as in `EpochsArray`: an overlap must also show in the samples."""
+    shifts, length = np.diff(positions).round().astype(int), samples.shape[-1]
+    agreement = []
+    for i in np.flatnonzero((shifts > 0) & (shifts < length - 8))[:20]:
+        end, start = samples[i, :, shifts[i] :], samples[i + 1, :, : length - shifts[i]]
+        end, start = (x - x.mean(axis=-1, keepdims=True) for x in (end, start))
+        agreement.append(np.sum(end * start) > 0.7 * np.linalg.norm(end) * np.linalg.norm(start))
+    return bool(np.mean(agreement) > 0.5 if agreement else np.all(shifts > 0))
 
 
 def _for_modality(value: Any, modality: str) -> Any:

@@ -2,8 +2,9 @@
 name: multibranch
 _target_: eegdl.models.multibranch.MultiBranch
 transform: bands
-epochs: 150
+epochs: 100
 batch_size: 64
 lr: 0.02
 weight_decay: 1.0
 label_smoothing: 0.3
+channel_dropout: 0.25

@@ -20,6 +20,11 @@ def key_of(word: str) -> str:
     return word.partition("=")[0].lstrip("+~")
 
 
+def is_sweep(word: str) -> bool:
+    is_override = "=" in word and not word.startswith("-")
+    return is_override and OverridesParser.create().parse_overrides([word])[0].is_sweep_override()
+
+
 def for_hydra(words: Sequence[str], keys: Collection[str], sweep: bool = False) -> list[str]:
     """Check top-level keys and choices, and let any option be set without a `+`.
 
@@ -34,8 +39,10 @@ def for_hydra(words: Sequence[str], keys: Collection[str], sweep: bool = False) 
             rewritten.append(word)
             continue
         check_choice("key", key.partition(".")[0], keys)
+        if key.endswith(".name") and key.count(".") == 1:
+            raise InputError(f"{word}: write {key.removesuffix('.name')}={value}.")
         if key in _PATH_KEYS and value[:1] not in "'\"" and value != "null":
-            value = ",".join(map(_quoted, value.split(",") if sweep else [value]))
+            value = ",".join(map(quoted, value.split(",") if sweep else [value]))
         elif value[:1] not in "'\"" and not value.isascii():
             # Hydra's grammar takes other alphabets only inside quotes, and never as a key.
             value = re.sub(r"""('[^']*'|"[^"]*")|[^\[\]{},:'"]+""", _quote_foreign, value)
@@ -46,23 +53,23 @@ def for_hydra(words: Sequence[str], keys: Collection[str], sweep: bool = False) 
                 f"{word} cannot be parsed. Write lists as [a,b] and mappings as {{1:house}}, put "
                 "text with spaces or symbols in quotes, and quote the whole word for the shell."
             ) from error
-        is_sweep = override.is_sweep_override()
-        if is_sweep and not sweep:
+        several = override.is_sweep_override()
+        if several and not sweep:
             raise InputError(f"{word} gives several values: add -m to sweep, or write a [list].")
         if key in GROUPS:
-            for name in override.sweep_string_iterator() if is_sweep else [value]:
+            for name in override.sweep_string_iterator() if several else [value]:
                 check_choice(key, name, catalogue.choices(key))
         rewritten.append(f"{key}={value}" if key in GROUPS else f"++{key}={value}")
     return rewritten
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     escaped = re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), text)
     return f"'{escaped}'"
 
 
 def _quote_foreign(match: re.Match[str]) -> str:
-    return match[0] if match[1] or match[0].isascii() else _quoted(match[0].strip())
+    return match[0] if match[1] or match[0].isascii() else quoted(match[0].strip())
 
 
 def as_arguments(config: DictConfig, typed: Sequence[str]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from eegdl.cli.overrides import for_hydra
 from eegdl.cli.train import compose
@@ -35,7 +36,7 @@ def run(options: argparse.Namespace) -> None:
     out = arguments["out"] and Path(arguments["out"]).expanduser()
     if out and out.exists() and (out.is_file() or any(out.iterdir())):
         raise InputError(f"out={out} is not an empty folder. Choose another.")
-    shared = {key: arguments.get(key) for key in ("protocol", "trainer", "seed")}
+    shared: dict[str, Any] = {key: arguments.get(key) for key in ("protocol", "trainer", "seed")}
     study = Study(load(arguments["data"]), Settings(**plans[0].as_dict(), **shared))
     print_data(study)
     result = sensitivity.analyse(study, plans)

@@ -11,12 +11,11 @@ import hydra
 import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from eegdl import catalogue
 from eegdl.cli.main import GROUPS
-from eegdl.cli.overrides import as_arguments, for_hydra, key_of
+from eegdl.cli.overrides import as_arguments, for_hydra, is_sweep, key_of, quoted
 from eegdl.errors import InputError
 from eegdl.storage import slug
 
@@ -46,14 +45,29 @@ def run(options: argparse.Namespace) -> None:
         for arguments in composed:
             _train(arguments)
         return
-    outs = [word.partition("=")[2] for word in words if key_of(word) == "out"]
-    if outs and outs[-1] != "null":
-        words.append(f"hydra.sweep.dir={outs[-1]}")
-    probe = [word for word in words if key_of(word) == "hydra.sweep.dir"]
-    folder = _sweep_folder(probe)
-    _launch(["--multirun", *words, *([] if probe else [f"hydra.sweep.dir='{folder}'"])], _job)
+    _sweep(words)
+
+
+def _sweep(words: list[str]) -> None:
+    """Each run gets a folder inside `out`, named by its number and the values that vary."""
+    from eegdl.evaluation.folder import new_folder
     from eegdl.report.comparing import print_sweep
 
+    places = [word for word in words if key_of(word) in ("out", "hydra.sweep.dir")]
+    place = compose([f"out={word.partition('=')[2]}" for word in places])["out"]
+    folder = Path(str(place)).expanduser().absolute() if place else new_folder("sweep")
+    words = [word for word in words if word not in places]
+    swept = {key_of(word) for word in words if is_sweep(word)}
+
+    def job(config: DictConfig) -> None:
+        runtime = HydraConfig.get()
+        values = [
+            word.partition("=")[2] for word in runtime.overrides.task if key_of(word) in swept
+        ]
+        name = f"{runtime.job.num:02d}_{slug('_'.join(values))}"
+        _train(_arguments(config) | {"out": Path(runtime.sweep.dir) / name})
+
+    _launch(["--multirun", *words, f"hydra.sweep.dir={quoted(str(folder))}"], job)
     print_sweep(folder)
 
 
@@ -63,15 +77,6 @@ def compose(words: list[str]) -> dict[str, Any]:
             return as_arguments(hydra.compose("config", words), words)
         except HydraException as error:
             raise InputError(str(error)) from error
-
-
-def _sweep_folder(words: list[str]) -> Path:
-    if not words:
-        from eegdl.evaluation.folder import new_folder
-
-        return new_folder("sweep")
-    with hydra.initialize_config_dir(str(catalogue.CONF), version_base="1.3"):
-        return Path(hydra.compose("config", words[-1:], return_hydra_config=True).hydra.sweep.dir)
 
 
 def _launch(words: list[str], job: Callable[[DictConfig], None]) -> None:
@@ -88,18 +93,8 @@ def _launch(words: list[str], job: Callable[[DictConfig], None]) -> None:
             del os.environ["HYDRA_FULL_ERROR"]
 
 
-def _job(config: DictConfig) -> None:
-    _train(_arguments(config))
-
-
 def _arguments(config: DictConfig) -> dict[str, Any]:
-    runtime = HydraConfig.get()
-    arguments = as_arguments(config, runtime.overrides.task)
-    if runtime.mode == RunMode.MULTIRUN:
-        names = [word.partition("=")[2] for word in runtime.overrides.task if key_of(word) != "out"]
-        label = slug("_".join(name for name in names if "/" not in name))
-        arguments["out"] = Path(runtime.sweep.dir) / f"{runtime.job.num:02d}_{label}"
-    return arguments
+    return as_arguments(config, HydraConfig.get().overrides.task)
 
 
 def _train(arguments: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """A user's own recordings: any folder, or one file, in the formats of `eegdl.readers`."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path

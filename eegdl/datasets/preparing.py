@@ -120,6 +120,9 @@ def _prepare_at(
     if settled is None:
         raise InputError("The data set holds no recording. Check data.root and data.subjects.")
     _check_outcome(settled, seen_events, n_cut, n_kept)
+    if "eeg" not in settled.modalities:
+        unused = [key for key in ("notch", "reference", "reject") if getattr(settled, key)]
+        warnings += [f"data.{key} is for EEG, and has no effect on fNIRS." for key in unused]
     notes = [f"Rejected {n_cut - n_kept} of {n_cut} trials or windows."] * (n_kept < n_cut)
     for modality, target in settled.resample.items():
         if len(rates := sorted(rate for m, rate in seen_rates if m == modality)) > 1:

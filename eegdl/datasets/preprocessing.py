@@ -21,7 +21,7 @@ class Preprocessing:
     """How recordings become trials. Times are seconds from the cue.
 
     `channels`, `bandpass` and `resample` may be mappings by modality. A single band or rate is
-    for the EEG, or for the fNIRS if there is no EEG.
+    for the EEG, or for the fNIRS if no EEG is used.
     """
 
     events: Any = None
@@ -89,7 +89,7 @@ class Preprocessing:
                 f"{take.file} holds {listing(signals)} of the modalities, not "
                 f"{listing(modalities or UNITS)}. Change data.modalities, or remove the file."
             )
-        main = ["eeg"] if "eeg" in signals else modalities
+        main = ["eeg"] if "eeg" in modalities else modalities
         rates = _by_modality(self.resample, main, "resample")
         bands = _by_modality(self.bandpass, main, "bandpass")
         window, segment = self.window, self.segment
@@ -105,12 +105,15 @@ class Preprocessing:
             raise InputError(f"data.segment={segment} is longer than data.window={window}.")
         if self.step and not segment:
             raise InputError("data.step is the distance between windows; also give data.segment.")
+        channels = self._channels({m: signals[m] for m in modalities}, take.file)
+        if self.reference == "average" and len(channels.get("eeg", ())) == 1:
+            raise InputError("data.reference=average would leave nothing of a single channel.")
         return replace(
             self,
             window=window,
             segment=segment,
             modalities=modalities,
-            channels=self._channels({m: signals[m] for m in modalities}, take.file),
+            channels=channels,
             resample={m: float(rates.get(m, signals[m].sfreq)) for m in modalities},
             bandpass={m: band for m, band in bands.items() if m in modalities} or None,
         )

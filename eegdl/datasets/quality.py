@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from pathlib import PurePath
 
 import numpy as np
 
@@ -53,8 +54,38 @@ def fingerprints(trials: Trials) -> np.ndarray:
                     "Interpolate them or drop the trial."
                 )
             digest.update(samples.data)
-        prints[row] = int.from_bytes(digest.digest()[:8], "little", signed=True)
+        prints[row] = _as_integer(digest.digest())
     return prints
+
+
+def source_prints(trials: Trials) -> np.ndarray | None:
+    """A hash of each row's file content and place in it, which no preprocessing changes."""
+    checksums, table = trials.origin.checksums, trials.table
+    if not checksums:
+        return None
+    contents = {
+        file: sorted(
+            x
+            for name, x in checksums.items()
+            if PurePath(name).name == PurePath(file).name
+            and (name.endswith(file) or file.endswith(name))
+        )
+        or [file, *sorted(checksums.values())]
+        for file in table["file"].unique()
+    }
+    place = (
+        table["onset"]
+        .round(2)
+        .fillna(table["trial"] - table.groupby("file")["trial"].transform("min"))
+    )
+    keys = (
+        f"{contents[file]} {at}".encode() for file, at in zip(table["file"], place, strict=True)
+    )
+    return np.array([_as_integer(hashlib.sha256(key).digest()) for key in keys])
+
+
+def _as_integer(digest: bytes) -> int:
+    return int.from_bytes(digest[:8], "little", signed=True)
 
 
 def duplicate_warnings(trials: Trials, prints: np.ndarray) -> list[str]:

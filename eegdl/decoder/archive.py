@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +77,7 @@ def _description(fields: dict[str, Any]) -> Description:
         for modality, at in fields["layouts"].items()
     }
     check_size("it", 100 * sum(at.n_times * len(at.channels) for at in layouts.values()))
-    return Description(**fields | {"layouts": layouts})
+    return replace(Description(**fields), layouts=layouts)
 
 
 def _blend(archive: zipfile.ZipFile, index: dict[str, Any], description: Description) -> Blend:

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from eegdl.datasets.cutting import Piece, cut_take
 from eegdl.datasets.dataset import Take
 from eegdl.datasets.preparing import Collector
-from eegdl.datasets.quality import signal_warnings
+from eegdl.datasets.quality import clean_rows, signal_warnings
 from eegdl.decoder.description import Description
 from eegdl.errors import InputError, check_number, listing
 from eegdl.readers.recording import Event, Recording
@@ -21,7 +22,10 @@ def prepare_for(
     events: Sequence[str] | None = None,
     step: float | None = None,
 ) -> Trials:
-    """Cut the takes of one file. No trial is rejected, and trials are numbered through the file."""
+    """Cut the takes of one file.
+
+    Every trial is kept. Its rejected windows are dropped, as in training, unless none is left.
+    """
     if step is not None:
         check_number("step", step, 1e-3)
         if events:
@@ -33,7 +37,9 @@ def prepare_for(
         files.append(take.file)
         if len(piece.table):
             warnings += signal_warnings(piece, take.file)
-            collector.add(piece)
+            clean = pd.Series(clean_rows(piece, description.settled))
+            has_clean = clean.groupby(piece.table["trial"]).transform("any")
+            collector.add(piece.keep((clean | ~has_clean).to_numpy()))
     if not collector.pieces:
         raise InputError(
             f"{listing(set(files))} holds no whole window of {description.seconds:g} s to predict."

@@ -106,7 +106,8 @@ class FoldRunner:
             curves.close()
         if not ranks.is_first():
             return {}
-        seen = study.prints[fold.pool if details.pop("pretrained", False) else fold.train]
+        trained_on = fold.pool if details.pop("pretrained", False) else fold.train
+        seen = np.unique(study.identities[trained_on])
         if self.settings.start:
             seen = np.concatenate([self.settings.start.seen, seen])
         Decoder(study.description, blend, seen).save(self.folder / "models" / f"{fold.name}.eegdl")

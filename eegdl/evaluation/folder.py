@@ -44,7 +44,7 @@ def new_folder(label: str) -> Path:
 
 def flatten(config: dict[str, Any]) -> dict[str, Any]:
     """Give `group.option` keys as on the command line; a group's name is under the group's key."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, dict):
             flat |= {key if k == "name" else f"{key}.{k}": item for k, item in value.items()}

@@ -11,6 +11,7 @@ from eegdl.catalogue import Choice, Spec
 from eegdl.errors import InputError, check_choice, check_number, listing
 from eegdl.evaluation.labels import OWNER_KEYS, group_codes, label_owner
 from eegdl.storage import slug
+from eegdl.transforms.frontend import Layout
 from eegdl.trials import Trials, natural_sorted
 
 _ALWAYS_POOLED = ("cross_subject", "cross_stimulus", "all")
@@ -87,6 +88,8 @@ def make_split(trials: Trials, protocol: Choice, seed: int, prefix: str = "") ->
     table = trials.table.assign(unit=group_codes(trials.table, OWNER_KEYS[whole]))
     table.attrs["units"] = "people" if whole == "person" else f"{whole}s"
     pooled = controls.pooled or protocol.name in _ALWAYS_POOLED or owner == "person"
+    if protocol.name == "holdout":
+        pooled |= table.groupby("subject")["held_out"].nunique().max() == 1
     seconds = 0.0 if controls.leaky else _overlap_reach(trials)
     sides: list[tuple[str, int, np.ndarray, np.ndarray]] = []
     for subject in [None] if pooled else natural_sorted(table["subject"].unique()):
@@ -121,7 +124,7 @@ def make_split(trials: Trials, protocol: Choice, seed: int, prefix: str = "") ->
     # Validation imitates the test where there are enough groups to hold some out.
     if inner and table[inner].nunique() >= 4:
         units = group_codes(table, [inner])
-    return Split(folds, units, owner, pooled)
+    return Split(folds, units, owner, bool(pooled))
 
 
 def _check_apart(table: pd.DataFrame, train: np.ndarray, test: np.ndarray, owner: str) -> None:
@@ -146,10 +149,9 @@ def _check_classes(table: pd.DataFrame, train: np.ndarray, classes: list[str], n
 
 def _overlap_reach(trials: Trials) -> float:
     """The trials' length if some of them share samples, else 0."""
-    window = trials.origin.preprocessing.get("window")
-    if not window:
-        return 0.0
-    seconds = window[1] - window[0] - 0.02
+    first = Layout.of(next(iter(trials.signals.values())))
+    start, end = trials.origin.preprocessing.get("window") or (0, first.n_inner / first.sfreq)
+    seconds = end - start - 0.02
     cues = trials.table.drop_duplicates(OWNER_KEYS["trial"]).sort_values("onset")
     gaps = cues.groupby([*OWNER_KEYS["run"], "file"])["onset"].diff()
     return seconds if (gaps < seconds).any() else 0.0
@@ -161,6 +163,6 @@ def _purged(table: pd.DataFrame, train: np.ndarray, test: np.ndarray, seconds: f
         return train
     recordings = group_codes(table, [*OWNER_KEYS["run"], "file"])
     times = table["onset"].to_numpy() + recordings * (table["onset"].max() + 2 * seconds)
-    tested = np.sort(times[test])
+    tested = np.sort(times[test][np.isfinite(times[test])])
     first, last = np.searchsorted(tested, [times[train] - seconds, times[train] + seconds])
     return train[first == last]

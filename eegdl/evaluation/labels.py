@@ -13,6 +13,7 @@ OWNER_KEYS = {
     "trial": TRIAL_KEY,
     "window": [*TRIAL_KEY, "window"],
 }
+MOST = 0.75
 
 
 def group_codes(table: pd.DataFrame, keys: list[str]) -> np.ndarray:
@@ -20,12 +21,12 @@ def group_codes(table: pd.DataFrame, keys: list[str]) -> np.ndarray:
 
 
 def label_owner(table: pd.DataFrame) -> str:
-    """The widest unit within which the label never changes.
+    """The widest unit within which the label does not change, a few exceptions aside.
 
     A model can tell such units apart by traits unrelated to the class, so none may be split.
     """
-    for owner in ("person", "session", "run", "trial"):
-        if table.groupby(OWNER_KEYS[owner])["label"].nunique().max() == 1:
+    for owner, share in {"person": MOST, "session": MOST, "run": MOST, "trial": 1}.items():
+        if (table.groupby(OWNER_KEYS[owner])["label"].nunique() == 1).mean() >= share:
             return owner
     raise InputError("Windows of one trial have different labels; give each its own trial number.")
 

@@ -9,7 +9,6 @@ from torchmetrics.functional import classification
 
 from eegdl.evaluation.labels import group_codes
 from eegdl.evaluation.statistics import interval
-from eegdl.trials import TRIAL_KEY
 
 _BY_CLASS = {
     "precision": classification.multiclass_precision,
@@ -20,10 +19,13 @@ _BY_CLASS = {
 
 
 def headline(predictions: pd.DataFrame) -> dict[str, Any]:
-    """The accuracies, each with what it must be read against."""
+    """The accuracies, each with what it must be read against.
+
+    `unit` numbers the independent examples: trials, or whatever wider unit a label belongs to.
+    """
     labels = predictions["label"].to_numpy(str)
     correct = (labels == predictions["predicted"].to_numpy(str)).astype(float)
-    groups = group_codes(predictions, TRIAL_KEY), group_codes(predictions, ["subject"])
+    groups = predictions["unit"].to_numpy(), group_codes(predictions, ["subject"])
     _, classes, counts = np.unique(labels, return_inverse=True, return_counts=True)
     return {
         "accuracy": float(correct.mean()),
@@ -75,7 +77,7 @@ def score_warnings(metrics: dict[str, Any]) -> list[str]:
 
     def predicts_one_class(result: dict[str, Any]) -> bool:
         confusion = np.array(result["confusion_matrix"])
-        return np.count_nonzero(confusion.sum(0)) == 1 < np.count_nonzero(confusion.sum(1))
+        return bool(np.count_nonzero(confusion.sum(0)) == 1 < np.count_nonzero(confusion.sum(1)))
 
     warnings = []
     stuck = [name for name, own in metrics["by_subject"].items() if predicts_one_class(own)]
@@ -88,6 +90,11 @@ def score_warnings(metrics: dict[str, Any]) -> list[str]:
         warnings.append(
             f"The accuracy of {accuracy:.3f} does not beat the majority rate of {majority:.3f}, "
             "the score of always answering the commonest class."
+        )
+    elif accuracy <= (own_majority := metrics.get("subject_majority_rate", 0)):
+        warnings.append(
+            f"The accuracy of {accuracy:.3f} does not beat {own_majority:.3f}, the majority rate "
+            "within subjects: the score of answering each subject's own commonest class."
         )
     elif metrics["accuracy_interval"][0] <= majority and not all(
         own["accuracy_interval"][0] > own["majority_rate"] for own in metrics["by_subject"].values()

@@ -10,6 +10,7 @@ import pandas as pd
 
 from eegdl.decoder.decoder import with_predictions
 from eegdl.evaluation.folds import Fold
+from eegdl.evaluation.labels import OWNER_KEYS, group_codes, label_owner
 from eegdl.evaluation.metrics import headline, score_warnings, scores
 from eegdl.evaluation.statistics import permutation_p
 from eegdl.evaluation.study import Study
@@ -21,13 +22,15 @@ def by_window(trials: Trials, folds: Sequence[Fold], probabilities: Sequence[Any
     """A row for each tested row of `trials`."""
     rows = np.concatenate([fold.test for fold in folds])
     names = np.repeat([fold.name for fold in folds], [len(fold.test) for fold in folds])
-    table = trials.table.iloc[rows].assign(fold=names)[[*TRIAL_KEY, "window", "fold", "label"]]
+    units = group_codes(trials.table, OWNER_KEYS[label_owner(trials.table)])
+    table = trials.table.iloc[rows].assign(fold=names, unit=units[rows])
+    table = table[[*TRIAL_KEY, "window", "fold", "label", "unit"]]
     stacked = np.concatenate([np.reshape(p, (-1, len(trials.classes))) for p in probabilities])
     return with_predictions(table, stacked, trials.classes)
 
 
 def by_trial(windows: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
-    return _averaged(windows, [*TRIAL_KEY, "fold", "label"], classes)
+    return _averaged(windows, [*TRIAL_KEY, "fold", "label", "unit"], classes)
 
 
 def _averaged(table: pd.DataFrame, keys: list[str], classes: list[str]) -> pd.DataFrame:
@@ -42,7 +45,7 @@ def write_results(
     folds, classes, table = study.split.folds, study.classes, study.trials.table
     windows = by_window(study.trials, folds, [result["probabilities"] for result in results])
     predictions = by_trial(windows, classes)
-    write_csv(folder / "predictions.csv", predictions)
+    write_csv(folder / "predictions.csv", predictions.drop(columns="unit"))
     fingerprints = [f"{value:016x}" for value in study.prints.view(np.uint64)]
     write_csv(folder / "trials.csv", table.assign(fingerprint=fingerprints))
     kept = [
@@ -61,7 +64,7 @@ def write_results(
         metrics |= _scores(predictions, study)
         metrics["score_warnings"] = score_warnings(metrics)
     if len(windows) > len(predictions):
-        write_csv(folder / "windows.csv", windows)
+        write_csv(folder / "windows.csv", windows.drop(columns="unit"))
         metrics["by_window"] = headline(windows)
     if permuted:
         p_value = permutation_p(metrics["balanced_accuracy"], permuted)
@@ -81,6 +84,9 @@ def _scores(predictions: pd.DataFrame, study: Study) -> dict[str, Any]:
     n_train = {fold.name: len(fold.train) for fold in study.split.folds}
     metrics = scores(predictions, classes) | {
         "mean_subject_accuracy": float(np.mean([own["accuracy"] for own in by_subject.values()])),
+        "mean_subject_balanced_accuracy": float(
+            np.mean([own["balanced_accuracy"] for own in by_subject.values()])
+        ),
         "by_subject": by_subject,
         "by_fold": {
             name: headline(part) | {"n_train": n_train[name]}
@@ -88,6 +94,11 @@ def _scores(predictions: pd.DataFrame, study: Study) -> dict[str, Any]:
         },
     }
     if study.split.owner == "person":
-        people = _averaged(predictions, ["subject", "fold", "label"], classes)
-        metrics["by_person"] = headline(people.assign(session="", trial=0))
+        people = _averaged(predictions, ["subject", "fold", "label", "unit"], classes)
+        metrics["by_person"] = headline(people)
+    elif study.protocol.name != "cross_subject":
+        rates, sizes = (
+            [own[key] for own in by_subject.values()] for key in ("majority_rate", "n_test")
+        )
+        metrics["subject_majority_rate"] = float(np.average(rates, weights=sizes))
     return metrics

@@ -10,21 +10,21 @@ LEVEL = 0.95
 
 def interval(
     correct: np.ndarray,
-    trials: np.ndarray,
+    units: np.ndarray,
     subjects: np.ndarray,
     classes: np.ndarray | None = None,
 ) -> list[float]:
     """A 95% interval for the accuracy, or given `classes`, for the balanced accuracy.
 
     It is Wilson's interval at an effective sample size (Korn and Graubard, 1998). That size is at
-    most the number of distinct trials, however often they were tested. With several subjects it
+    most the number of distinct units, however often they were tested. With several subjects it
     shrinks to match the variance between them, with Student's t on subjects - 1 degrees.
     """
     strata = np.zeros(len(correct), int) if classes is None else _codes(classes)
     sizes = np.bincount(strata)
     weights = 1 / (len(sizes) * sizes[strata])
     score = float(weights @ correct)
-    size = 1 / np.sum(np.bincount(_codes(trials), weights) ** 2)
+    size = 1 / np.sum(np.bincount(_codes(units), weights) ** 2)
     z = special.ndtri(0.5 + LEVEL / 2)
     if (n_subjects := len(np.unique(subjects))) > 1:
         residuals = weights * (correct - (np.bincount(strata, correct) / sizes)[strata])

@@ -10,8 +10,9 @@ import pandas as pd
 import torch
 
 from eegdl import catalogue
+from eegdl.channels import canonical
 from eegdl.datasets.alignment import align
-from eegdl.datasets.quality import duplicate_warnings, fingerprints
+from eegdl.datasets.quality import duplicate_warnings, fingerprints, source_prints
 from eegdl.decoder.description import Description
 from eegdl.errors import InputError, listing
 from eegdl.evaluation.folds import Controls, make_split, resolve_protocol
@@ -40,6 +41,8 @@ class Study:
         if controls.permutations and self.protocol.name == "all":
             raise InputError("protocol=all has no score, so protocol.permutations cannot test it.")
         self.prints = fingerprints(trials)
+        sources = source_prints(trials)
+        self.identities = np.column_stack([self.prints, *([] if sources is None else [sources])])
         self.warnings = trials.origin.warnings + duplicate_warnings(trials, self.prints)
         if controls.shuffle_labels:
             trials = shuffled(trials, [settings.seed])
@@ -70,8 +73,8 @@ class Study:
             return None
         ours, theirs = self.description.layouts, decoder.description.layouts
         forms = [
-            {m: (at.sfreq, len(at.channels), at.n_times) for m, at in x.items()}
-            for x in (ours, theirs)
+            {m: (at.sfreq, [*map(canonical, at.channels)], at.n_times) for m, at in layouts.items()}
+            for layouts in (ours, theirs)
         ]
         if forms[0] != forms[1]:
             raise InputError(
@@ -79,7 +82,7 @@ class Study:
                 f"{forms[0]}. Match them with data.resample, data.channels and data.window."
             )
         tested = np.concatenate([fold.test for fold in self.split.folds])
-        if np.isin(self.prints[tested], decoder.seen).any() and not self.controls.leaky:
+        if np.isin(self.identities[tested], decoder.seen).any() and not self.controls.leaky:
             raise InputError(
                 f"{source} was trained on trials that this run would test. Leave its subjects "
                 "out, or accept an inflated score with protocol.leaky=true."

@@ -55,7 +55,7 @@ def n_ranks(study: Study) -> int:
 def run_tasks(study: Study, folder: Path, tasks: list[Task], visible: bool) -> None:
     options, jobs = study.settings.trainer_options, study.settings.jobs
     if jobs == "auto":
-        jobs = torch.cuda.device_count() if device_type(options) == "cuda" else 1
+        jobs = len(_pool_devices(options))
     jobs = min(int(jobs), len(tasks))
     if not tasks:
         return
@@ -81,6 +81,13 @@ def _progress(study: Study, tasks: list[Task], visible: bool) -> Progress:
 def _device(options: dict[str, Any], index: int) -> torch.device:
     kind = device_type(options)
     return torch.device(kind) if kind == "cpu" else torch.device(kind, index)
+
+
+def _pool_devices(options: dict[str, Any]) -> list[torch.device]:
+    """Every GPU, unless `trainer.devices` names one."""
+    if device_type(options) == "cuda" and not isinstance(options["devices"], list):
+        return [_device(options, index) for index in range(torch.cuda.device_count())]
+    return [_device(options, device_ids(options)[0])]
 
 
 def _rank_device(options: dict[str, Any]) -> torch.device:
@@ -141,7 +148,8 @@ def _die_with(parent: int) -> None:
 def _run_pooled(study: Study, folder: Path, task: Task, jobs: int, parent: int) -> None:
     _die_with(parent)
     with _free_slot(folder / WORK, jobs) as slot, _threads(study.settings.threads):
-        device = _device(study.settings.trainer_options, slot % max(torch.cuda.device_count(), 1))
+        devices = _pool_devices(study.settings.trainer_options)
+        device = devices[slot % len(devices)]
         if (study.token, device) not in _runners:
             _runners.clear()
             _runners[study.token, device] = FoldRunner(study, folder, device)

@@ -1,7 +1,7 @@
 """One 1D CNN for each band of each modality, after Asgharzadeh-Bonab and Hatamian.
 
 The input is one (batch, bands, channels, time) tensor a modality, and sizes are lists in the same
-order. With one modality a plain tensor and plain sizes do, and with one band its axis may be absent.
+order. One modality may come as a plain tensor and sizes, and one band may lack its axis.
 """
 
 import math
@@ -109,7 +109,7 @@ class MultiBranch(_Branched):
         check_number("model.dropout", dropout, 0, 0.99)
         sizes = _by_modality(n_bands, n_channels, n_times)
         branches = [
-            _LightBands(*size, filters, 1 if modality == "eeg" else stretches, modality == "eeg")
+            _LightBands(size, filters, None if modality == "eeg" else stretches)
             for size, modality in zip(sizes, modalities, strict=True)
         ]
         self.branches = nn.ModuleList(branches)
@@ -122,17 +122,18 @@ class _LightBands(nn.Module):
 
     pooling: Tensor
 
-    def __init__(
-        self, n_bands: int, n_channels: int, n_times: int, filters: int, stretches: int, power: bool
-    ) -> None:
+    def __init__(self, size: tuple[int, ...], filters: int, stretches: int | None) -> None:
         super().__init__()
-        self.power = power
-        self.n_outputs = n_bands * filters * stretches
-        self.spatial = nn.Parameter(torch.randn(n_bands, filters, n_channels) / n_channels**0.5)
-        if not power:
+        n_bands, n_channels, n_times = size
+        self.power = stretches is None
+        self.n_outputs = n_bands * filters * (stretches or 1)
+        # A small start leaves little of the random projection in the linear branches' embedding.
+        scale = (1.0 if self.power else 0.1) / n_channels**0.5
+        self.spatial = nn.Parameter(scale * torch.randn(n_bands, filters, n_channels))
+        self.centre = nn.BatchNorm1d(self.n_outputs) if self.power else nn.Identity()
+        if stretches is not None:
             pooling = functional.adaptive_avg_pool1d(torch.eye(n_times), stretches)
             self.register_buffer("pooling", pooling, persistent=False)
-        self.centre = nn.BatchNorm1d(self.n_outputs) if power else nn.Identity()
 
     def forward(self, x: Tensor) -> Tensor:
         if self.power:

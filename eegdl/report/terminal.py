@@ -117,6 +117,12 @@ def _print_scores(out: Console, run: Run) -> None:
         if key in metrics and metrics[key]["n_test"] != metrics["n_test"]:
             table.add_row(key.replace("_", " "), *score_cells(metrics[key]))
     out.print(table)
+    if metrics.get("subject_majority_rate", 0) > metrics["majority_rate"] + 0.02:
+        out.print(
+            f"Subjects differ in their class shares. Within subjects the majority rate is "
+            f"{metrics['subject_majority_rate']:.3f}, and the mean balanced accuracy is "
+            f"{metrics['mean_subject_balanced_accuracy']:.3f}."
+        )
     if by_person and len(metrics["classes"]) > 2:
         table = new_table("against the rest", "tested", "balanced", "majority rate")
         for name, own in metrics["by_class"].items():

@@ -45,6 +45,10 @@ class Auto:
                 tried[name] = _try(plan, side.staged(name), deadline if tried else np.inf)
             except _OutOfTime:
                 skipped.append(f"{name} (out of time)")
+                side.details.setdefault("warnings", []).append(
+                    f"auto ran out of model.seconds before {name}, so its result depends on the "
+                    "machine's speed."
+                )
             except InputError as error:
                 if not tried:
                     raise
@@ -60,7 +64,7 @@ class Auto:
 
 
 def _try(plan: Plan, side: TrainingSide, deadline: float) -> tuple[Validation, Blend]:
-    """A classical pipeline is refitted on all rows; the validation's networks become an ensemble."""
+    """A classical pipeline is refitted on all rows; the validated networks form an ensemble."""
     listener = side.workshop.on_epoch
 
     def on_epoch(stage: str, epoch: int, epochs: int, metrics: dict[str, float]) -> None:

@@ -58,7 +58,7 @@ def fit_estimator(pipeline: Pipeline, inputs: np.ndarray, side: TrainingSide) ->
     chosen = plan.head if plan.family == "network" else plan.model
     if chosen.options.get("k", 0) > len(inputs):
         raise InputError(
-            f"{chosen.group}.k={chosen.options['k']} is more than the {len(inputs)} training trials."
+            f"{chosen.group}.k={chosen.options['k']} exceeds the {len(inputs)} training trials."
         )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

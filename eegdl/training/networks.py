@@ -9,9 +9,11 @@ import numpy as np
 import safetensors.torch
 import torch
 from filelock import FileLock
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 from torch import Tensor
 
 from eegdl import catalogue
+from eegdl.errors import InputError
 from eegdl.storage import write_bytes
 from eegdl.training import ranks
 from eegdl.training.callbacks import AfterLogging, EpochEnd, KeepSignals
@@ -97,6 +99,8 @@ def _train(
         counts = np.bincount(side.labels[side.rows], minlength=side.n_classes).clip(1)
         network.class_weights.copy_(torch.as_tensor(counts.mean() / counts))
     epochs = workshop.trainer["max_epochs"] or recipe.epochs
+    if by_subject:
+        epochs = min(epochs, recipe.epochs)
     checkpoint = workshop.folder and workshop.folder / f"{side.stage}.ckpt"
 
     def announce(epoch: int, metrics: dict[str, float]) -> None:
@@ -125,6 +129,8 @@ def _train(
         )
         try:
             trainer.fit(network.train(), datamodule=data, ckpt_path=resume)
+        except MisconfigurationException as error:
+            raise InputError(f"Lightning refuses the trainer.* options: {error}") from error
         except SystemExit as exit:
             # Lightning turns Ctrl-C into an exit, which would also end a notebook's kernel.
             raise exit.__context__ or exit from None

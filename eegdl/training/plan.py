@@ -40,6 +40,11 @@ class Recipe:
         check_number("model.average", self.average, 0, 1)
         if self.patience is not None:
             check_number("model.patience", self.patience, 1, whole=True)
+        if self.average and self.validation_share:
+            raise InputError(
+                "model.average keeps a mean of the last epochs, and model.validation or "
+                "model.patience the best epoch. Choose one."
+            )
 
     @property
     def validation_share(self) -> float:

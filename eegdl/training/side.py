@@ -35,7 +35,7 @@ class TrainingSide:
     `rows` are this fold's training rows. `pool` adds the training rows of the other subjects'
     folds, for pre-training. Labels outside the pool are hidden. Rows with the same unit stay on
     one side of any further split; rows with the same owner are one example, such as a trial.
-    `is_cued` is false for windows of resting recordings. `details` collects what the run records about the fit.
+    `is_cued` is false for resting recordings. `details` collects what the run records.
     """
 
     store: InputStore

@@ -45,6 +45,8 @@ def resolve_trainer(spec: Spec | None) -> dict[str, Any]:
     )
     strategies = ("auto", "ddp", "ddp_spawn", "ddp_find_unused_parameters_true")
     check_choice("trainer.strategy", options["strategy"], strategies)
+    for key in ("num_nodes", "accumulate_grad_batches", "check_val_every_n_epoch"):
+        check_number(f"trainer.{key}", options.get(key, 1), 1, whole=True)
     given_precision = str(options["precision"])
     options["precision"] = _PRECISION_ALIASES.get(given_precision, given_precision)
     valid = ["auto", "mixed", *_PRECISION_ALIASES.values()]

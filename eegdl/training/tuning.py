@@ -40,9 +40,11 @@ class Search:
 
 def resolve_search(options: Mapping[str, Any] | None, plan: Plan) -> Search | None:
     given = catalogue.plain(options or {})
+    if not isinstance(given, dict):
+        raise InputError(f"tune={given} is not valid: give tune.trials={given}.")
     trials = given.pop("trials", 0)
     check_number("tune.trials", trials, 0, whole=True)
-    space = {}
+    space: dict[str, Any] = {}
     for group, ranges in given.items():
         check_choice("tune: key", group, ("trials", *_GROUPS))
         if not isinstance(ranges, dict):

@@ -1,9 +1,11 @@
 """Scoring a plan inside the training side."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from eegdl.training import ranks
 from eegdl.training.fitting import fit
 from eegdl.training.pipelines import Blend
 from eegdl.training.plan import Plan
@@ -29,7 +31,7 @@ def validate(plan: Plan, side: TrainingSide, n_splits: int) -> Validation:
         rest, held = side.staged(f"part{part + 1}").split(parts, part)
         blends.append(fit(plan, replace(rest, details={}, seed=side.seed + part)))
         rows.append(held)
-        probabilities.append(side.store.probabilities(blends[-1], held))
+        probabilities.append(ranks.from_first(partial(side.store.probabilities, blends[-1], held)))
     return Validation(np.concatenate(rows), np.concatenate(probabilities), blends)
 
 

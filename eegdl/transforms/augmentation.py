@@ -27,9 +27,8 @@ class Augmentation:
     mixup: float = 0.0
 
     def __post_init__(self) -> None:
-        for key, most in dict(
-            recombine=1, shift=0.5, channel_dropout=0.9, noise=9, mixup=9
-        ).items():
+        limits = {"recombine": 1, "shift": 0.5, "channel_dropout": 0.9, "noise": 9, "mixup": 9}
+        for key, most in limits.items():
             check_number(f"model.{key}", getattr(self, key), 0, most)
 
     @property

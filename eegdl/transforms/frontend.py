@@ -53,6 +53,7 @@ class Frontend(nn.Module):
     def __init__(self, choice: Choice, layouts: Mapping[str, Layout]) -> None:
         super().__init__()
         wanted = choice.options.get("modalities") or list(layouts)
+        wanted = wanted if isinstance(wanted, list) else [wanted]
         for modality in wanted:
             check_choice("transform.modalities", modality, layouts)
         self.picks = [i for i, modality in enumerate(layouts) if modality in wanted]

@@ -184,7 +184,9 @@ def test_training_starts_from_a_decoder(trained, tmp_path, capsys):
     frozen = ["model.lr=0", "trainer.max_epochs=1", "protocol.folds=2"]
     assert main([*words, *frozen, f"data.root={tmp_path / 'new'}", f"out={tmp_path / 'a'}"]) == 0
     assert json.loads((tmp_path / "a/metrics.json").read_text())["accuracy"] == 1
-    assert main([*words, f"data.root={root / 'data'}", f"out={tmp_path / 'b'}"]) == 2
+    assert (
+        main([*words, f"data.root={root / 'data'}", "data.notch=50", f"out={tmp_path / 'b'}"]) == 2
+    )
     assert "trained on trials that this run would test" in capsys.readouterr().err
 
 
@@ -195,3 +197,17 @@ def test_starting_from_a_decoder_with_other_classes(trained, tmp_path):
     short = Trials.from_arrays(np.random.default_rng(0).random((20, 3, 99)), [0, 1] * 10, sfreq=128)
     with pytest.raises(InputError, match="Match them with"):
         run(short, tmp_path / "short", None, init=trained[2])
+
+
+def test_rejected_windows_are_left_out_of_a_prediction_too(tmp_path):
+    write_recording(tmp_path / "a_raw.fif")
+    trials = load("files", root=tmp_path / "a_raw.fif", window=[0, 2], segment=1, reject=85)
+    result = run(trials, tmp_path / "run", protocol={"folds": 2})
+    own = result.predictions.query("fold == 'subject-1_fold-1'")
+    table = Decoder.load(tmp_path / "run/models/subject-1_fold-1.eegdl").predict(
+        tmp_path / "a_raw.fif"
+    )
+    assert len(table) == 20 and trials.table["trial"].value_counts().min() == 1
+    np.testing.assert_allclose(
+        probabilities(table.loc[own["trial"]]), probabilities(own), atol=1e-5
+    )

@@ -110,3 +110,9 @@ def test_fold_names_are_safe_and_distinct():
 def test_impossible_splits_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         folds(planted(sessions=1), **options)
+
+
+def test_an_official_split_by_subject_is_pooled():
+    trials = planted(subjects=3)
+    trials.table["held_out"] = trials.table["subject"] == "3"
+    assert [(len(fold.train), len(fold.test)) for fold in folds(trials)] == [(80, 40)]

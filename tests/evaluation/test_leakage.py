@@ -89,3 +89,41 @@ def test_alignment_is_marked_and_undoes_a_change_of_gain(tmp_path):
     np.testing.assert_allclose(
         decoder.predict_proba(trials[60:]), probabilities(aligned.predictions), atol=1e-5
     )
+
+
+def test_overlapping_mne_epochs_of_noise_score_at_chance(tmp_path, rng):
+    import mne
+
+    info = mne.create_info(8, 100, "eeg")
+    raw = mne.io.RawArray(1e-5 * rng.standard_normal((8, 40_400)), info, verbose="error")
+    starts = np.arange(0, 40_000, 50)
+    events = np.column_stack([starts, 0 * starts, 1 + starts // 1000 % 2])
+    epochs = mne.Epochs(raw, events, tmin=0, tmax=3.99, baseline=None, verbose="error")
+    result = run(Trials.from_epochs(epochs), tmp_path, "knn", transform="covariance")
+    assert result.metrics["accuracy"] < 0.62
+    made_up = mne.EpochsArray(rng.standard_normal((9, 8, 99)), info, verbose="error")
+    assert Trials.from_epochs(made_up).table["onset"].isna().all()
+
+
+def test_knowing_each_subjects_commonest_class_is_not_taken_for_skill(tmp_path):
+    trials = planted(subjects=4, trials=40, effect=0)
+    labels = (np.arange(320) % 5 == 0) ^ (np.arange(320) // 80 % 2 == 0)
+    metrics = run(trials.with_labels(labels), tmp_path, {"name": "knn", "k": 15}).metrics
+    assert metrics["accuracy"] > 0.7 and metrics["majority_rate"] == 0.5
+    assert any("within subjects" in warning for warning in metrics["score_warnings"])
+
+
+def test_one_odd_label_does_not_end_the_split_by_person(tmp_path):
+    table = people().table.assign(trial=lambda t: t["window"], window=0)
+    table.loc[1, "label"] = "patient"
+    result = run(Trials(people().signals, table), tmp_path, protocol={"pooled": True})
+    assert result.predictions.groupby("subject")["fold"].nunique().max() == 1
+
+
+def test_the_interval_counts_runs_when_labels_belong_to_them(tmp_path):
+    trials = planted(sessions=1, trials=200, seconds=1, effect=0)
+    trials.table["run"] = (np.arange(200) // 20).astype(str)
+    low, high = run(trials.with_labels(np.arange(200) // 20 % 2), tmp_path).metrics[
+        "accuracy_interval"
+    ]
+    assert high - low > 0.45

@@ -13,7 +13,7 @@ CLASSES = ["a", "b", "c"]
 
 
 def table(labels, probabilities):
-    keys = {"subject": "1", "session": "1", "trial": range(len(labels)), "label": labels}
+    keys = {"subject": "1", "session": "1", "unit": range(len(labels)), "label": labels}
     return with_predictions(pd.DataFrame(keys), probabilities, CLASSES)
 
 

@@ -9,10 +9,13 @@ import time
 import numpy as np
 import psutil
 import pytest
+import torch
 
 from eegdl import Decoder, InputError, load
 from eegdl.cli.main import main
+from eegdl.evaluation import workers
 from eegdl.evaluation.folder import Run
+from eegdl.training.trainers import resolve_trainer
 from tests.factories import SMALL_CNN, SMALL_IMAGE, planted, probabilities, run, start
 
 SMALL = ["data.subjects=[1,2]", "data.trials=22", "transform.size=[8,8]", "report=false"]
@@ -149,3 +152,16 @@ def test_a_sweep_through_submitit(tmp_path):
     decoders = sorted(tmp_path.glob("*/models/*.eegdl"))
     assert len(decoders) == 2
     assert len(Decoder.load(decoders[0]).predict(load(subjects=[1]))) == 200
+
+
+def test_tuning_on_two_ranks(tmp_path):
+    options = {"head": "kpca_svm", "tune": {"trials": 2}, "trainer": TWO_RANKS}
+    assert run(planted(), tmp_path, **options, **SMALL_CNN).metrics["n_test"] == 20
+
+
+@pytest.mark.parametrize(("devices", "used"), [(1, [0, 1, 2, 3]), ([2], [2])])
+def test_folds_are_spread_over_the_gpus_unless_one_is_named(devices, used, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
+    found = workers._pool_devices(resolve_trainer({"devices": devices}))
+    assert found == [torch.device("cuda", index) for index in used]
