@@ -7,4 +7,3 @@ batch_size: 64
 lr: 0.02
 weight_decay: 1.0
 label_smoothing: 0.3
-channel_dropout: 0.25

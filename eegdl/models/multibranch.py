@@ -87,6 +87,7 @@ class MultiBranch(_Branched):
 
     A band's branch is one convolution of length 1, that is `filters` spatial filters, and a pool:
     their log power for EEG, and their means over `stretches` equal stretches of time for fNIRS.
+    `dropout` applies to the fused vector, and to whole fNIRS channels.
     """
 
     def __init__(
@@ -109,7 +110,7 @@ class MultiBranch(_Branched):
         check_number("model.dropout", dropout, 0, 0.99)
         sizes = _by_modality(n_bands, n_channels, n_times)
         branches = [
-            _LightBands(size, filters, None if modality == "eeg" else stretches)
+            _LightBands(size, filters, None if modality == "eeg" else stretches, dropout)
             for size, modality in zip(sizes, modalities, strict=True)
         ]
         self.branches = nn.ModuleList(branches)
@@ -122,8 +123,11 @@ class _LightBands(nn.Module):
 
     pooling: Tensor
 
-    def __init__(self, size: tuple[int, ...], filters: int, stretches: int | None) -> None:
+    def __init__(
+        self, size: tuple[int, ...], filters: int, stretches: int | None, dropout: float
+    ) -> None:
         super().__init__()
+        self.dropout = dropout
         n_bands, n_channels, n_times = size
         self.power = stretches is None
         self.n_outputs = n_bands * filters * (stretches or 1)
@@ -141,7 +145,8 @@ class _LightBands(nn.Module):
             covariance = x @ x.mT / x.shape[-1]
             pooled = (((self.spatial @ covariance) * self.spatial).sum(-1).abs() + 1e-6).log()
         else:
-            pooled = self.spatial @ (x @ self.pooling)
+            kept = functional.dropout(torch.ones_like(x[:, :1, :, :1]), self.dropout, self.training)
+            pooled = self.spatial @ (x @ self.pooling * kept)
         return self.centre(pooled.flatten(1))
 
 

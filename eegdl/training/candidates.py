@@ -17,6 +17,9 @@ MOST_TFDF_CHANNELS = 8
 NETWORK_RATE = 125.0
 BATCH = 64
 
+# Induced power is not locked to the cue, so it bears long pools and strong changes in time.
+_FOR_INDUCED = {"second_pool": 24, "recombine": 0.9, "shift": 0.1}
+
 
 def classical(layouts: dict[str, Layout], is_cued: bool) -> dict[str, Plan]:
     """Fast pipelines, the likeliest first."""
@@ -55,8 +58,9 @@ def networks(side: TrainingSide) -> dict[str, Plan]:
     only = {"modalities": ["eeg"]}
     top = min(38.0, 0.4 * eeg.sfreq)
     filtered = {"name": "filtered", "band": [1, top], "rate": min(NETWORK_RATE, eeg.sfreq), **only}
-    model = {"name": "eegnet", "shift": 0.05 * is_induced, **_schedule(side, 1700, 125, 500)}
-    plans["eegnet"] = make_plan(model, filtered)
+    timing = _FOR_INDUCED if is_induced else {"shift": 0.0}
+    schedule = _schedule(side, 1700, 125, 500)
+    plans["eegnet"] = make_plan({"name": "eegnet", **timing, **schedule}, filtered)
     if is_induced and len(eeg.channels) <= MOST_TFDF_CHANNELS:
         plans["cnn_tfdf"] = make_plan({"name": "cnn_tfdf", **_schedule(side, 350, 50, 120)}, only)
     return plans
