@@ -1,9 +1,12 @@
 """`eegdl train`: Hydra composes and sweeps; the library does the rest."""
 
 import argparse
+import gc
+import importlib
 import os
 import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -97,7 +100,19 @@ def _arguments(config: DictConfig) -> dict[str, Any]:
     return as_arguments(config, HydraConfig.get().overrides.task)
 
 
+@cache
+def _import_quickly() -> None:
+    """Import without searching the libraries' objects for garbage, now and at exit."""
+    gc.disable()
+    try:
+        importlib.import_module("eegdl.api")
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 def _train(arguments: dict[str, Any]) -> None:
+    _import_quickly()
     from eegdl.api import train
     from eegdl.datasets.loading import load
 

@@ -57,6 +57,7 @@ class Network(LightningModule):
 
     def __init__(self, n_classes: int, **optimisation: Any) -> None:
         super().__init__()
+        _keep_freed_memory()
         self.optimisation = Optimisation(**optimisation)
         self.register_buffer("class_weights", torch.ones(n_classes), persistent=False)
         self._steps: dict[str, list[tuple[Tensor, Tensor, Tensor]]] = {}
@@ -139,6 +140,15 @@ class Network(LightningModule):
         warm_up = WARM_UP_SHARE * steps if options.schedule == "one_cycle" else 0
         scheduler = LambdaLR(optimizer, lambda step: rate_factor(step, warm_up, steps))
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from giving each step's activations back to the system, to fault them in again.
+
+    Freeing one block of nearly 32 MiB raises its thresholds for good (see `man mallopt`). The block
+    is never touched, so this costs nothing, with any allocator.
+    """
+    torch.empty(31 * 2**20, dtype=torch.uint8, device="cpu")
 
 
 def rate_factor(step: int, warm_up: float, steps: float) -> float:

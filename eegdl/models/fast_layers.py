@@ -18,15 +18,6 @@ from eegdl.errors import check_number
 _CACHED_VALUES = 2**18
 
 
-def keep_freed_memory() -> None:
-    """Stop glibc from giving each step's activations back to the system, to fault them in again.
-
-    Freeing one block of nearly 32 MiB raises its thresholds for good (see `man mallopt`). The block
-    is never touched, so this costs nothing, with any allocator.
-    """
-    torch.empty(31 * 2**20, dtype=torch.uint8, device="cpu")
-
-
 def rate_scale(sfreq: float) -> float:
     """The factor on lengths that were published for 250 Hz.
 
@@ -156,7 +147,6 @@ class SpatioTemporalFilter(nn.Module):
         self, n_channels: int, n_filters: int, depth: int, n_taps: int, padding: int
     ) -> None:
         super().__init__()
-        keep_freed_memory()
         self.depth, self.padding = depth, padding
         self.temporal = uniform_weight(n_filters, n_taps, fan_in=n_taps)
         self.spatial = uniform_weight(n_filters * depth, n_channels, fan_in=n_channels)
