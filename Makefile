@@ -3,10 +3,10 @@ BIN := .venv/bin
 
 .PHONY: demo test lint install
 
-demo: .venv/.installed
+demo: .venv/.installed-core
 	$(BIN)/python train.py
 
-install: .venv/.installed
+install: .venv/.installed-all
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
@@ -20,10 +20,8 @@ lint: .venv/.installed-dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+# In the default editable mode, a script beside a clone named eegdl would import that folder.
+.venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt \
+		--config-settings editable_mode=compat -e '.$(if $(filter core,$*),,[$*])'
 	touch $@
-
-.venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
-	touch $@ .venv/.installed

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from eegdl.errors import InputError, check_choice, listing
+from eegdl.errors import InputError, check_choice, did_you_mean, listing
 
 _PACKAGE = Path(__file__).resolve().parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
@@ -108,8 +108,11 @@ def resolve(
                 options.setdefault(key, None if absent else parameter.default)
     options |= {key: value for key, value in entry(group, name).items() if key in options}
     if unknown := [key for key in given if key not in options]:
+        hint = did_you_mean(unknown[0], options)
+        if (group, unknown[0]) == ("data", "root"):
+            hint = " For your own recordings, add data=files."
         raise InputError(
-            f"{group}.{unknown[0]} is not an option of {group}={name}. "
+            f"{group}.{unknown[0]} is not an option of {group}={name}.{hint} "
             f"Its options are: {listing(sorted(options), 80)}."
         )
     return Choice(group, name, plain(options | given))

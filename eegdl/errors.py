@@ -24,11 +24,15 @@ def listing(items: Iterable[object], most: int = 40) -> str:
     return (", ".join(names[:most]) or "none") + rest
 
 
+def did_you_mean(value: object, allowed: Iterable[object]) -> str:
+    close = difflib.get_close_matches(str(value), [str(name) for name in allowed], n=1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
 def check_choice(key: str, value: Any, allowed: Collection[Any]) -> None:
     """Refuse a value that is not allowed, naming those that are."""
     if value not in list(allowed):
-        close = difflib.get_close_matches(str(value), [str(name) for name in allowed], n=1)
-        hint = f" Did you mean {close[0]}?" if close else ""
+        hint = did_you_mean(value, allowed)
         raise InputError(f"{key}={value} is not valid.{hint} Choose from: {listing(allowed, 80)}.")
 
 
@@ -51,6 +55,6 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"This needs the package {module}. Install eegdl's '{extra}' extra: "
-            f"pip install '.[{extra}]' in the eegdl folder."
+            f"This needs the package {module}, from eegdl's '{extra}' extra. If make set eegdl up, "
+            f"run `make install`; otherwise `pip install '.[{extra}]'` in a clone."
         ) from error

@@ -24,8 +24,9 @@ def run(options: argparse.Namespace) -> None:
     why_not = facts.pop("why_not", None)
     sentences = [*facts.pop("notes", ()), *(f"Warning: {w}" for w in facts.pop("warnings", ()))]
     for name, value in facts.items():
-        if value is not None:
-            print(f"{name + ':':<12}{_in_words(name, value)}")
+        is_repeat = name == "signal_channels" and value == facts["channels"]
+        if not is_repeat and (value or name == "events"):
+            print(f"{name.replace('_', ' ') + ':':<17}{_in_words(name, value)}")
     for sentence in sentences:
         print(sentence)
     print(f"\nTo train on it:\n{command}" if command else f"\nNot ready to train on: {why_not}")

@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> None:
         table = pd.concat([decoder.predict(source, **how) for source in sources])
     write_csv(options.out, table)
     print_warnings([*(str(warning.message) for warning in caught), *decoder.description.marks])
-    counts = ", ".join(f"{name} {n}" for name, n in table["predicted"].value_counts().items())
+    counts = ", ".join(f"{name}: {n}" for name, n in table["predicted"].value_counts().items())
     print(f"Wrote {len(table)} predictions to {options.out} ({counts}).")
 
 

@@ -26,7 +26,8 @@ def run(options: argparse.Namespace) -> None:
     from eegdl.report.terminal import print_data
     from eegdl.storage import write_json
 
-    domains = arguments.get("domains", sensitivity.DOMAINS)
+    trials = load(arguments["data"])
+    domains = arguments.get("domains") or sensitivity.default_domains(trials)
     classifiers = arguments.get("classifiers", sensitivity.CLASSIFIERS)
     plans = sensitivity.make_plans(
         [domains] if isinstance(domains, str) else domains,
@@ -37,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
     if out and out.exists() and (out.is_file() or any(out.iterdir())):
         raise InputError(f"out={out} is not an empty folder. Choose another.")
     shared: dict[str, Any] = {key: arguments.get(key) for key in ("protocol", "trainer", "seed")}
-    study = Study(load(arguments["data"]), Settings(**plans[0].as_dict(), **shared))
+    study = Study(trials, Settings(**plans[0].as_dict(), **shared))
     print_data(study)
     result = sensitivity.analyse(study, plans)
     folder = out or new_folder("sensitivity")

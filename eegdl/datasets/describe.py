@@ -80,6 +80,14 @@ def _facts(path: Path, dataset: Dataset) -> tuple[dict[str, Any], list[Outline]]
     }
     if len(outlines) == 1:
         facts |= single
+    else:
+        used = (name for take in outlines for own in take.channels.values() for name in own)
+        facts["channels"] = list(dict.fromkeys(used))
+    cues = {event: label for take in outlines for event, label in take.cues.items()}
+    if named := {
+        event: cues[event] for event in events if cues.get(event, event) not in (event, "")
+    }:
+        facts["cues"] = named
     if path.is_dir() or find_manifest(path):
         subjects = {mark[0] for take in outlines for mark in take.marks}
         facts |= {

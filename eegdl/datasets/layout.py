@@ -66,7 +66,7 @@ def _labels(
     )
     if not by_folder:
         hint = f" data.labels=folders takes them from the folders {names}." * (len(groups) > 1)
-        notes.append(f"Labels come from the events in the files.{hint}")
+        notes.append(f"Labels come from events, if the files have any.{hint}")
         return [None] * len(entries), False
     if loose := [entry.path for entry, folders in zip(entries, free, strict=True) if not folders]:
         raise InputError(

@@ -159,9 +159,14 @@ def _check_outcome(settled: Preprocessing, seen_events: set[str], n_cut: int, n_
         raise InputError(
             f"data.events: no file has the event {listing(sorted(unknown))}. Found: {found}."
         )
+    if not n_cut and seen_events:
+        raise InputError(
+            f"No trial fits in the recordings with data.window={settled.window}, which is in "
+            f"seconds from the cue. Events found: {found}."
+        )
     if not n_cut:
         raise InputError(
-            f"No trial could be cut (events found: {found}; data.window={settled.window}). Labels "
+            f"No trial could be cut: there are no events (data.window={settled.window}). Labels "
             "come from events, a folder for each class, or a label column in manifest.csv."
         )
     if not n_kept:

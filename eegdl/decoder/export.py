@@ -98,7 +98,7 @@ def _check_exportable(description: Description, blend: Blend) -> None:
     ]
     if fitted or blend.majority or description.align:
         raise InputError(
-            "ONNX export covers networks with head=softmax and without align; this decoder has "
-            f"{listing(dict.fromkeys(fitted)) if fitted else 'a vote or align=true'}. "
+            "ONNX export covers networks with head=softmax and without align; this decoder holds a "
+            f"{listing(dict.fromkeys(fitted)) if fitted else 'vote or align=true'} part. "
             "Use `eegdl predict`, or Decoder from Python."
         )

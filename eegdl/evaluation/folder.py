@@ -93,7 +93,7 @@ def _check_same(
     old, new = flatten(earlier["config"]), flatten(config)
     changes = [
         f"{key} was {old.get(key)}"
-        for key in sorted((old.keys() | new.keys()) - NO_EFFECT)
+        for key in sorted((old.keys() | new.keys()) - NO_EFFECT, key=lambda k: (k.count("."), k))
         if old.get(key) != new.get(key)
     ]
     if changes or earlier["data"]["digest"] != data["digest"]:

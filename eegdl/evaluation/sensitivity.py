@@ -24,10 +24,10 @@ from eegdl.training.side import Workshop
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import device_type
 from eegdl.training.validation import balanced_mean
-from eegdl.transforms.frontend import Frontend
+from eegdl.transforms.frontend import Frontend, Layout
+from eegdl.trials import Trials
 
-DOMAINS = ("time", "frequency", "time_frequency", "tfdf", "lndp", "lgp")
-CLASSIFIERS = ("svm", "knn", "tree", "mlp", "cnn_tfdf")
+CLASSIFIERS = ("svm", "knn", "tree", "mlp")
 INNER_PARTS = 4
 
 
@@ -53,6 +53,14 @@ class _ChannelView(InputStore):
 
     def transformed(self, frontend: Frontend, rows: np.ndarray) -> list[Tensor]:
         return [self.values[frontend.choice.name][rows, self.channel : self.channel + 1]]
+
+
+def default_domains(trials: Trials) -> list[Spec]:
+    """The paper's domains; TFDF's window shrinks to half of a trial shorter than its 3 s."""
+    at = Layout.of(next(iter(trials.signals.values())))
+    half = round(at.n_inner / at.sfreq / 2, 2)
+    short = {"window": half, "time_step": half / 10} if half < 1.5 else {}
+    return ["time", "frequency", "time_frequency", {"name": "tfdf", **short}, "lndp", "lgp"]
 
 
 def make_plans(domains: Sequence[Spec], classifiers: Sequence[Spec], select: str) -> list[Plan]:

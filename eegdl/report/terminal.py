@@ -39,7 +39,7 @@ def print_data(study: "Study") -> None:
     out, trials = console(), study.trials
     whole = trials.table.drop_duplicates(TRIAL_KEY)
     counts = whole["label"].value_counts()
-    classes = listing(f"{name} {counts[name]}" for name in study.classes)
+    classes = listing(f"{name}: {counts[name]}" for name in study.classes)
     windows = f" in {len(trials)} windows" if len(trials) > len(whole) else ""
     out.print(
         f"Data: {trials.origin.name}; subjects: {whole['subject'].nunique()}; "
