@@ -22,11 +22,12 @@ SFREQ = 200.0
 GROUPS = ("control", "group_a", "group_b")
 
 _GROUP_CYCLE = (0, 1, 2, 0, 1, 0, 2, 0, 1, 0, 2, 0, 1, 2, 0, 1, 0, 2, 0, 1)
-# Each band's centre and width in Hz, size in uV, network, and the group that couples it more.
+# Each band's centre and width in Hz, its size in uV, its network's share at the front and at the
+# back of the head, and the group that couples it more.
 _NETWORKS = (
-    (6.0, 1.0, 7.0, ("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "P3", "Pz", "P4"), "group_a"),
-    (10.0, 1.0, 10.0, ("F3", "F4", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"), "control"),
-    (20.0, 4.0, 7.0, ("F7", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P8"), "group_b"),
+    (6.0, 1.0, 7.0, (1.0, 0.1), "group_a"),
+    (10.0, 1.0, 10.0, (0.1, 1.0), "control"),
+    (20.0, 4.0, 7.0, (1.0, 0.1), "group_b"),
 )
 
 
@@ -50,9 +51,9 @@ def find(
 def _rest(rng: np.random.Generator, group: str, n_times: int, effect: float) -> np.ndarray:
     n = len(CHANNELS)
     eeg = sim.background(rng, CHANNELS, (n, n_times), SFREQ)
-    for centre, width, size, network, coupled_group in _NETWORKS:
-        level = rng.normal(-1.0, 0.5) + 2.0 * effect * (group == coupled_group)
-        share = np.isin(CHANNELS, network) / (1 + np.exp(-level - rng.normal(0, 0.4, n)))
+    for centre, width, size, gradient, coupled_group in _NETWORKS:
+        level = rng.normal(-2.0, 0.7) + 3.0 * effect * (group == coupled_group)
+        share = np.linspace(*gradient, n) / (1 + np.exp(-level - rng.normal(0, 0.3, n)))
         signature = rng.normal(0, 0.2, (n, 2))
         mixing = np.column_stack([np.diag(np.sqrt(1 - share)), np.sqrt(share), signature])
         mixing *= size * rng.lognormal(0, 0.2) / np.linalg.norm(mixing, axis=1, keepdims=True)
