@@ -68,8 +68,10 @@ def make_plans(domains: Sequence[Spec], classifiers: Sequence[Spec], select: str
     plans = []
     for domain, classifier in itertools.product(domains, classifiers):
         name, options = catalogue.split_spec(classifier)
-        if "select" in resolve_model(classifier).options:
-            options = {"select": select} | options
+        # Augmenting the signal would mean computing the features again for every batch.
+        defaults = {"select": select, "recombine": 0.0, "shift": 0.0}
+        known = resolve_model(classifier).options
+        options = {key: value for key, value in defaults.items() if key in known} | options
         transform = catalogue.resolve("transform", domain).name
         if family(str(name)) != "blend" and takes(str(name), transform):
             plans.append(make_plan({"name": name, **options}, domain))
