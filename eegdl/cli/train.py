@@ -59,6 +59,8 @@ def _sweep(words: list[str]) -> None:
     places = [word for word in words if key_of(word) in ("out", "hydra.sweep.dir")]
     place = compose([f"out={word.partition('=')[2]}" for word in places])["out"]
     folder = Path(str(place)).expanduser().absolute() if place else new_folder("sweep")
+    if any(folder.glob("[!.]*")) and not (folder / "multirun.yaml").exists():
+        raise InputError(f"out={place} holds files that are not a sweep's. Choose another folder.")
     words = [word for word in words if word not in places]
     swept = {key_of(word) for word in words if is_sweep(word)}
 

@@ -115,3 +115,9 @@ def test_the_command_that_inspect_prints_works(tmp_path, monkeypatch, capsys):
     command = shlex.split(capsys.readouterr().out.splitlines()[-1])
     assert main([*command[1:], "out=run", "report=false"]) == 0
     assert Run("run").metrics["accuracy"] > 0.9
+
+
+def test_a_sweep_leaves_other_folders_alone(tmp_path, capsys):
+    (tmp_path / "summary.csv").write_text("mine")
+    assert main(["train", "-m", "seed=0,1", f"out={tmp_path}"]) == 2
+    assert "not a sweep's" in capsys.readouterr().err and len(list(tmp_path.iterdir())) == 1
