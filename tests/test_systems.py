@@ -131,3 +131,17 @@ def test_real_files_are_predicted_as_in_their_run(folder, tested, words, real_da
     first = trials.loc[trials["file"] == own["file"].iloc[0], "trial"].min()
     again = table.loc[own["trial"] - first]
     np.testing.assert_allclose(probabilities(again), probabilities(own), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["experiment=visual", "model=cnn_tfdf_paper"],
+        ["experiment=hybrid", "data=simulated_hybrid", "model=multibranch_paper"],
+    ],
+    ids=["cnn_tfdf_paper", "multibranch_paper"],
+)
+def test_the_published_sizes_take_a_step_in_the_default_precision(words, tmp_path):
+    small = ["data.subjects=[1]", "data.sessions=1", "data.trials=8", "trainer.max_epochs=1"]
+    result = train(tmp_path, *words, *small, "protocol=shuffle", "protocol.repeats=1")
+    assert np.isfinite(probabilities(result.predictions)).all() and result.metrics["n_test"] >= 2

@@ -47,7 +47,6 @@ class CNNTFDFPaper(Network):
     """The published size: input resized to 100x100, and three layers of 64 filters of 22x22."""
 
     accepts = ("image", "covariance")
-    gains_from_bfloat16 = True
 
     def __init__(
         self,
@@ -67,7 +66,8 @@ class CNNTFDFPaper(Network):
 
     def embed(self, x: Tensor) -> Tensor:
         resized = functional.interpolate(x, (PAPER_SIZE, PAPER_SIZE), mode="bilinear")
-        return self.dense(flatten_last(self.convolutions(channels_last(resized))))
+        # In channels-last, the CPU's backward pass can stall on kernels this large.
+        return self.dense(flatten_last(self.convolutions(resized.contiguous())))
 
 
 def _convolutions(
