@@ -24,4 +24,5 @@ $(BIN)/python:
 .venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c constraints.txt \
 		--config-settings editable_mode=compat -e '.$(if $(filter core,$*),,[$*])'
+	$(BIN)/python scripts/mend_torchaudio.py
 	touch $@

@@ -7,6 +7,8 @@ defaults:
   - head: null # softmax
   - protocol: null # the official split if there is one; never one that leaks
   - trainer: default
+  - callbacks: null
+  - logger: null
   - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

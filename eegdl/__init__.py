@@ -5,17 +5,32 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eegdl.api import evaluate
+    from eegdl.classifier import Classifier
     from eegdl.datasets.loading import load
     from eegdl.decoder import Decoder
     from eegdl.errors import InputError
+    from eegdl.runs.folder import Run
+    from eegdl.training.datamodule import EEGDataModule
     from eegdl.trials import Trials
 
 __version__ = "0.1.0"
-__all__ = ["Decoder", "InputError", "Trials", "evaluate", "load"]
+__all__ = [
+    "Classifier",
+    "Decoder",
+    "EEGDataModule",
+    "InputError",
+    "Run",
+    "Trials",
+    "evaluate",
+    "load",
+]
 
 _HOMES = {
+    "Classifier": "classifier",
     "Decoder": "decoder",
+    "EEGDataModule": "training.datamodule",
     "InputError": "errors",
+    "Run": "runs.folder",
     "Trials": "trials",
     "evaluate": "api",
     "load": "datasets.loading",

@@ -1,16 +1,17 @@
 """`evaluate`: what `eegdl train` does, for Python programs."""
 
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from eegdl.catalogue import Spec
-from eegdl.errors import check_choice
-from eegdl.evaluation.folder import Run
-from eegdl.evaluation.running import run_study
-from eegdl.evaluation.settings import Settings
-from eegdl.evaluation.study import Study
-from eegdl.evaluation.workers import join_launched_ranks
 from eegdl.report import terminal
+from eegdl.runs.folder import Run
+from eegdl.runs.running import run_study
+from eegdl.runs.settings import Settings
+from eegdl.runs.study import Study
+from eegdl.runs.workers import join_launched_ranks
 from eegdl.trials import Trials
 
 
@@ -19,19 +20,75 @@ def evaluate(
     model: Spec | None = None,
     protocol: Spec | None = None,
     *,
+    transform: Spec | None = None,
+    head: Spec | None = None,
+    trainer: Spec | None = None,
+    tune: Mapping[str, Any] | None = None,
+    init: str | PathLike[str] | None = None,
+    align: bool = False,
+    embeddings: bool = False,
+    keep_ckpt: bool = False,
+    seed: int = 0,
+    out: str | PathLike[str] | None = None,
+    jobs: int | str = "auto",
+    threads: int | None = None,
+    memory: float | None = None,
+    checkpoint_seconds: float = 30.0,
+    report: bool = True,
     verbose: bool = True,
-    **options: Any,
 ) -> Run | None:
-    """Train and score a model, and return the run: its `metrics`, `predictions` and `folder`.
+    """Train and score a model on each fold of a protocol, as `eegdl train` does.
 
     A choice is a name, or a mapping of `name` and options: `model={"name": "eegnet", "lr": 0.01}`.
-    `options` are the other keys of the command line: transform, head, trainer, tune, init, align,
-    embeddings, seed, out, jobs, threads, memory, checkpoint_seconds and report.
-    Under torchrun, ranks other than the first get None.
+    For `model`, `transform` and `head`, your own code can stand in the place of the name.
+
+    Args:
+        trials: the labelled `Trials`.
+        model: a name; a class or function of `(n_channels, n_times, n_classes)` that makes an
+            `nn.Module` or LightningModule, from (batch, n_channels, n_times) to (batch,
+            n_classes) logits; or a scikit-learn classifier. None is `cnn2d_arch2`.
+        protocol: how trials are split; None suits the data, and never leaks.
+        transform: what each trial becomes; None is the model's own.
+        head: what classifies a network's embeddings; None is its own class layer.
+        trainer: arguments of Lightning's Trainer. Each fit gets copies of the `callbacks`, and
+            logs to `logger` as well as to TensorBoard.
+        tune: `trials`, and ranges under `model`, `transform` and `head`, to search in each fold.
+        init: a decoder whose network training starts from.
+        align: whiten each session by its own unlabelled trials; the run is marked as adapted.
+        embeddings: save a network's embeddings for each fold.
+        keep_ckpt: save each network as a `.ckpt` too, for `load_from_checkpoint`.
+        seed: fixes the folds, the first weights and the order of the batches.
+        out: the run's folder, which a repeated call resumes; None is a new one in `checkpoints/`.
+        jobs: folds that run at once; "auto" is one a GPU, or one on a CPU.
+        threads: torch's threads for each fold; None leaves them as they are.
+        memory: GB of a fold's inputs to keep on the device; None is 1, or 40% of a GPU.
+        checkpoint_seconds: the least time between checkpoints to resume from.
+        report: write the report, its figures and TensorBoard's summary.
+        verbose: print progress and scores.
+
+    Returns:
+        The `Run`. Under torchrun, ranks other than the first get None.
     """
-    for key in options:
-        check_choice("evaluate: keyword", key, Settings.keys())
-    return train(trials, Settings(model, protocol, **options), verbose)
+    settings = Settings(
+        model=model,
+        protocol=protocol,
+        transform=transform,
+        head=head,
+        trainer=trainer,
+        tune=tune,
+        init=init,
+        align=align,
+        embeddings=embeddings,
+        keep_ckpt=keep_ckpt,
+        seed=seed,
+        out=out,
+        jobs=jobs,
+        threads=threads,
+        memory=memory,
+        checkpoint_seconds=checkpoint_seconds,
+        report=report,
+    )
+    return train(trials, settings, verbose)
 
 
 def train(trials: Trials, settings: Settings, verbose: bool = True) -> Run | None:

@@ -42,10 +42,11 @@ def check_number(
     """Refuse anything but a finite number from `low` to `high`, both included."""
     is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
     if not (is_number and math.isfinite(value) and low <= value <= high):
-        limits = [f"at least {low:g}"] * (low > -math.inf) + [f"at most {high:g}"] * (
-            high < math.inf
-        )
-        wanted = ", ".join(["a whole number" if whole else "a number", *limits])
+        wanted = "a whole number" if whole else "a number"
+        if low > -math.inf:
+            wanted += f", at least {low:g}"
+        if high < math.inf:
+            wanted += f", at most {high:g}"
         raise InputError(f"{key}={value} is not valid: give {wanted}.")
 
 

@@ -89,6 +89,26 @@ class Signal:
 
 
 @dataclass(frozen=True)
+class Layout:
+    """The form of one modality's trials; `n_times` includes the margin."""
+
+    sfreq: float
+    channels: tuple[str, ...]
+    n_times: int
+    tmin: float
+    margin: tuple[int, int]
+
+    @classmethod
+    def of(cls, signal: Signal) -> "Layout":
+        n_times = signal.data.shape[-1]
+        return cls(float(signal.sfreq), signal.channels, n_times, signal.tmin, signal.margin)
+
+    @property
+    def n_inner(self) -> int:
+        return self.n_times - sum(self.margin)
+
+
+@dataclass(frozen=True)
 class Origin:
     """Where trials came from and what was done to them; plain values only."""
 
@@ -191,8 +211,7 @@ class Trials:
             for name in ("subject", "session", "run", "stimulus")
             if name in metadata
         }
-        original_rate = getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])
-        onsets = epochs.events[:, 0] / original_rate
+        onsets = epochs.events[:, 0] / _event_rate(epochs)
         if _are_true_onsets(onsets * epochs.info["sfreq"], samples):
             known["onset"] = onsets
         return cls.from_arrays(
@@ -228,6 +247,20 @@ class Trials:
     def with_labels(self, labels: ArrayLike) -> "Trials":
         """The same signals under other labels."""
         return Trials(self.signals, self.table.assign(label=np.asarray(labels)), self.origin)
+
+
+def _event_rate(epochs: Any) -> float:
+    """Events count the recording's samples, even after the epochs were resampled.
+
+    MNE tells that rate only through the time from an event back to an annotation.
+    """
+    import mne
+
+    last = epochs[int(epochs.events[:, 0].argmax())]
+    last.set_annotations(mne.Annotations(0, 1e9, "all"), verbose="error")
+    found = last.get_annotations_per_epoch()[0]
+    seconds = -found[0][0] if found else 0
+    return round(last.events[0, 0] / seconds, 6) if seconds else epochs.info["sfreq"]
 
 
 def _are_true_onsets(positions: np.ndarray, samples: np.ndarray) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 from timing import print_table
 
-from eegdl.evaluation.folder import Run
+from eegdl.runs.folder import Run
 
 SESSION_OF_2A = (288, 22, 1000)
 

@@ -10,11 +10,9 @@ import numpy as np
 import torch
 
 from eegdl import Trials, evaluate
-from eegdl.evaluation.fold_runner import training_side
-from eegdl.evaluation.settings import Settings
-from eegdl.evaluation.study import Study
-from eegdl.training.side import Workshop
-from eegdl.training.store import InputStore
+from eegdl.runs.settings import Settings
+from eegdl.runs.study import Study
+from eegdl.training.trainers import TrainerOptions
 
 REPOSITORY = Path(__file__).parents[1]
 CHANNELS = ["C3", "Cz", "C4"]
@@ -80,15 +78,11 @@ def probabilities(table):
     return table.filter(regex="^p_").to_numpy()
 
 
-def first_side(trials, model="tangent_lr", **options):
-    """The plan and the training side of the first fold."""
+def first_fold(trials, model="tangent_lr", **options):
+    """The arguments of `fit` for the first fold: plan, store, fold and options."""
     study = Study(trials, Settings(model, **options))
-    store = InputStore(trials, torch.device("cpu"), study.settings.memory)
-    workshop = Workshop(study.settings.trainer_options)
-    side = training_side(
-        study, store, study.split.folds[0], study.codes(), study.split.units, workshop
-    )
-    return study.settings.plan, side
+    trainer = TrainerOptions(study.settings.trainer_options)
+    return study.settings.plan, study.store(torch.device("cpu")), study.folds[0], trainer
 
 
 def start(*words, launcher=(), **options):

@@ -8,8 +8,8 @@ import pytest
 
 from eegdl import Decoder
 from eegdl.cli.main import main
-from eegdl.evaluation.folder import Run
 from eegdl.report.writing import write_report
+from eegdl.runs.folder import Run
 
 STORED = Path(__file__).parent / "stored"
 

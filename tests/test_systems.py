@@ -6,7 +6,7 @@ import pytest
 
 from eegdl import Decoder, load
 from eegdl.cli.main import main
-from eegdl.evaluation.folder import Run
+from eegdl.runs.folder import Run
 from tests.datasets.layouts import write_deap, write_graz, write_shin
 from tests.factories import probabilities, run
 

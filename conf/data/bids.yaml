@@ -1,7 +1,7 @@
 # A BIDS folder of EEG or fNIRS (needs the bids extra)
 name: bids
-_target_: eegdl.datasets.bids.find
-_reader_: eegdl.datasets.bids.read_takes
+_target_: eegdl.discovery.bids.find
+_reader_: eegdl.discovery.bids.read_recordings
 root: null
 subjects: null
 task: null

@@ -1,7 +1,7 @@
 # DEAP: emotion ratings of music videos (licensed; give data.root)
 name: deap
 _target_: eegdl.datasets.deap.find
-_reader_: eegdl.datasets.deap.read_takes
+_reader_: eegdl.datasets.deap.read_recordings
 root: null
 subjects: null
 rating: valence

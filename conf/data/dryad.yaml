@@ -1,7 +1,7 @@
 # Resting EEG of five clinical groups, from Dryad (give data.root)
 name: dryad
 _target_: eegdl.datasets.dryad.find
-_reader_: eegdl.datasets.dryad.read_takes
+_reader_: eegdl.datasets.dryad.read_recordings
 root: null
 subjects: null
 groups: null

@@ -1,7 +1,7 @@
 # PhysioNet motor imagery: 109 people, 64 channels
 name: physionet
 _target_: eegdl.datasets.physionet.find
-_reader_: eegdl.datasets.physionet.read_takes
+_reader_: eegdl.datasets.physionet.read_recordings
 root: null
 subjects: null
 download: true

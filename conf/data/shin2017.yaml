@@ -1,7 +1,7 @@
 # Shin 2017: EEG with fNIRS, imagery or mental arithmetic
 name: shin2017
 _target_: eegdl.datasets.shin2017.find
-_reader_: eegdl.datasets.shin2017.read_takes
+_reader_: eegdl.datasets.shin2017.read_recordings
 root: null
 subjects: null
 download: true

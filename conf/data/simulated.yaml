@@ -1,6 +1,6 @@
 # Simulated motor imagery; needs no files
 name: simulated
-_target_: eegdl.datasets.simulated.find
+_target_: eegdl.datasets.simulated.imagery.find
 subjects: [1, 2, 3]
 sessions: 2
 trials: 100

@@ -1,6 +1,6 @@
 # Simulated emotion ratings on DEAP's 32 channels
 name: simulated_emotion
-_target_: eegdl.datasets.simulated_emotion.find
+_target_: eegdl.datasets.simulated.emotion.find
 subjects: [1, 2, 3, 4, 5, 6]
 trials: 24
 effect: 1.0

@@ -1,6 +1,6 @@
 # Simulated motor imagery in EEG and fNIRS
 name: simulated_hybrid
-_target_: eegdl.datasets.simulated_hybrid.find
+_target_: eegdl.datasets.simulated.hybrid.find
 subjects: [1, 2, 3]
 sessions: 3
 trials: 40

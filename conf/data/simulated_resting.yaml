@@ -1,6 +1,6 @@
 # Simulated resting EEG of 40 people in three groups
 name: simulated_resting
-_target_: eegdl.datasets.simulated_resting.find
+_target_: eegdl.datasets.simulated.resting.find
 subjects: null
 duration: 60
 effect: 1.0

@@ -1,3 +1,3 @@
 # Fit one decoder on everything; no score
 name: all
-_target_: eegdl.evaluation.protocols.everything
+_target_: eegdl.splits.protocols.everything

@@ -1,3 +1,3 @@
 # Leave each run out in turn
 name: cross_run
-_target_: eegdl.evaluation.protocols.cross_run
+_target_: eegdl.splits.protocols.cross_run

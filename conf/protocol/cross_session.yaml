@@ -1,3 +1,3 @@
 # Leave each session out in turn
 name: cross_session
-_target_: eegdl.evaluation.protocols.cross_session
+_target_: eegdl.splits.protocols.cross_session

@@ -1,4 +1,4 @@
 # Leave each subject out in turn
 name: cross_subject
-_target_: eegdl.evaluation.protocols.cross_subject
+_target_: eegdl.splits.protocols.cross_subject
 folds: null # a number: that many groups of subjects

@@ -1,3 +1,3 @@
 # The data set's official split
 name: holdout
-_target_: eegdl.evaluation.protocols.holdout
+_target_: eegdl.splits.protocols.holdout

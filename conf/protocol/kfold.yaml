@@ -1,5 +1,5 @@
 # Stratified folds
 name: kfold
-_target_: eegdl.evaluation.protocols.kfold
+_target_: eegdl.splits.protocols.kfold
 folds: 5
 repeats: 1

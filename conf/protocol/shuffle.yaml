@@ -1,5 +1,5 @@
 # Repeated random 70/30 splits
 name: shuffle
-_target_: eegdl.evaluation.protocols.shuffle
+_target_: eegdl.splits.protocols.shuffle
 repeats: 10
 test_size: 0.3

@@ -3,9 +3,9 @@
 import argparse
 
 from eegdl.errors import InputError
-from eegdl.evaluation.comparison import Comparison, find_runs
-from eegdl.evaluation.folder import Run, new_folder
+from eegdl.evaluation.comparison import Comparison
 from eegdl.report.comparing import report_comparison
+from eegdl.runs.folder import Run, find_runs, new_folder
 
 
 def run(options: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ from eegdl.report.terminal import print_warnings
 def run(options: argparse.Namespace) -> None:
     if options.onnx.resolve() == options.model.resolve():
         raise InputError(f"--onnx {options.onnx} would overwrite the decoder. Choose another file.")
-    decoder = Decoder.load(options.model)
+    decoder = Decoder.load(options.model, options.allow)
     error = decoder.export_onnx(options.onnx)
     print(f"Wrote {options.onnx}; onnxruntime agrees with PyTorch to {error:.1g}.")
     for modality, at in decoder.description.layouts.items():
@@ -18,5 +18,7 @@ def run(options: argparse.Namespace) -> None:
     print(f"Output probabilities: {', '.join(decoder.classes)}")
     steps = ("reference", "notch", "bandpass", "baseline")
     outside = [f"data.{step}" for step in steps if decoder.description.preprocessing.get(step)]
-    reminder = f"The graph does not include {', '.join(outside)}; apply that to its input first."
-    print_warnings([reminder] * bool(outside) + decoder.description.marks)
+    if outside:
+        left_out = ", ".join(outside)
+        print_warnings([f"The graph does not include {left_out}; apply that to its input first."])
+    print_warnings(decoder.description.marks)

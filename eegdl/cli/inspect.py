@@ -5,7 +5,7 @@ import json
 import shlex
 from typing import Any
 
-from eegdl.datasets.describe import describe
+from eegdl.discovery.describe import describe
 from eegdl.errors import listing
 
 
@@ -17,7 +17,7 @@ def reader_options(options: argparse.Namespace) -> dict[str, Any]:
 def run(options: argparse.Namespace) -> None:
     facts = describe(options.path, **reader_options(options))
     overrides = facts.pop("overrides")
-    command = overrides and shlex.join(["eegdl", "train", *overrides])
+    command = shlex.join(["eegdl", "train", *overrides]) if overrides else None
     if options.json:
         print(json.dumps(facts | {"command": command}, indent=2))
         return

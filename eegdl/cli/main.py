@@ -11,6 +11,8 @@ from eegdl import __version__, catalogue
 from eegdl.errors import InputError, RunError
 
 GROUPS = ("experiment", "data", "model", "transform", "head", "protocol", "trainer")
+TRAINER_GROUPS = ("callbacks", "logger")
+"""Groups whose choices are added to the `trainer` key of the same name."""
 
 _EXAMPLES = """\
 examples:
@@ -18,6 +20,7 @@ examples:
   eegdl train model=cnn2d_arch2 data=bci2a
   eegdl train -m transform.wavelet=cmor,mexh     a sweep
   eegdl train model=eegnet --options             every key, with its value
+  eegdl train --config-dir conf model=mine       your own model, in conf/model/mine.yaml
   eegdl inspect my_recordings                    prints a command that trains on them
 """
 
@@ -60,18 +63,19 @@ def _message(error: Exception) -> str:
 
 def _choices() -> str:
     lines = []
-    for group in GROUPS:
+    for group in (*GROUPS, *TRAINER_GROUPS):
         lines.append(f"\n{group}=")
         lines += [f"  {name:<20}{text}" for name, text in catalogue.choices(group).items()]
     return _EXAMPLES + "\n".join(lines)
 
 
 def _parser() -> argparse.ArgumentParser:
-    with_choices = {"epilog": _choices(), "formatter_class": argparse.RawDescriptionHelpFormatter}
+    epilog, formatter = _choices(), argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser(
         "eegdl",
         description="Classify EEG and fNIRS recordings.",
-        **with_choices,  # type: ignore[arg-type]
+        epilog=epilog,
+        formatter_class=formatter,
     )
     parser.add_argument("--version", action="version", version=__version__)
     parser.add_argument("--traceback", action="store_true", help="show errors in full")
@@ -80,12 +84,21 @@ def _parser() -> argparse.ArgumentParser:
     train = commands.add_parser(
         "train",
         help="train and score: key=value ...",
-        usage="eegdl train [-m] [--options] [key=value ...]",
+        usage="eegdl train [-m] [--options] [--config-dir DIR] [key=value ...]",
         allow_abbrev=False,
-        **with_choices,  # type: ignore[arg-type]
+        epilog=epilog,
+        formatter_class=formatter,
     )
     train.add_argument("-m", "--multirun", action="store_true", help="run each combination of a,b")
     train.add_argument("--options", action="store_true", help="print every key and its value")
+    train.add_argument("--config-dir", "-cd", type=Path, metavar="DIR", help="your own choices")
+    hydra = train.add_argument_group("as in Hydra")
+    hydra.add_argument("--config-name", "-cn", default="config", metavar="NAME")
+    hydra.add_argument("--config-path", "-cp", type=Path, dest="config_dir", metavar="DIR")
+    hydra.add_argument("--cfg", "-c", choices=("job", "hydra", "all"))
+    hydra.add_argument("--package", "-p")
+    hydra.add_argument("--resolve", action="store_true")
+    hydra.add_argument("--info", "-i", nargs="?", const="all")
 
     inspect = commands.add_parser("inspect", help="describe a recording or a folder")
     inspect.add_argument("path", type=Path)
@@ -108,6 +121,15 @@ def _parser() -> argparse.ArgumentParser:
     export = commands.add_parser("export", help="write a decoder as one ONNX graph")
     export.add_argument("model", type=Path, help="a .eegdl file")
     export.add_argument("--onnx", type=Path, required=True, metavar="FILE")
+    for command in (predict, export):
+        command.add_argument(
+            "--allow",
+            type=lambda names: names.split(","),
+            action="extend",
+            default=[],
+            metavar="MODULE.NAME",
+            help="outside code that the decoder needs, and that you trust",
+        )
 
     compare = commands.add_parser("compare", help="compare runs, or the runs of a sweep")
     compare.add_argument("runs", type=Path, nargs="+", metavar="RUN")

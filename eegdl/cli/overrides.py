@@ -1,7 +1,9 @@
 """Between the command line's `key=value` words, Hydra, and the library's plain arguments."""
 
+import filecmp
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -10,8 +12,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eegdl import catalogue
-from eegdl.cli.main import GROUPS
-from eegdl.errors import InputError, check_choice
+from eegdl.catalogue import quoted
+from eegdl.cli.main import GROUPS, TRAINER_GROUPS
+from eegdl.errors import InputError, check_choice, listing
 
 _PATH_KEYS = ("data.root", "out", "init")
 
@@ -21,21 +24,23 @@ def key_of(word: str) -> str:
 
 
 def is_sweep(word: str) -> bool:
-    is_override = "=" in word and not word.startswith("-")
-    return is_override and OverridesParser.create().parse_overrides([word])[0].is_sweep_override()
+    return "=" in word and OverridesParser.create().parse_overrides([word])[0].is_sweep_override()
 
 
-def for_hydra(words: Sequence[str], keys: Collection[str], sweep: bool = False) -> list[str]:
+def for_hydra(
+    words: Sequence[str], keys: Collection[str], sweep: bool = False, folder: Path | None = None
+) -> list[str]:
     """Check top-level keys and choices, and let any option be set without a `+`.
 
-    The library then checks options against the choice that they belong to.
+    The library then checks options against the choice that they belong to. `folder` holds
+    the user's own choices.
     """
     rewritten = []
     for word in words:
         key, value = key_of(word), word.partition("=")[2]
-        if word.startswith(("-", "~")) or key.startswith("hydra") or "=" not in word:
-            if "=" not in word and not any(w.startswith("-") for w in words) and word[:1] != "~":
-                raise InputError(f"'{word}' is not of the form key=value; see eegdl train --help.")
+        if word.startswith("-") or ("=" not in word and not word.startswith("~")):
+            raise InputError(f"'{word}' is not of the form key=value; see eegdl train --help.")
+        if word.startswith("~") or key.startswith("hydra"):
             rewritten.append(word)
             continue
         check_choice("key", key.partition(".")[0], keys)
@@ -56,26 +61,36 @@ def for_hydra(words: Sequence[str], keys: Collection[str], sweep: bool = False) 
         several = override.is_sweep_override()
         if several and not sweep:
             raise InputError(f"{word} gives several values: add -m to sweep, or write a [list].")
-        if key in GROUPS:
-            for name in override.sweep_string_iterator() if several else [value]:
-                check_choice(key, name, catalogue.choices(key))
-        rewritten.append(f"{key}={value}" if key in GROUPS else f"++{key}={value}")
+        is_group = key in (*GROUPS, *TRAINER_GROUPS)
+        if is_group:
+            for names in override.sweep_string_iterator() if several else [value]:
+                for name in names.strip("[]").split(",") if key in TRAINER_GROUPS else [names]:
+                    _check_name(key, name.strip(), folder)
+        rewritten.append(f"{key}={value}" if is_group else f"++{key}={value}")
     return rewritten
 
 
-def quoted(text: str) -> str:
-    escaped = re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), text)
-    return f"'{escaped}'"
+def _check_name(group: str, name: str, folder: Path | None) -> None:
+    own = {path.stem: path for path in folder.glob(f"{group}/*.yaml")} if folder else {}
+    ours = catalogue.CONF / group / f"{name}.yaml"
+    if name in own and ours.is_file() and not filecmp.cmp(own[name], ours, shallow=False):
+        raise InputError(f"{own[name]} has the name of one of eegdl's choices. Rename it.")
+    if folder is None and not ours.is_file() and Path("conf", group, f"{name}.yaml").is_file():
+        raise InputError(f"{group}={name} is in your folder conf; add --config-dir conf.")
+    check_choice(group, name, sorted({*catalogue.choices(group), *own}))
 
 
 def _quote_foreign(match: re.Match[str]) -> str:
     return match[0] if match[1] or match[0].isascii() else quoted(match[0].strip())
 
 
-def as_arguments(config: DictConfig, typed: Sequence[str]) -> dict[str, Any]:
-    """Give each group as its name plus the options that differ from its file.
+def as_arguments(
+    config: DictConfig, typed: Sequence[str], files: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Give each group as its name plus the options that differ from eegdl's file of that name.
 
-    What an experiment sets for one choice is dropped if the user chose another that lacks it.
+    `files` names the file chosen in each group. What an experiment sets for one choice is dropped
+    if the user chose another that lacks it.
     """
     try:
         arguments: Any = OmegaConf.to_container(config, resolve=True)
@@ -83,30 +98,56 @@ def as_arguments(config: DictConfig, typed: Sequence[str]) -> dict[str, Any]:
         raise InputError(f"The configuration cannot be resolved: {error}") from error
     keys = set(map(key_of, typed))
     for group in set(GROUPS) & set(arguments):
-        options = arguments[group]
-        defaults = catalogue.entry(group, options["name"]) if "name" in options else {}
-        arguments[group] = {
-            key: value
-            for key, value in options.items()
-            if key == "name" or f"{group}.{key}" in keys or (key, value) not in defaults.items()
-        }
-    if "experiment" in keys:
-        _drop_unusable_presets(arguments, keys)
+        arguments[group] = _differences(group, arguments[group], keys, files.get(group))
+    for group in TRAINER_GROUPS:
+        if chosen := arguments.pop(group, None):
+            trainer = arguments.setdefault("trainer", {})
+            trainer[group] = [chosen, trainer[group]] if trainer.get(group) else chosen
+    if (experiment := files.get("experiment")) in catalogue.choices("experiment"):
+        _drop_unusable_presets(arguments, keys, catalogue.entry("experiment", str(experiment)))
     return arguments
 
 
-def _drop_unusable_presets(arguments: dict[str, Any], typed: set[str]) -> None:
-    from eegdl.evaluation.folds import resolve_protocol
-    from eegdl.training.plan import family, resolve_model, takes
+def _differences(
+    group: str, options: dict[str, Any], typed: set[str], file: str | None
+) -> dict[str, Any]:
+    name = options.get("name")
+    ours = catalogue.entry(group, str(name)) if name in catalogue.choices(group) else {}
+    if options.get("_target_", ours.get("_target_")) != ours.get("_target_"):
+        is_inherited = name is None or (ours and file != name)
+        return options | ({"name": file} if is_inherited else {})
+    if group == "trainer" and not ours:
+        return options | {"name": "default"}
+    if file and not ours:
+        raise InputError(
+            f"{group}/{file}.yaml needs a _target_ that names your code, such as mine.MyModule, "
+            f"or the name of the choice that it adjusts: {listing(catalogue.choices(group))}."
+        )
+    return {
+        key: value
+        for key, value in options.items()
+        if key == "name" or f"{group}.{key}" in typed or (key, value) not in ours.items()
+    }
 
-    model = arguments["model"]["name"]
-    transform = arguments.get("transform", {}).get("name")
-    if transform and "transform" not in typed and not takes(model, transform):
-        del arguments["transform"]["name"]
+
+def _drop_unusable_presets(
+    arguments: dict[str, Any], typed: set[str], presets: dict[str, Any]
+) -> None:
+    from eegdl.splits.splitting import resolve_protocol
+    from eegdl.training.plan import family, resolve_model, takes
+    from eegdl.transforms.frontend import resolve_transform
+
+    options = arguments["model"].items()
+    model = resolve_model({k: v for k, v in options if k not in presets.get("model", ())})
+    transform = arguments.get("transform", {})
+    is_preset = transform.get("name") and "transform" not in typed and "_target_" not in transform
+    if is_preset and not takes(model, resolve_transform(transform["name"])):
+        del transform["name"]
     if "head" not in typed and family(model) != "network":
         arguments.get("head", {}).pop("name", None)
-    for group, resolve in (("model", resolve_model), ("protocol", resolve_protocol)):
-        if name := arguments.get(group, {}).get("name"):
-            valid = {"name", *resolve(name).options}
-            options = arguments[group].items()
-            arguments[group] = {k: v for k, v in options if k in valid or f"{group}.{k}" in typed}
+    valid = {"model": model.spec()}
+    if name := arguments.get("protocol", {}).get("name"):
+        valid["protocol"] = resolve_protocol(name).spec()
+    for group, known in valid.items():
+        options = arguments[group].items()
+        arguments[group] = {k: v for k, v in options if k in known or f"{group}.{k}" in typed}

@@ -8,8 +8,8 @@ import pandas as pd
 
 from eegdl.cli.inspect import reader_options
 from eegdl.decoder import Decoder
+from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError
-from eegdl.readers.discovery import find_recordings
 from eegdl.report.terminal import print_warnings
 from eegdl.storage import write_csv
 
@@ -18,7 +18,7 @@ _HEADER = b"file,trial,onset,predicted"
 
 def run(options: argparse.Namespace) -> None:
     _check_output(options.out)
-    decoder = Decoder.load(options.model)
+    decoder = Decoder.load(options.model, options.allow)
     paths = [found for path in options.paths for found in _recordings(path)]
     if options.fnirs and len(options.fnirs) != len(paths):
         raise InputError(f"--fnirs names {len(options.fnirs)} files for {len(paths)} recordings.")

@@ -18,12 +18,12 @@ def run(options: argparse.Namespace) -> None:
     arguments = compose(for_hydra(options.overrides, KEYS))
 
     from eegdl.datasets.loading import load
-    from eegdl.evaluation import sensitivity
-    from eegdl.evaluation.folder import new_folder
-    from eegdl.evaluation.settings import Settings
-    from eegdl.evaluation.study import Study
     from eegdl.report.sensitivity import write_sensitivity
     from eegdl.report.terminal import print_data
+    from eegdl.runs import sensitivity
+    from eegdl.runs.folder import new_folder
+    from eegdl.runs.settings import Settings
+    from eegdl.runs.study import Study
     from eegdl.storage import write_json
 
     trials = load(arguments["data"])
@@ -38,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
     if out and out.exists() and (out.is_file() or any(out.iterdir())):
         raise InputError(f"out={out} is not an empty folder. Choose another.")
     shared: dict[str, Any] = {key: arguments.get(key) for key in ("protocol", "trainer", "seed")}
-    study = Study(trials, Settings(**plans[0].as_dict(), **shared))
+    study = Study(trials, Settings(**plans[0].specs(), **shared))
     print_data(study)
     result = sensitivity.analyse(study, plans)
     folder = out or new_folder("sensitivity")

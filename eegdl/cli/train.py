@@ -3,32 +3,34 @@
 import argparse
 import gc
 import importlib
-import os
-import sys
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hydra
 import yaml
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from eegdl import catalogue
-from eegdl.cli.main import GROUPS
-from eegdl.cli.overrides import as_arguments, for_hydra, is_sweep, key_of, quoted
+from eegdl.catalogue import quoted
+from eegdl.cli.main import GROUPS, TRAINER_GROUPS
+from eegdl.cli.overrides import as_arguments, for_hydra, is_sweep, key_of
 from eegdl.errors import InputError
 from eegdl.storage import slug
 
 if TYPE_CHECKING:
-    from eegdl.evaluation.settings import Settings
+    from eegdl.runs.settings import Settings
 
 KEYS = (
     *GROUPS,
+    *TRAINER_GROUPS,
     *("seed", "out", "jobs", "threads", "memory", "checkpoint_seconds"),
-    *("tune", "init", "align", "embeddings", "report"),
+    *("tune", "init", "align", "embeddings", "keep_ckpt", "report"),
 )
 _FROM_DECODER = (
     *("modalities", "channels", "resample", "window", "segment", "context"),
@@ -37,24 +39,53 @@ _FROM_DECODER = (
 
 
 def run(options: argparse.Namespace) -> None:
-    words = for_hydra(options.overrides, KEYS, options.multirun)
-    if options.options:
-        _print_options(compose(words))
-        return
-    if not options.multirun:
-        # Running outside Hydra's frame keeps its own error banner out of the messages.
-        composed: list[dict[str, Any]] = []
-        _launch(words, lambda config: composed.append(_arguments(config)))
-        for arguments in composed:
-            _train(arguments)
-        return
-    _sweep(words)
+    folder, name = options.config_dir, options.config_name
+    if folder and not folder.is_dir():
+        raise InputError(f"--config-dir {folder} is not a folder.")
+    words = for_hydra(options.overrides, KEYS, options.multirun, folder)
+    if options.cfg or options.info:
+        with _hydra(folder, name) as (engine, search_path):
+            if options.info:
+                engine.show_info(options.info, name, words + search_path)
+            else:
+                engine.show_cfg(
+                    name, words + search_path, options.cfg, options.package, options.resolve
+                )
+    elif options.options:
+        _print_options(compose(words, folder, name))
+    elif options.multirun:
+        _sweep(words, folder, name)
+    else:
+        _train(compose(words, folder, name))
 
 
-def _sweep(words: list[str]) -> None:
+def compose(words: list[str], folder: Path | None = None, name: str = "config") -> dict[str, Any]:
+    """The library's arguments for one run; `folder` holds the user's own choices."""
+    with _hydra(folder, name) as (_, search_path):
+        config = hydra.compose(name, words + search_path, return_hydra_config=True)
+        HydraConfig.instance().set_config(config)
+        keys = [str(key) for key in config if key != "hydra"]
+        return _arguments(OmegaConf.masked_copy(config, keys))
+
+
+@contextmanager
+def _hydra(folder: Path | None, name: str) -> Iterator[tuple[Any, list[str]]]:
+    """Yield Hydra itself, as `hydra.main` takes no arguments, and the words that add `folder`."""
+    first, *others = [catalogue.CONF, *([folder.absolute()] if folder else [])]
+    if folder and not (first / name).with_suffix(".yaml").exists():
+        first, others = others[0], [first]
+    search_path = [f"hydra.searchpath=[{quoted(f'file://{other}')}]" for other in others]
+    with hydra.initialize_config_dir(str(first), "train", version_base="1.3"):
+        try:
+            yield GlobalHydra.instance().hydra, search_path
+        except (HydraException, yaml.YAMLError) as error:
+            raise InputError(str(error)) from error
+
+
+def _sweep(words: list[str], config_folder: Path | None, config_name: str) -> None:
     """Each run gets a folder inside `out`, named by its number and the values that vary."""
-    from eegdl.evaluation.folder import new_folder
     from eegdl.report.comparing import print_sweep
+    from eegdl.runs.folder import new_folder
 
     places = [word for word in words if key_of(word) in ("out", "hydra.sweep.dir")]
     place = compose([f"out={word.partition('=')[2]}" for word in places])["out"]
@@ -72,34 +103,15 @@ def _sweep(words: list[str]) -> None:
         name = f"{runtime.job.num:02d}_{slug('_'.join(values))}"
         _train(_arguments(config) | {"out": Path(runtime.sweep.dir) / name})
 
-    _launch(["--multirun", *words, f"hydra.sweep.dir={quoted(str(folder))}"], job)
+    words += ["hydra.mode=MULTIRUN", f"hydra.sweep.dir={quoted(str(folder))}"]
+    with _hydra(config_folder, config_name) as (engine, search_path):
+        engine.multirun(config_name, job, words + search_path)
     print_sweep(folder)
 
 
-def compose(words: list[str]) -> dict[str, Any]:
-    with hydra.initialize_config_dir(str(catalogue.CONF), version_base="1.3"):
-        try:
-            return as_arguments(hydra.compose("config", words), words)
-        except HydraException as error:
-            raise InputError(str(error)) from error
-
-
-def _launch(words: list[str], job: Callable[[DictConfig], None]) -> None:
-    argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
-    # Hydra reads sys.argv, and without this variable prints errors its own way and exits.
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [argv[0], *words], "1"
-    try:
-        hydra.main(str(catalogue.CONF), "config", version_base="1.3")(job)()
-    except HydraException as error:
-        raise InputError(str(error)) from error
-    finally:
-        sys.argv = argv
-        if full_error is None:
-            del os.environ["HYDRA_FULL_ERROR"]
-
-
 def _arguments(config: DictConfig) -> dict[str, Any]:
-    return as_arguments(config, HydraConfig.get().overrides.task)
+    runtime = HydraConfig.get()
+    return as_arguments(config, runtime.overrides.task, runtime.runtime.choices)
 
 
 @cache
@@ -124,7 +136,7 @@ def _train(arguments: dict[str, Any]) -> None:
 
 def _resolve(arguments: dict[str, Any]) -> tuple[dict[str, Any], "Settings"]:
     from eegdl.datasets.loading import resolve_data
-    from eegdl.evaluation.settings import Settings
+    from eegdl.runs.settings import Settings
 
     data = arguments.pop("data")
     resolve_data(data)
@@ -137,7 +149,7 @@ def _resolve(arguments: dict[str, Any]) -> tuple[dict[str, Any], "Settings"]:
 
 def _print_options(arguments: dict[str, Any]) -> None:
     from eegdl.datasets.loading import resolve_data
-    from eegdl.evaluation.folds import resolve_protocol
+    from eegdl.splits.splitting import resolve_protocol
 
     data, settings = _resolve(arguments)
     protocol = resolve_protocol(settings.protocol).as_dict()

@@ -1,1 +1,1 @@
-"""Public data sets, users' folders and the simulator."""
+"""Public and simulated data sets, one a file."""

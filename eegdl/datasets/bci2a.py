@@ -38,4 +38,4 @@ _COMPETITION = Competition(
 )
 
 find = _COMPETITION.find
-read_takes = _COMPETITION.read_takes
+read_recordings = _COMPETITION.read_recordings

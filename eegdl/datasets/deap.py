@@ -5,8 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from eegdl.datasets.dataset import Dataset, Subjects, Take, choose_subjects
-from eegdl.datasets.finding import chosen_from, one_each, search, subject_list
+from eegdl.datasets.finding import chosen_from, one_each
+from eegdl.discovery.dataset import (
+    Dataset,
+    LabelledRecording,
+    Subjects,
+    choose_subjects,
+    subject_list,
+)
+from eegdl.discovery.walking import search
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.readers.array_pickle import read_arrays
 from eegdl.readers.matlab import read_mat
@@ -52,26 +59,28 @@ def find(
     chosen = choose_subjects((subject for subject, _ in found), subject_list(subjects), root)
     paths = [found.get((subject, "mat")) or found[subject, "dat"] for subject in chosen]
 
-    def takes() -> Iterator[Take]:
+    def recordings() -> Iterator[LabelledRecording]:
         for subject, path in zip(chosen, paths, strict=True):
             trials = _read(path, rating, threshold, margin, videos)
             if not trials.classes:
                 raise InputError(f"{path} has no `labels`. Get the original file from {URL}.")
-            yield Take((trials,), path.name, subject)
+            yield LabelledRecording((trials,), path.name, subject)
 
-    return Dataset(paths, takes, protocol="cross_subject")
+    return Dataset(paths, recordings, protocol="cross_subject")
 
 
-def read_takes(
+def read_recordings(
     path: str | Path,
     rating: str = "valence",
     threshold: float = 4.5,
     margin: float = 0.0,
     videos: Sequence[int] | None = None,
-) -> Iterator[Take]:
+) -> Iterator[LabelledRecording]:
     """Read one file; without `labels` in it, `margin` leaves nothing out."""
     _check_options(rating, threshold, margin, videos)
-    yield Take((_read(Path(path), rating, threshold, margin, videos),), Path(path).name)
+    yield LabelledRecording(
+        (_read(Path(path), rating, threshold, margin, videos),), Path(path).name
+    )
 
 
 def _video_rows(videos: Sequence[int] | None) -> np.ndarray:

@@ -4,7 +4,6 @@ A hidden receipt beside each file records its checksum, size and time of change.
 hashing on every run, and tells the files that were put here by eegdl from a user's own.
 """
 
-import hashlib
 import os
 import shutil
 import zipfile
@@ -19,6 +18,7 @@ from typing import Any
 
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.readers.matlab import check_complete
+from eegdl.storage import file_digest
 
 MAX_UNPACKED_BYTES = 50 * 2**30
 _TIMEOUTS = (5, 60)  # Seconds to connect, and to wait for more bytes.
@@ -146,11 +146,6 @@ def _lock(path: Path) -> Iterator[None]:
         yield
 
 
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _stamp(path: Path) -> str:
     status = path.stat()
     return f"{status.st_size}:{status.st_mtime_ns}"
@@ -163,7 +158,7 @@ def _is_sound(path: Path, checksum: str | None) -> bool:
     with suppress(OSError, ValueError):
         recorded, stamp = _beside(path, "receipt").read_text().split()
     if expected := checksum or recorded:
-        return (recorded if stamp == _stamp(path) else _sha256(path)) == expected
+        return (recorded if stamp == _stamp(path) else file_digest(path)) == expected
     return _is_whole(path, path.suffix)
 
 
@@ -184,7 +179,7 @@ def _install(path: Path, write: Callable[[Path], None], checksum: str | None) ->
     partial_file, receipt = _beside(path, "part"), _beside(path, "receipt")
     try:
         write(partial_file)
-        digest = _sha256(partial_file)
+        digest = file_digest(partial_file)
         if checksum and digest != checksum:
             raise OSError("its checksum is wrong, so it is corrupt or another file")
         if not checksum and not _is_whole(partial_file, path.suffix):

@@ -11,8 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from eegdl.datasets.dataset import Dataset, Subjects, Take, choose_subjects
-from eegdl.datasets.finding import chosen_from, one_each, search, subject_list
+from eegdl.datasets.finding import chosen_from, one_each
+from eegdl.discovery.dataset import (
+    Dataset,
+    LabelledRecording,
+    Subjects,
+    choose_subjects,
+    subject_list,
+)
+from eegdl.discovery.walking import search
 from eegdl.errors import InputError, check_number, listing
 from eegdl.readers.matlab import member, reading, stored_size
 from eegdl.readers.recording import Recording
@@ -64,7 +71,8 @@ def find(
             "and give the folder as data.root."
         )
     notes = ["The files store neither channel names nor a unit; microvolts are assumed."]
-    notes += [f"Not found, so left out: {listing(missing)}."] * bool(missing)
+    if missing:
+        notes.append(f"Not found, so left out: {listing(missing)}.")
 
     plan: list[tuple[str, str, _Entry]] = []
     n_people = 0
@@ -79,19 +87,19 @@ def find(
         n_people += n_columns
     chosen = choose_subjects((subject for subject, _, _ in plan), subject_list(subjects), root)
 
-    def takes() -> Iterator[Take]:
+    def recordings() -> Iterator[LabelledRecording]:
         for subject, group, entry in plan:
             if subject in chosen:
-                yield _take(paths[group], entry, subject, group)
+                yield _labelled(paths[group], entry, subject, group)
 
-    return Dataset(list(paths.values()), takes, notes=notes)
+    return Dataset(list(paths.values()), recordings, notes=notes)
 
 
-def read_takes(path: str | Path, segment: float | None = None) -> Iterator[Take]:
+def read_recordings(path: str | Path, segment: float | None = None) -> Iterator[LabelledRecording]:
     """Read one group's file, a recording at a time, unlabelled."""
     path = Path(path)
     for entry in _long_enough(path, _scan(path)[1], segment):
-        yield _take(path, entry, str(entry.column + 1), UNLABELLED)
+        yield _labelled(path, entry, str(entry.column + 1), UNLABELLED)
 
 
 def _long_enough(path: Path, entries: list[_Entry], segment: float | None) -> list[_Entry]:
@@ -174,9 +182,9 @@ def _recordings(file: Any, cell: Any, rate_cell: Any) -> Iterator[tuple[Any, flo
         yield node.ref, rate, node.size / len(CHANNELS) / rate
 
 
-def _take(path: Path, entry: _Entry, subject: str, label: str) -> Take:
+def _labelled(path: Path, entry: _Entry, subject: str, label: str) -> LabelledRecording:
     with _open(path) as file:
         eeg = file[entry.reference].astype(np.float32)[()]
     eeg = eeg if len(eeg) == len(CHANNELS) else np.ascontiguousarray(eeg.T)
     recording = Recording({"eeg": Signal(eeg, entry.sfreq, CHANNELS)})
-    return Take((recording,), path.name, subject, str(entry.session), label=label)
+    return LabelledRecording((recording,), path.name, subject, str(entry.session), label=label)

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegdl.datasets.dataset import Dataset, Subjects, Take
 from eegdl.datasets.download import Remote
-from eegdl.datasets.finding import cache_notes, chosen_from, numbered_subjects, one_each, search
+from eegdl.datasets.finding import cache_notes, chosen_from, numbered_subjects, one_each
 from eegdl.datasets.graz_forms import Design, read_gdf, read_matlab
+from eegdl.discovery.dataset import Dataset, LabelledRecording, Subjects
+from eegdl.discovery.walking import search
 from eegdl.errors import InputError, listing
 from eegdl.readers.matlab import read_mat
 from eegdl.readers.recording import Recording
@@ -70,20 +71,20 @@ class Competition(Design):
         remote.fetch(missing)
         paths = [remote.folder / file if isinstance(file, str) else file for _, _, file, _ in plan]
 
-        def takes() -> Iterator[Take]:
+        def recordings() -> Iterator[LabelledRecording]:
             for (subject, end, _, labels), path in zip(plan, paths, strict=True):
-                for take in self._takes(path, str(subject), end, labels, by_run=True):
-                    if take.session in wanted:
-                        _check_labelled(take, path)
-                        yield take
+                for labelled in self._recordings(path, str(subject), end, labels, by_run=True):
+                    if labelled.session in wanted:
+                        _check_labelled(labelled, path)
+                        yield labelled
 
         files = paths + [labels for *_, labels in plan if labels]
-        return Dataset(files, takes, notes=notes + cache_notes(files, root, remote.folder))
+        return Dataset(files, recordings, notes=notes + cache_notes(files, root, remote.folder))
 
-    def read_takes(self, path: str | Path) -> Iterator[Take]:
+    def read_recordings(self, path: str | Path) -> Iterator[LabelledRecording]:
         """Read one file of any form and any name, with or without labels."""
         # A GDF file stays whole, so that onsets count from its start.
-        return self._takes(Path(path), None, Path(path).stem[3:].upper(), None, by_run=False)
+        return self._recordings(Path(path), None, Path(path).stem[3:].upper(), None, by_run=False)
 
     def _stem(self, subject: int, end: str) -> str:
         return f"{self.letter}{subject:02d}{end}"
@@ -113,9 +114,9 @@ class Competition(Design):
             "there with data.subjects and data.sessions."
         )
 
-    def _takes(
+    def _recordings(
         self, path: Path, subject: str | None, end: str, labels: Path | None, *, by_run: bool
-    ) -> Iterator[Take]:
+    ) -> Iterator[LabelledRecording]:
         parts: Sequence[Recording | Trials]
         if _is_gdf(path):
             parts = list(read_gdf(self, path, labels, by_run=by_run))
@@ -132,7 +133,9 @@ class Competition(Design):
         for i, part in enumerate(parts):
             session, run = (sessions[i], 1) if len(sessions) > 1 else ("".join(sessions), i + 1)
             held_out = end.endswith("E")
-            yield Take((part,), path.name, subject, session or None, str(run), held_out=held_out)
+            yield LabelledRecording(
+                (part,), path.name, subject, session or None, str(run), held_out=held_out
+            )
 
 
 def _is_gdf(path: Path) -> bool:
@@ -160,8 +163,8 @@ def _label_file(own: _Files, end: str) -> Path | None:
     return own.get((_LABELS, end))
 
 
-def _check_labelled(take: Take, path: Path) -> None:
-    (part,) = take.devices
+def _check_labelled(labelled: LabelledRecording, path: Path) -> None:
+    (part,) = labelled.devices
     if UNLABELLED in (set(part.table["label"]) if isinstance(part, Trials) else part.cues):
         raise InputError(
             f"{path} has trials without labels, which can be neither learnt nor scored. "

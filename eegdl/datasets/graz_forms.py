@@ -197,5 +197,7 @@ def _recording(
         list(events),
         cues={event.name: event.name for event in events},
         gaps=gaps,
-        warnings=[f"{path.name}: {n_clipped} brief dropouts were interpolated."] * bool(n_clipped),
+        warnings=[f"{path.name}: {n_clipped} brief dropouts were interpolated."]
+        if n_clipped
+        else [],
     )

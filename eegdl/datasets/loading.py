@@ -10,12 +10,13 @@ from typing import Any
 
 from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
-from eegdl.datasets.cache import cached, checksum
-from eegdl.datasets.dataset import Dataset, Take
 from eegdl.datasets.download import cache_folder
-from eegdl.datasets.preparing import prepare
-from eegdl.datasets.preprocessing import Preprocessing
+from eegdl.discovery.dataset import Dataset, LabelledRecording
 from eegdl.errors import InputError, check_choice
+from eegdl.preprocessing.assembly import prepare
+from eegdl.preprocessing.cache import cached
+from eegdl.preprocessing.options import Preprocessing
+from eegdl.storage import file_digest
 from eegdl.trials import Trials
 
 _CACHE_UNUSABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
@@ -67,9 +68,11 @@ def load(data: Spec = "simulated", **options: Any) -> Trials:
     return trials
 
 
-def read_takes(path: Path, data: str, options: Mapping[str, Any]) -> Iterator[Take]:
+def read_recordings(
+    path: Path, data: str, options: Mapping[str, Any]
+) -> Iterator[LabelledRecording]:
     """Read one file for prediction: as data set `data` does if it can, else as `data=files`."""
-    from eegdl.datasets.files import read_takes as read_any
+    from eegdl.discovery.files import read_recordings as read_any
 
     refusal = None
     if data in catalogue.choices("data") and "_reader_" in catalogue.entry("data", data):
@@ -84,9 +87,9 @@ def read_takes(path: Path, data: str, options: Mapping[str, Any]) -> Iterator[Ta
         raise refusal or error from None
 
 
-def _started(takes: Iterator[Take]) -> Iterator[Take]:
-    """Read the first take now, so that a refusal comes early; the rest may be too large to hold."""
-    return itertools.chain(list(itertools.islice(takes, 1)), takes)
+def _started(recordings: Iterator[LabelledRecording]) -> Iterator[LabelledRecording]:
+    """Read the first one now, so that a refusal comes early; the rest may be too large to hold."""
+    return itertools.chain(list(itertools.islice(recordings, 1)), recordings)
 
 
 def _checksums(files: list[Path]) -> dict[str, str]:
@@ -94,4 +97,4 @@ def _checksums(files: list[Path]) -> dict[str, str]:
         return {}
     paths = [path.absolute() for path in files]
     common = os.path.commonpath([path.parent for path in paths])
-    return {path.relative_to(common).as_posix(): checksum(path) for path in sorted(paths)}
+    return {path.relative_to(common).as_posix(): file_digest(path) for path in sorted(paths)}

@@ -2,15 +2,21 @@
 
 import inspect
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import Any, NoReturn
-from unittest.mock import patch
+from typing import Any
 
-from eegdl.datasets.dataset import Dataset, Subjects, Take, choose_subjects
-from eegdl.datasets.finding import subject_list
+from eegdl.discovery.dataset import (
+    Dataset,
+    LabelledRecording,
+    Subjects,
+    choose_subjects,
+    subject_list,
+)
 from eegdl.errors import InputError, check_choice, require
 from eegdl.readers.from_mne import annotation_events, to_recording
 from eegdl.readers.guard import reading_with_mne
@@ -38,17 +44,17 @@ def find(
         chosen = choose_subjects(ids, subject_list(subjects), name)
         files = [file for subject in chosen for file in _files(source.data_path(ids[subject]))]
 
-    def takes() -> Iterator[Take]:
+    def recordings() -> Iterator[LabelledRecording]:
         for subject in chosen:
             with _calling_moabb(name, root, download):
                 sessions = source.get_data([ids[subject]])[ids[subject]]
             for session, runs in sessions.items():
                 for run, raw in runs.items():
-                    yield _take(source, raw, name, subject, str(session), str(run))
+                    yield _labelled(source, raw, name, subject, str(session), str(run))
 
     start, end = source.interval
     note = f"MOABB's trial runs from {start:g} to {end:g} s; data.window counts from its start."
-    return Dataset(list(dict.fromkeys(files)), takes, simulated, notes=[note])
+    return Dataset(list(dict.fromkeys(files)), recordings, simulated, notes=[note])
 
 
 def _classes() -> dict[str, type]:
@@ -57,29 +63,50 @@ def _classes() -> dict[str, type]:
     return {
         name: value
         for module in modules[:2]
-        for name, value in vars(module).items()
-        if inspect.isclass(value)
-        and issubclass(value, modules[2].BaseDataset)
-        and not inspect.isabstract(value)
+        for name, value in inspect.getmembers(module, inspect.isclass)
+        if issubclass(value, modules[2].BaseDataset) and not inspect.isabstract(value)
     }
 
 
 @contextmanager
+def _data_folder(root: str | Path) -> Iterator[None]:
+    """MOABB takes its folder from the environment."""
+    before = os.environ.get("MNE_DATA")
+    os.environ["MNE_DATA"] = str(Path(str(root)).expanduser().absolute())
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["MNE_DATA"]
+        else:
+            os.environ["MNE_DATA"] = before
+
+
+@cache
+def _listeners() -> list[list[object]]:
+    """Install the audit hook, once. Python cannot remove it, so it acts only while one listens."""
+    listeners: list[list[object]] = []
+
+    def refuse_look_ups(event: str, arguments: tuple[Any, ...]) -> None:
+        if listeners and event == "socket.getaddrinfo":
+            listeners[-1].append(arguments[0])
+            raise InputError(f"{arguments[0]} may not be contacted")
+
+    sys.addaudithook(refuse_look_ups)
+    return listeners
+
+
+@contextmanager
 def _calling_moabb(name: str, root: str | Path | None, download: bool) -> Iterator[None]:
-    refused = []
-
-    def refuse(host: object, *_: Any, **__: Any) -> NoReturn:
-        refused.append(host)
-        raise InputError(f"{host} may not be contacted")
-
+    refused: list[object] = []
     with ExitStack() as stack:
         stack.enter_context(reading_with_mne(Path(name), "a MOABB data set"))
         if root is not None:
-            folder = str(Path(str(root)).expanduser().absolute())
-            stack.enter_context(patch.dict(os.environ, MNE_DATA=folder))
+            stack.enter_context(_data_folder(root))
         if not download:
             # MOABB has no offline mode, and its sets fetch in many ways; all resolve a host first.
-            stack.enter_context(patch("socket.getaddrinfo", refuse))
+            _listeners().append(refused)
+            stack.callback(_listeners().pop)
         try:
             yield
         except InputError:
@@ -110,7 +137,9 @@ def _files(found: Any) -> list[Path]:
     return sorted(filter(Path.is_file, path.rglob("*") if path.is_dir() else [path]))
 
 
-def _take(source: Any, raw: Any, name: str, subject: str, session: str, run: str) -> Take:
+def _labelled(
+    source: Any, raw: Any, name: str, subject: str, session: str, run: str
+) -> LabelledRecording:
     """MOABB has already moved each event to the start of its interval, and set its duration."""
     file = f"{name}/{subject}/{session}/{run}"
     with reading_with_mne(Path(file), "a MOABB recording"):
@@ -118,4 +147,4 @@ def _take(source: Any, raw: Any, name: str, subject: str, session: str, run: str
         marks = annotation_events(raw)
         recording = to_recording(Path(file), raw, ReadOptions(), marks=marks, factors=factors)
     cues = {event: event for event in source.event_id}
-    return Take((replace(recording, cues=cues),), file, subject, session, run)
+    return LabelledRecording((replace(recording, cues=cues),), file, subject, session, run)

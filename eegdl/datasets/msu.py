@@ -4,9 +4,16 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from eegdl.datasets.dataset import Dataset, Subjects, Take, choose_subjects
 from eegdl.datasets.download import Remote, unpack
-from eegdl.datasets.finding import cache_notes, one_each, search, subject_list
+from eegdl.datasets.finding import cache_notes, one_each
+from eegdl.discovery.dataset import (
+    Dataset,
+    LabelledRecording,
+    Subjects,
+    choose_subjects,
+    subject_list,
+)
+from eegdl.discovery.walking import search
 from eegdl.errors import InputError
 from eegdl.readers import formats
 
@@ -33,14 +40,16 @@ def find(
     chosen = choose_subjects((subject for subject, _ in paths), subject_list(subjects), "msu")
     keys = [(s, label) for label in CLASSES for s in chosen if (s, label) in paths]
 
-    def takes() -> Iterator[Take]:
+    def recordings() -> Iterator[LabelledRecording]:
         for subject, label in keys:
             path = paths[subject, label]
-            yield Take((formats.read(path),), f"{label}/{path.name}", subject, label=label)
+            yield LabelledRecording(
+                (formats.read(path),), f"{label}/{path.name}", subject, label=label
+            )
 
     files = [paths[key] for key in keys]
     notes = cache_notes(files, root, remote.folder)
-    return Dataset(files, takes, notes=notes)
+    return Dataset(files, recordings, notes=notes)
 
 
 def _fetch(remote: Remote) -> dict[tuple[str, str], Path]:

@@ -6,9 +6,10 @@ from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
-from eegdl.datasets.dataset import Dataset, Subjects, Take
 from eegdl.datasets.download import Remote
-from eegdl.datasets.finding import cache_notes, numbered_subjects, one_each, search
+from eegdl.datasets.finding import cache_notes, numbered_subjects, one_each
+from eegdl.discovery.dataset import Dataset, LabelledRecording, Subjects
+from eegdl.discovery.walking import search
 from eegdl.errors import InputError, check_choice
 from eegdl.readers import formats
 from eegdl.readers.recording import Recording
@@ -47,23 +48,25 @@ def find(
     fetched = remote.fetch([f"S{s:03d}/S{s:03d}R{run:02d}.edf" for s, run in missing])
     found |= zip(missing, fetched, strict=True)
 
-    def takes() -> Iterator[Take]:
+    def recordings() -> Iterator[LabelledRecording]:
         for subject, run in keys:
             path = found[subject, run]
-            yield Take((_read(path, runs[run]),), path.name, str(subject), "1", str(run))
+            yield LabelledRecording(
+                (_read(path, runs[run]),), path.name, str(subject), "1", str(run)
+            )
 
     files = [found[key] for key in keys]
     notes = cache_notes(files, root, remote.folder)
-    return Dataset(files, takes, protocol="cross_run", notes=notes)
+    return Dataset(files, recordings, protocol="cross_run", notes=notes)
 
 
-def read_takes(path: str | Path, task: str = "left_right") -> Iterator[Take]:
+def read_recordings(path: str | Path, task: str = "left_right") -> Iterator[LabelledRecording]:
     """Read one run; its cues have no class unless its name shows it to be of the task."""
     check_choice("data.task", task, TASKS)
     path = Path(path)
     match = re.fullmatch(_NAME, path.name, re.IGNORECASE)
     classes = TASKS[task].get(int(match[2]) if match else 0, (UNLABELLED, UNLABELLED))
-    yield Take((_read(path, classes),), path.name)
+    yield LabelledRecording((_read(path, classes),), path.name)
 
 
 def _checksums() -> dict[str, str]:

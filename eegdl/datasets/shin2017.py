@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from eegdl.datasets.dataset import Dataset, Subjects, Take
 from eegdl.datasets.download import Remote, unpack
-from eegdl.datasets.finding import cache_notes, chosen_from, numbered_subjects, one_each, search
+from eegdl.datasets.finding import cache_notes, chosen_from, numbered_subjects, one_each
 from eegdl.datasets.shin2017_files import TASKS, read_sessions
+from eegdl.discovery.dataset import Dataset, LabelledRecording, Subjects
+from eegdl.discovery.walking import search
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.trials import UNITS, UNLABELLED
 
@@ -47,7 +48,9 @@ def find(
             if own and _markers(own).is_file():
                 signals[device, subject] = own
                 continue
-            folder = f"subject {subject:02d}" + f"/{_EEG_FOLDER}" * (device == "EEG")
+            folder = f"subject {subject:02d}"
+            if device == "EEG":
+                folder += f"/{_EEG_FOLDER}"
             signals[device, subject] = remote.folder / device / folder / "cnt.mat"
             for name in (f"{folder}/cnt.mat", f"{folder}/mrk.mat"):
                 if not remote.has(f"{device}/{name}"):
@@ -55,19 +58,19 @@ def find(
                     targets[name] = remote.folder / device / name
     _fetch(remote, missing, accept_licence)
 
-    def takes() -> Iterator[Take]:
+    def recordings() -> Iterator[LabelledRecording]:
         for subject in chosen:
             paths = {device: signals[device, subject] for device in devices}
-            yield from _takes(paths, task, str(subject), need_labels=True)
+            yield from _recordings(paths, task, str(subject), need_labels=True)
 
     files = [file for path in signals.values() for file in (path, _markers(path))]
     notes = cache_notes(files, root, remote.folder)
-    return Dataset(files, takes, protocol="cross_session", notes=notes)
+    return Dataset(files, recordings, protocol="cross_session", notes=notes)
 
 
-def read_takes(
+def read_recordings(
     path: str | Path, task: str = "imagery", modalities: Sequence[str] | None = None
-) -> Iterator[Take]:
+) -> Iterator[LabelledRecording]:
     """Read the subject that a cnt.mat belongs to; the other device's is looked for nearby."""
     check_choice("data.task", task, TASKS)
     path, devices = Path(path).absolute(), _devices(modalities)
@@ -81,7 +84,7 @@ def read_takes(
         device: path if key is None or key[0] == device else _partner(path, key, device)
         for device in devices
     }
-    return _takes(paths, task, None, need_labels=False)
+    return _recordings(paths, task, None, need_labels=False)
 
 
 def _devices(modalities: Sequence[str] | None) -> list[str]:
@@ -107,7 +110,7 @@ def _key(path: Path) -> tuple[str, int, str] | None:
 def _partner(path: Path, key: tuple[str, int, str], device: str) -> Path:
     """Find the same subject's signals from the other device, nearest first."""
     depth = 2 if key[0] == "EEG" else 1
-    ending = "subject*/" + f"{_EEG_FOLDER}/" * (device == "EEG") + "cnt.mat"
+    ending = f"subject*/{_EEG_FOLDER}/cnt.mat" if device == "EEG" else "subject*/cnt.mat"
     for top in path.parents[depth : depth + 3]:
         patterns = (ending, f"{device}*/{ending}", f"{device}*/*/{ending}")
         nearby: Iterable[Path] = (file for pattern in patterns for file in top.glob(pattern))
@@ -140,9 +143,9 @@ def _fetch(remote: Remote, missing: Mapping[str, Mapping[str, Path]], accepted: 
         unpack(archive, targets)
 
 
-def _takes(
+def _recordings(
     paths: Mapping[str, Path], task: str, subject: str | None, *, need_labels: bool
-) -> Iterator[Take]:
+) -> Iterator[LabelledRecording]:
     by_device = [read_sessions(d, path, _markers(path), task) for d, path in paths.items()]
     for i, devices in enumerate(zip(*by_device, strict=True)):
         names = [[event.name for event in device.events] for device in devices]
@@ -154,4 +157,4 @@ def _takes(
             )
         if need_labels and UNLABELLED in names[0]:
             raise InputError(f"{markers}: the trials have no classes. Get the originals: {URL}.")
-        yield Take(devices, "cnt.mat", subject, str(i + 1))
+        yield LabelledRecording(devices, "cnt.mat", subject, str(i + 1))

@@ -1,4 +1,4 @@
-"""A fitted pipeline: save, load, predict, stream and export."""
+"""A fitted model: save, load, predict, stream and export."""
 
 from eegdl.decoder.decoder import Decoder
 

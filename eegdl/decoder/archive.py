@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import safetensors.torch
 
-from eegdl import __version__, catalogue
+from eegdl import __version__, catalogue, outside
 from eegdl.decoder.description import Description
-from eegdl.errors import InputError
+from eegdl.errors import InputError, listing
 from eegdl.estimators import persistence
 from eegdl.readers.limits import check_size
 from eegdl.storage import atomic
-from eegdl.training.networks import portable_state
-from eegdl.training.pipelines import Blend, make_pipeline
+from eegdl.training.blend import Blend
 from eegdl.training.plan import make_plan
-from eegdl.transforms.frontend import Frontend, Layout
+from eegdl.training.predictors import make_predictor, portable_state
+from eegdl.transforms.frontend import Frontend
+from eegdl.trials import Layout
 
 FORMAT_VERSION = 1
 _INDEX, _SEEN = "decoder.json", "trained_on.int64"
@@ -45,7 +46,8 @@ def write(path: Path, description: Description, blend: Blend, seen: np.ndarray) 
                 archive.writestr(f"{i}.skops", persistence.dumps(member.estimator))
 
 
-def read(path: Path) -> tuple[Description, Blend, np.ndarray]:
+def read(path: Path, allowed: list[Any]) -> tuple[Description, Blend, np.ndarray]:
+    """`allowed` is the only outside code that is used: the file's names just choose among it."""
     if not path.is_file():
         raise InputError(f"{path} is not a file. A run keeps its decoders in models/*.eegdl.")
     try:
@@ -59,11 +61,13 @@ def read(path: Path) -> tuple[Description, Blend, np.ndarray]:
                 )
             description = _description(index["description"])
             seen = np.frombuffer(archive.read(_SEEN), "<i8")
-            return description, _blend(archive, index, description), seen
+            return description, _blend(archive, index, description, allowed), seen
     except Exception as error:
         # Four parsers lie below, each with its own ways to fail on a damaged file.
         cause = error if isinstance(error, InputError) else f"it is damaged or not one ({error})"
-        raise InputError(f"{path} cannot be loaded as a decoder: {cause}.") from error
+        raise InputError(
+            f"{path} cannot be loaded as a decoder: {str(cause).rstrip('.')}."
+        ) from error
 
 
 def _check_sizes(archive: zipfile.ZipFile, actual: int) -> None:
@@ -80,22 +84,83 @@ def _description(fields: dict[str, Any]) -> Description:
     return replace(Description(**fields), layouts=layouts)
 
 
-def _blend(archive: zipfile.ZipFile, index: dict[str, Any], description: Description) -> Blend:
+def _blend(
+    archive: zipfile.ZipFile, index: dict[str, Any], description: Description, allowed: list[Any]
+) -> Blend:
+    stored = {}
+    for i in range(len(index["members"])):
+        if f"{i}.skops" in archive.namelist():
+            stored[i] = archive.read(f"{i}.skops")
+            with zipfile.ZipFile(io.BytesIO(stored[i])) as inner:
+                _check_sizes(inner, len(stored[i]))
+    _check_allowed(index["members"], list(stored.values()), allowed)
     frontends: dict[str, Frontend] = {}
     members = []
     for i, choices in enumerate(index["members"]):
-        plan = make_plan(**choices)
+        estimator = (
+            persistence.loads(stored[i], [*map(outside.full_name, allowed)])
+            if i in stored
+            else None
+        )
+        specs = {group: _spec(group, spec, estimator, allowed) for group, spec in choices.items()}
+        plan = make_plan(**specs)
         assert plan.transform is not None
         frontend = frontends.setdefault(
             json.dumps(choices["transform"]), Frontend(plan.transform, description.layouts)
         )
-        member = make_pipeline(plan, frontend, len(description.classes))
+        member = make_predictor(plan, frontend, len(description.classes))
         if member.state_dict():
             member.load_state_dict(safetensors.torch.load(archive.read(f"{i}.safetensors")))
-        if member.estimator is not None:
-            content = archive.read(f"{i}.skops")
-            with zipfile.ZipFile(io.BytesIO(content)) as inner:
-                _check_sizes(inner, len(content))
-            member.estimator = persistence.loads(content)
+        if (member.estimator is None) != (estimator is None):
+            raise ValueError(f"member {i} and its estimator do not go together")
+        member.estimator = estimator
         members.append(member.eval())
     return Blend(members, index["weights"], index["sharpness"], index["majority"])
+
+
+def _needs_code(group: str, spec: dict[str, Any]) -> bool:
+    """An estimator is stored whole, so the code that once made it is not needed."""
+    return "_target_" in spec and group != "head" and spec.get("_family_") != "estimator"
+
+
+def _check_allowed(members: list[Any], estimators: list[bytes], allowed: list[Any]) -> None:
+    missing = [
+        spec["_target_"]
+        for choices in members
+        for group, spec in choices.items()
+        if _needs_code(group, spec) and _code(group, spec["_target_"], allowed) is None
+    ]
+    # skops imports these by name, so each must be exactly what the user gave.
+    known = set(map(outside.full_name, allowed))
+    missing += [x for content in estimators for x in persistence.needs(content) if x not in known]
+    if names := list(dict.fromkeys(map(str, missing))):
+        raise InputError(
+            f"it asks for {listing(names)}, which is outside eegdl and is not run unasked. If you "
+            f"trust that code, add --allow {','.join(names)}; in Python, give it to "
+            "Decoder.load(path, allow=[...]); with init, give it as model or transform"
+        )
+
+
+def _code(group: str, name: str, allowed: list[Any]) -> Any:
+    """The user's code of that name, or eegdl's own, which a user's choice may also point to."""
+    for choice in catalogue.choices(group):
+        if catalogue.entry(group, choice)["_target_"] == name:
+            return catalogue.locate(group, choice)
+    return outside.find_allowed(name, allowed)
+
+
+def _spec(group: str, spec: dict[str, Any], estimator: Any, allowed: list[Any]) -> dict[str, Any]:
+    """A stored choice, with live code in the place of any name of code."""
+    would_download = spec.get("pretrained") and spec.get("_target_", "eegdl.").startswith("eegdl.")
+    if would_download or not isinstance(spec["name"], str):
+        raise ValueError("a choice is not one that eegdl stores")
+    if "_target_" not in spec:
+        return spec
+    if not _needs_code(group, spec):
+        if not outside.is_estimator(estimator):
+            raise ValueError("an estimator is missing")
+        about = {key: spec[key] for key in ("name", "_family_", "_accepts_") if key in spec}
+        return about | {"_target_": estimator}
+    # The default transform is not used, and could name code.
+    options = {key: value for key, value in spec.items() if key != "transform"}
+    return options | {"_target_": _code(group, spec["_target_"], allowed)}

@@ -1,4 +1,4 @@
-"""The public face of a fitted pipeline."""
+"""The public face of a fitted model."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,22 +6,25 @@ from dataclasses import replace
 from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
+from lightning.pytorch import LightningModule
 
-from eegdl.datasets.alignment import align
-from eegdl.datasets.dataset import Take
-from eegdl.datasets.loading import read_takes
+from eegdl.datasets.loading import read_recordings
 from eegdl.decoder import archive
 from eegdl.decoder.description import Description
 from eegdl.decoder.intake import prepare_for
 from eegdl.decoder.stream import Stream
+from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import InputError, listing
-from eegdl.training.pipelines import Blend
-from eegdl.transforms.frontend import Layout
-from eegdl.trials import TRIAL_KEY, Trials
+from eegdl.models.base import Inputs
+from eegdl.outside import import_code
+from eegdl.preprocessing.alignment import align
+from eegdl.training.blend import Blend
+from eegdl.trials import TRIAL_KEY, Layout, Trials
 
 Arrays = np.ndarray | Mapping[str, np.ndarray]
 FilePath = str | PathLike[str]
@@ -36,24 +39,67 @@ class Decoder:
         self.description, self.blend, self.seen = description, blend, seen
 
     @classmethod
-    def load(cls, path: FilePath) -> "Decoder":
-        """Open a `.eegdl` file; this runs no code from it."""
-        return cls(*archive.read(Path(path)))
+    def load(cls, path: FilePath, allow: Any = ()) -> "Decoder":
+        """Open a decoder. Nothing that the file names is imported or run unless it is in `allow`.
+
+        Args:
+            path: a `.eegdl` file.
+            allow: the outside code that the decoder was trained with: classes or functions, or
+                names to import such as "mine.MyModule"; one, or a list.
+        """
+        given = allow if isinstance(allow, list | tuple | set) else [allow]
+        allowed = [import_code(code) if isinstance(code, str) else code for code in given]
+        return cls(*archive.read(Path(path), allowed))
 
     def save(self, path: FilePath) -> None:
+        """Write the decoder, atomically, to the `.eegdl` file `path`."""
         archive.write(Path(path), self.description, self.blend, self.seen)
 
     @property
     def classes(self) -> list[str]:
+        """The class names, in the order of the probabilities."""
         return list(self.description.classes)
 
     @property
     def channels(self) -> dict[str, list[str]]:
+        """Each modality's channel names, in the order in which arrays must hold them."""
         return {modality: list(at.channels) for modality, at in self.description.layouts.items()}
 
     @property
     def sfreq(self) -> dict[str, float]:
+        """Each modality's sampling rate, in Hz."""
         return {modality: at.sfreq for modality, at in self.description.layouts.items()}
+
+    @property
+    def networks(self) -> list[LightningModule]:
+        """Every network in the decoder, in evaluation mode; an ensemble has several."""
+        return [member.network for member in self.blend.networks]
+
+    @property
+    def network(self) -> LightningModule | None:
+        """The network, from `network_inputs` to (rows, classes) logits; None unless there is one.
+
+        A plain `nn.Module` is its `module`.
+        """
+        return self.networks[0] if len(self.networks) == 1 else None
+
+    @torch.no_grad()
+    def network_inputs(self, source: Trials | Arrays, index: int = 0) -> Inputs:
+        """Give trials as a network sees them, after the transform and the scaling.
+
+        Args:
+            source: as for `predict_proba`.
+            index: the position in `networks`.
+
+        Returns:
+            (rows, channels, times), or (rows, channels, image rows, times); for a network with
+            branches, a list of one tensor a modality.
+        """
+        if not self.networks:
+            raise InputError(f"{self} holds no network.")
+        member = self.blend.networks[index]
+        signals = [torch.from_numpy(np.array(x, np.float32)) for x in self._arrays(source)]
+        return member.inputs(member.frontend(signals))
 
     def __repr__(self) -> str:
         models = listing(dict.fromkeys(member.plan.model.name for member in self.blend.members))
@@ -67,11 +113,17 @@ class Decoder:
         step: float | None = None,
         **reader: object,
     ) -> pd.DataFrame:
-        """Give `file, trial, onset, predicted, p_<class>`, one row a trial.
+        """Classify each trial of a recording, or each row of `Trials` or arrays.
 
-        `source` is a recording's path (or the EEG and fNIRS paths of one run), `Trials`, or arrays
-        as `predict_proba` takes them. A recording is cut at the training events, at `events`, or
-        every `step` seconds. `reader` may give `sfreq`, `unit`, `marker` or `encoding`.
+        Args:
+            source: a recording's path, the EEG and fNIRS paths of one run, or what
+                `predict_proba` takes.
+            events: cut a recording at these events, instead of those used in training.
+            step: slide a window over a recording, this many seconds at a time.
+            **reader: `sfreq`, `unit`, `marker` or `encoding`, for files that do not say.
+
+        Returns:
+            A row a trial: `file`, `trial`, `onset`, `predicted` and `p_<class>`.
         """
         if isinstance(source, np.ndarray | Mapping):
             probabilities = self.predict_proba(source)
@@ -80,11 +132,13 @@ class Decoder:
             if isinstance(source, Trials):
                 trials = self._conform(source)
             else:
-                trials = prepare_for(self.description, self._takes(source, reader), events, step)
+                trials = prepare_for(
+                    self.description, self._recordings(source, reader), events, step
+                )
                 for message in trials.origin.warnings:
                     warnings.warn(message, stacklevel=2)
             keys = [trials.table[name] for name in TRIAL_KEY]
-            by_window = pd.DataFrame(self._classify_trials(trials))
+            by_window = pd.DataFrame(self._classify(self._signals(trials)))
             probabilities = by_window.groupby(keys, sort=False).mean().to_numpy()
             table = trials.table.drop_duplicates(TRIAL_KEY)[["file", "trial", "onset"]]
         return with_predictions(table, probabilities, self.classes)
@@ -92,11 +146,40 @@ class Decoder:
     def predict_proba(self, source: Trials | Arrays) -> np.ndarray:
         """Give (rows, classes) probabilities, in the order of `classes`.
 
-        `Trials` are matched by channel name and preprocessed. Arrays (rows, channels, samples),
-        one a modality, must already be as the model takes them.
+        Args:
+            source: `Trials`, which are matched by channel name and preprocessed; or an array
+                (rows, channels, samples) in uV or uM that already is, or such arrays by modality.
         """
+        return self._classify(self._arrays(source))
+
+    def stream(
+        self,
+        *,
+        step: float = 0.25,
+        sfreq: float | Mapping[str, float] | None = None,
+        channels: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+    ) -> Stream:
+        """Give a stream, whose `push(chunk)` takes (channels, samples) and gives what is due.
+
+        Args:
+            step: seconds between predictions.
+            sfreq: the device's rate, or rates by modality; the decoder's by default.
+            channels: the device's channel names, or such lists by modality; likewise.
+        """
+        if self.description.align:
+            raise InputError("This decoder aligns whole sessions, so it cannot take a live signal.")
+        uses_margin = any(frontend.uses_margin for frontend in self.blend.frontends)
+        return Stream(self.description, self._classify, uses_margin, step, sfreq, channels)
+
+    def export_onnx(self, path: FilePath) -> float:
+        """Write transform and network as one graph to `path`; gives its error in onnxruntime."""
+        from eegdl.decoder.export import export_onnx
+
+        return export_onnx(self.description, self.blend, Path(path))
+
+    def _arrays(self, source: Trials | Arrays) -> list[np.ndarray]:
         if isinstance(source, Trials):
-            return self._classify_trials(self._conform(source))
+            return self._signals(self._conform(source))
         layouts = self.description.layouts
         given = source if isinstance(source, Mapping) else {next(iter(layouts)): source}
         for modality, at in layouts.items():
@@ -108,39 +191,20 @@ class Decoder:
                 )
         if self.description.align:
             raise InputError("This decoder aligns each session, so it needs Trials or a file.")
-        return self._classify([np.asarray(given[modality]) for modality in layouts])
+        return [np.asarray(given[modality]) for modality in layouts]
 
-    def stream(
-        self,
-        *,
-        step: float = 0.25,
-        sfreq: float | Mapping[str, float] | None = None,
-        channels: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
-    ) -> Stream:
-        """Take a live signal chunk by chunk; `sfreq` and `channels` default to the decoder's."""
-        if self.description.align:
-            raise InputError("This decoder aligns whole sessions, so it cannot take a live signal.")
-        uses_margin = any(frontend.uses_margin for frontend in self.blend.frontends)
-        return Stream(self.description, self._classify, uses_margin, step, sfreq, channels)
-
-    def export_onnx(self, path: FilePath) -> float:
-        """Write transform and network as one graph; gives its largest error in onnxruntime."""
-        from eegdl.decoder.export import export_onnx
-
-        return export_onnx(self.description, self.blend, Path(path))
-
-    def _takes(
+    def _recordings(
         self, source: FilePath | Sequence[FilePath], reader: dict[str, object]
-    ) -> Iterator[Take]:
+    ) -> Iterator[LabelledRecording]:
         paths = [Path(source)] if isinstance(source, str | PathLike) else list(map(Path, source))
         options = self.description.reader | {"modalities": list(self.description.layouts)} | reader
-        read = [read_takes(path, self.description.data, options) for path in paths]
+        read = [read_recordings(path, self.description.data, options) for path in paths]
         for run in zip_longest(*read):
-            if any(take is None for take in run):
+            if any(labelled is None for labelled in run):
                 raise InputError(
                     f"{listing(paths)} do not hold the same runs, so cannot be paired."
                 )
-            devices = tuple(device for take in run for device in take.devices)
+            devices = tuple(device for labelled in run for device in labelled.devices)
             yield replace(run[0], file=str(paths[0]), devices=devices)
 
     def _conform(self, trials: Trials) -> Trials:
@@ -154,14 +218,14 @@ class Decoder:
             description = replace(description, preprocessing=needed | dict.fromkeys(steps))
         if layouts == description.layouts and not any(map(description.preprocessing.get, steps)):
             return trials
-        conformed = prepare_for(description, [Take((trials,), "the trials")])
+        conformed = prepare_for(description, [LabelledRecording((trials,), "the trials")])
         if len(conformed) == len(trials):
             return Trials(conformed.signals, trials.table)
         return conformed
 
-    def _classify_trials(self, trials: Trials) -> np.ndarray:
+    def _signals(self, trials: Trials) -> list[np.ndarray]:
         signals = (align(trials) if self.description.align else trials).signals
-        return self._classify([signals[modality].data for modality in self.description.layouts])
+        return [signals[modality].data for modality in self.description.layouts]
 
     @torch.no_grad()
     def _classify(self, arrays: Sequence[np.ndarray]) -> np.ndarray:

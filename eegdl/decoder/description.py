@@ -4,9 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from eegdl import catalogue
-from eegdl.datasets.preprocessing import Preprocessing
-from eegdl.transforms.frontend import Layout
-from eegdl.trials import Trials
+from eegdl.preprocessing.options import Preprocessing
+from eegdl.trials import Layout, Trials
 
 _READER_OPTIONS = ("sfreq", "unit", "marker", "encoding", "task", "rating", "threshold")
 

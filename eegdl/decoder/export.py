@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from eegdl.decoder.description import Description
 from eegdl.errors import InputError, listing, require
 from eegdl.storage import write_bytes
-from eegdl.training.pipelines import Blend
+from eegdl.training.blend import Blend
 
 TOLERANCE = 1e-3
 
@@ -72,10 +72,11 @@ def export_onnx(description: Description, blend: Blend, path: Path) -> float:
         session = runtime.InferenceSession(content, providers=["CPUExecutionProvider"])
         actual = session.run(None, {m: x.numpy() for m, x in zip(layouts, signals, strict=True)})
     except Exception as error:
-        names = listing(frontend.choice.name for frontend in blend.frontends)
+        choices = (choice for member in blend.members for choice in member.plan.choices[:2])
+        names = " or ".join(dict.fromkeys(f"{choice.group}={choice.name}" for choice in choices))
         raise InputError(
-            f"transform={names} uses operations that ONNX cannot run here. "
-            "Use Decoder from Python, or train with another transform."
+            f"{names} uses operations that ONNX cannot run here. "
+            "Use Decoder from Python, or train with another."
         ) from error
     finally:
         logging.disable(logging.NOTSET)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from eegdl.channels import find_channels
-from eegdl.datasets.conditioning import condition
-from eegdl.datasets.cutting import cut_signal
 from eegdl.decoder.description import Description
 from eegdl.errors import InputError, check_number, listing
+from eegdl.preprocessing.epoching import cut_signal
+from eegdl.preprocessing.filtering import filter_signal
 from eegdl.trials import UNITS, Signal
 
 SETTLING_CYCLES, LONGEST_SETTLING = 5, 60.0
@@ -96,7 +96,7 @@ class Stream:
             self._dropped[modality] = start
             recent = self._buffers[modality][:, : ends[modality] - start]
             signal = Signal(recent, rate, self._channels[modality], UNITS[modality])
-            signal, _ = condition(signal, modality, self._settled, "the stream")
+            signal, _ = filter_signal(signal, modality, self._settled, "the stream")
             times = np.array([cue - start / rate]), np.array(self._settled.window[:1])
             windows.append(cut_signal(signal, modality, self._settled, *times)[0].data)
         self._count += 1

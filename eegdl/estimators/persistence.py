@@ -1,10 +1,13 @@
 """Fitted estimators as skops bytes, loaded without running code from the file."""
 
+import math
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError
+from eegdl.outside import blamed, is_estimator
 
 # skops itself trusts scikit-learn's estimators and NumPy's arrays.
 _TRUSTED = {
@@ -13,6 +16,9 @@ _TRUSTED = {
     "pyriemann.spatialfilters.Xdawn",
     "pyriemann.tangentspace.TangentSpace",
     "numpy.dtype",
+    "sklearn.calibration._CalibratedClassifier",
+    "sklearn.calibration._SigmoidCalibration",
+    "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
     "sklearn.tree._tree.Tree",
     "eegdl.estimators.csp.CSP",
     "eegdl.estimators.heads.GaussianKPCA",
@@ -31,29 +37,55 @@ _TRUSTED = {
 def dumps(estimator: Any) -> bytes:
     import skops.io
 
-    return skops.io.dumps(estimator)
+    with blamed("the estimator cannot be stored without a pickle"):
+        return skops.io.dumps(estimator)
 
 
-def loads(content: bytes) -> Any:
+def needs(content: bytes) -> list[str]:
+    """The classes and functions that load only if the user allows them."""
+    import skops.io
+
+    return sorted(set(skops.io.get_untrusted_types(data=content)) - _TRUSTED)
+
+
+def loads(content: bytes, allowed: Collection[str]) -> Any:
     import skops.io
 
     needed = skops.io.get_untrusted_types(data=content)
-    if unknown := set(needed) - _TRUSTED:
-        raise InputError(f"it asks for {listing(sorted(unknown))}, which eegdl never stores")
-    estimator = skops.io.loads(content, trusted=needed)
+    estimator = skops.io.loads(content, [x for x in needed if x in _TRUSTED or x in allowed])
     if "sklearn.tree._tree.Tree" in needed:
-        _check_tree(estimator[-1])
+        _check_trees(estimator, math.inf, set())
     return estimator
 
 
-def _check_tree(classifier: Any) -> None:
+def _check_trees(value: Any, n_features: float, seen: set[int]) -> None:
+    """Check every tree inside; an ensemble passes its `n_features` inputs on unchecked."""
+    if id(value) in seen:
+        return
+    seen.add(id(value))
+    parts: Iterable[Any]
+    if isinstance(value, np.ndarray):
+        parts = value.flat if value.dtype == object else ()
+    elif isinstance(value, dict | list | tuple):
+        parts = value.values() if isinstance(value, dict) else value
+    else:
+        attributes = {} if isinstance(value, type) else getattr(value, "__dict__", {})
+        if "tree_" in attributes:
+            _check_tree(value.tree_, min(n_features, value.n_features_in_))
+        if is_estimator(value):
+            n_features = attributes.get("n_features_in_", math.inf)
+        parts = attributes.values()
+    for part in parts:
+        _check_trees(part, n_features, seen)
+
+
+def _check_tree(tree: Any, n_features: float) -> None:
     """scikit-learn follows a tree's indices without checking them."""
-    tree = classifier.tree_
     inner = np.flatnonzero(tree.children_left != -1)
     children = np.stack([tree.children_left[inner], tree.children_right[inner]])
     features = tree.feature[inner]
     if not (
         np.all((children > inner) & (children < tree.node_count))
-        and np.all((features >= 0) & (features < classifier.n_features_in_))
+        and np.all((features >= 0) & (features < n_features))
     ):
         raise InputError("its decision tree is damaged")

@@ -3,10 +3,11 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.svm import SVC
 from sklearn.utils.validation import check_is_fitted, validate_data
+
+from eegdl.estimators.outside import from_decisions
 
 
 class MarginSVC(ClassifierMixin, BaseEstimator):
@@ -38,10 +39,7 @@ class MarginSVC(ClassifierMixin, BaseEstimator):
         return self.svc_.decision_function(validate_data(self, X, reset=False))
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        margins = self.decision_function(X)
-        if margins.ndim == 1:
-            margins = np.column_stack([-margins, margins])
-        return softmax(margins, axis=1)
+        return from_decisions(self.decision_function(X))
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         best = self.predict_proba(X).argmax(axis=1)

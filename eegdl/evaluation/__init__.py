@@ -1,1 +1,1 @@
-"""Protocols, metrics, statistics and running the folds."""
+"""Predictions become scores: metrics, intervals and comparisons."""

@@ -3,33 +3,23 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from eegdl.errors import InputError, check_choice
-from eegdl.evaluation.folder import Run
 from eegdl.evaluation.pairing import check_same_trials
-from eegdl.trials import natural_sorted
+
+if TYPE_CHECKING:
+    from eegdl.runs.folder import Run
 
 LEVEL = 0.05
 MOST_EXACT = 16
 """Subjects up to which every flip of signs is tried; beyond, as many random flips are."""
 
 _TIE = 1e-9
-
-
-def find_runs(sweep: Path) -> tuple[list[Run], list[str]]:
-    """Give the finished runs directly inside a folder, and why any others were left out."""
-    runs, left_out = [], []
-    for name in natural_sorted(path.parent.name for path in sweep.glob("*/provenance.json")):
-        try:
-            runs.append(Run(sweep / name))
-        except InputError as error:
-            left_out.append(f"Left out: {error}")
-    return runs, left_out
 
 
 def sign_flip_p(differences: np.ndarray) -> float:
@@ -79,7 +69,7 @@ class Pair:
 class Comparison:
     """`scores` has a row for each subject and a column for each run; `pairs` tests all pairs."""
 
-    def __init__(self, runs: Sequence[Run], metric: str = "balanced_accuracy") -> None:
+    def __init__(self, runs: Sequence["Run"], metric: str = "balanced_accuracy") -> None:
         check_choice("metric", metric, ("balanced_accuracy", "accuracy"))
         if len(runs) < 2:
             raise InputError(f"Comparing needs two finished runs or more, and found {len(runs)}.")
@@ -125,7 +115,7 @@ class Comparison:
         if least <= LEVEL:
             return []
         needed = int(np.ceil(1 + np.log2(n_pairs / LEVEL)))
-        fewer_runs = ", or fewer runs" * (2.0 ** (1 - n) <= LEVEL)
+        fewer_runs = ", or fewer runs" if 2.0 ** (1 - n) <= LEVEL else ""
         return [
             f"With {n} subjects no difference can be significant, however large: the smallest "
             f"possible Holm p is {least:.3g}. That needs at least {needed} subjects{fewer_runs}."

@@ -10,8 +10,8 @@ from torch import Tensor
 
 from eegdl import catalogue
 from eegdl.catalogue import Choice
-from eegdl.storage import atomic
-from eegdl.training.pipelines import Blend
+from eegdl.storage import write_npz
+from eegdl.training.blend import Blend
 from eegdl.training.store import InputStore
 from eegdl.transforms.frontend import Frontend
 
@@ -111,16 +111,15 @@ def save_inputs(
         "log_scale": frontend.transforms[0].log_scale,
         "axes": dict(zip(frontend.layouts, frontend.axes, strict=True)),
     }
-    stacked: dict[str, Any] = {name: np.stack(values) for name, values in arrays.items()}
-    with atomic(path) as partial, partial.open("wb") as file:
-        np.savez(file, about=json.dumps(about), **stacked)
+    stacked = {name: np.stack(values) for name, values in arrays.items()}
+    write_npz(path, {"about": json.dumps(about), **stacked})
 
 
 def _shown(store: InputStore, transform: Choice | None) -> Frontend:
     """The transform itself, or the more telling one that its file names as `_shown_as_`."""
     if transform is None:
         return store.frontend(catalogue.resolve("transform", "raw"))
-    if name := catalogue.entry("transform", transform.name).get("_shown_as_"):
+    if name := transform.entry.get("_shown_as_"):
         defaults = catalogue.resolve("transform", name).options
         options = {key: transform.options.get(key, value) for key, value in defaults.items()}
         return store.frontend(Choice("transform", name, options))

@@ -7,8 +7,8 @@ import pandas as pd
 import torch
 from torchmetrics.functional import classification
 
-from eegdl.evaluation.labels import group_codes
 from eegdl.evaluation.statistics import interval
+from eegdl.splits.labels import group_codes
 
 _BY_CLASS = {
     "precision": classification.multiclass_precision,

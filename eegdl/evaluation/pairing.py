@@ -3,17 +3,21 @@
 import itertools
 from collections.abc import Sequence
 from pathlib import PurePosixPath
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from eegdl.catalogue import NO_EFFECT
 from eegdl.errors import InputError, listing
-from eegdl.evaluation.folder import NO_EFFECT, Run
 from eegdl.storage import from_cell
 from eegdl.trials import TRIAL_KEY
 
+if TYPE_CHECKING:
+    from eegdl.runs.folder import Run
 
-def check_same_trials(runs: Sequence[Run]) -> list[str]:
+
+def check_same_trials(runs: Sequence["Run"]) -> list[str]:
     """Refuse runs that cannot be paired; gives a warning if the folders cannot settle it."""
     unconfirmed = False
     for ours, theirs in itertools.combinations([_Tested(run) for run in runs], 2):
@@ -28,16 +32,18 @@ def check_same_trials(runs: Sequence[Run]) -> list[str]:
             or ours.simulation
             or set(ours.checksums.values()) & set(theirs.checksums.values())
         )
+    if not unconfirmed:
+        return []
     return [
         "Some runs share neither samples nor files. Their trials agree in number and label; "
         "check that they are the same recordings."
-    ] * unconfirmed
+    ]
 
 
 class _Tested:
     """What a run's folder records about the trials that it tested."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: "Run") -> None:
         self.folder, data = run.folder, run.provenance["data"]
         self.name, self.layouts, self.checksums = data["name"], data["signals"], data["checksums"]
         try:

@@ -9,11 +9,11 @@ from torch.nn import functional
 
 from eegdl.errors import check_number
 from eegdl.models.base import Network
+from eegdl.models.dropout import dropout
 from eegdl.models.fast_layers import (
     NormEluPool,
     SpatioTemporalFilter,
     convolve,
-    dropout,
     limit_norm,
     rate_scale,
     size_option,

@@ -40,14 +40,26 @@ class Optimisation:
 
 
 class Network(LightningModule):
-    """A classifier of `(inputs, class index)` batches.
+    """The base class of eegdl's networks: a classifier of `(inputs, class index)` batches.
 
     A subclass takes `(n_channels, n_times, n_classes, *, ..., **optimisation)`, calls
-    `save_hyperparameters()`, implements `embed` and sets `classifier`. A pipeline also passes
-    `sfreq`, `n_rows` (of an image), `n_bands` and `modalities` if the constructor names them.
+    `save_hyperparameters()`, implements `embed` and sets `classifier`. It is also given `sfreq`,
+    `n_rows` (of an image), `channel_names`, `n_bands` and `modalities` if it names them. Inputs
+    are (batch, n_channels, n_times), or (batch, n_channels, n_rows, n_times) for images. Each
+    epoch it logs `loss` and `accuracy` under `train/`, `validation/` and `test/`.
+
+    Args:
+        n_classes: the number of logits.
+        **optimisation: `optimizer` (adamw, adam or sgd), `lr`, `weight_decay`, `momentum`,
+            `schedule` (one_cycle, cosine or constant) and `label_smoothing`.
+
+    Attributes:
+        accepts: the kinds of transform that it takes; the first decides the default one.
+        classifier: the class layer, from `embed`'s output to the logits.
+        class_weights: (n_classes,) weights in the loss; ones unless they are set.
     """
 
-    accepts: ClassVar[tuple[Kind, ...]]
+    accepts: ClassVar[tuple[Kind, ...]] = ("signal",)
     branched: ClassVar[bool] = False
     """Whether it takes one (batch, bands, channels, time) tensor a modality, and sizes as lists."""
     gains_from_bfloat16: ClassVar[bool] = False
@@ -57,9 +69,10 @@ class Network(LightningModule):
 
     def __init__(self, n_classes: int, **optimisation: Any) -> None:
         super().__init__()
-        _keep_freed_memory()
         self.optimisation = Optimisation(**optimisation)
         self.register_buffer("class_weights", torch.ones(n_classes), persistent=False)
+        self.settled: dict[str, Any] = {}
+        """Options to store in place of those given, if it is to be rebuilt otherwise."""
         self._steps: dict[str, list[tuple[Tensor, Tensor, Tensor]]] = {}
 
     def embed(self, x: Any) -> Tensor:
@@ -117,8 +130,9 @@ class Network(LightningModule):
         if steps := self._steps.pop(stage, None):
             loss = torch.stack([loss * len(classes) for loss, _, classes in steps]).sum()
             hits = torch.cat([logits.argmax(-1) == classes for _, logits, classes in steps])
-            self.log(f"{stage}/loss", loss / len(hits), sync_dist=True)
-            self.log(f"{stage}/accuracy", hits.float().mean(), sync_dist=True)
+            means = {f"{stage}/loss": loss / len(hits), f"{stage}/accuracy": hits.float().mean()}
+            # Ranks may test unequal shares, so each one's mean counts by its number of trials.
+            self.log_dict(means, sync_dist=True, batch_size=len(hits) if stage == "test" else 1)
 
     def configure_optimizers(self) -> Any:
         options = self.optimisation
@@ -140,15 +154,6 @@ class Network(LightningModule):
         warm_up = WARM_UP_SHARE * steps if options.schedule == "one_cycle" else 0
         scheduler = LambdaLR(optimizer, lambda step: rate_factor(step, warm_up, steps))
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from giving each step's activations back to the system, to fault them in again.
-
-    Freeing one block of nearly 32 MiB raises its thresholds for good (see `man mallopt`). The block
-    is never touched, so this costs nothing, with any allocator.
-    """
-    torch.empty(31 * 2**20, dtype=torch.uint8, device="cpu")
 
 
 def rate_factor(step: int, warm_up: float, steps: float) -> float:

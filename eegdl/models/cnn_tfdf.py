@@ -8,7 +8,8 @@ from torch.nn import functional
 
 from eegdl.errors import check_number
 from eegdl.models.base import Network
-from eegdl.models.stacks import MaskDropout, channels_last, flatten_last
+from eegdl.models.dropout import MaskDropout
+from eegdl.models.stacks import channels_last, flatten_last
 
 PAPER_SIZE, PAPER_KERNEL, PAPER_FILTERS, PAPER_DENSE = 100, 22, 64, 9
 

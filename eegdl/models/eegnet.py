@@ -7,11 +7,11 @@ from torch import Tensor, nn
 
 from eegdl.errors import check_number
 from eegdl.models.base import Network
+from eegdl.models.dropout import dropout
 from eegdl.models.fast_layers import (
     NormEluPool,
     SpatioTemporalFilter,
     depthwise,
-    dropout,
     limit_norm,
     rate_scale,
     size_option,

@@ -47,17 +47,6 @@ def limit_norm(weight: Tensor, most: float | None) -> None:
         weight.mul_((most / weight.norm(dim=-1, keepdim=True).clamp_min(1e-12)).clamp_max(1))
 
 
-def dropout(x: Tensor, rate: float, training: bool, shape: tuple[int, ...] | None = None) -> Tensor:
-    """Inverted dropout with a mask of `shape`, cutting each random word into four draws."""
-    if not training or rate == 0:
-        return x
-    size = torch.Size(shape or x.shape)
-    words = torch.empty(-(-size.numel() // 4), dtype=torch.int64, device=x.device)
-    draws = words.random_(-(2**63), None).view(torch.int16)[: size.numel()].view(size)
-    keep = draws.float().ge_(rate * 2**16 - 2**15).div_(1 - rate)
-    return x * keep.to(x.dtype)
-
-
 def convolve(x: Tensor, weight: Tensor, padding: int = 0) -> Tensor:
     """`conv1d` on (batch, time, maps); the weight, (out, in a group, taps), sets the groups."""
     image = x.contiguous().unsqueeze(1).permute(0, 3, 1, 2)

@@ -70,7 +70,8 @@ class _PaperBands(nn.Module):
             # The default initialisation shrinks the signal in each of the five ReLU layers.
             nn.init.kaiming_normal_(convolution.weight, nonlinearity="relu")
             layers += [nn.ZeroPad2d(((kernel - 1) // 2, kernel // 2, 0, 0)), convolution, nn.ReLU()]
-            layers += [nn.MaxPool2d((1, 2), ceil_mode=True)] * (depth < 2)
+            if depth < 2:
+                layers.append(nn.MaxPool2d((1, 2), ceil_mode=True))
             before = filters
         return nn.Sequential(*layers)
 

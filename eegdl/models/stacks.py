@@ -5,32 +5,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import torch
 from torch import Tensor, nn
 
 from eegdl.errors import check_number
 from eegdl.models.base import Network
+from eegdl.models.dropout import MaskDropout
 
 DENSE_SIZES = (200, 50)
-
-
-class MaskDropout(nn.Dropout):
-    """Dropout whose mask comes from random bytes, several times as fast on a CPU.
-
-    The rate is rounded to a multiple of 1/256.
-    """
-
-    def forward(self, x: Tensor) -> Tensor:
-        if not self.training or x.device.type != "cpu" or self.p == 0:
-            return super().forward(x)
-        dropped = min(round(self.p * 256), 255)
-        words = torch.empty(-(-x.numel() // 8), dtype=torch.int64).random_(-(2**63), None)
-        mask = torch.empty_like(x)
-        # Filling in memory order keeps the mask in the memory format of x.
-        torch.ge(
-            words.view(torch.uint8)[: x.numel()], dropped, out=mask.as_strided((x.numel(),), (1,))
-        )
-        return x * mask.mul_(256 / (256 - dropped))
 
 
 class ConvStack(Network):

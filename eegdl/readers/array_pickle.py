@@ -1,16 +1,14 @@
 """Reading a pickled dict of NumPy arrays, from Python 2 or 3, without running anything in it.
 
-Calls in the file are only written down, never made. Arrays are then built from checked parts,
-so even NumPy's own unpickling code never sees the file.
+Its steps are read as data: calls are only written down, never made. Arrays are then built from
+checked parts, so even NumPy's own unpickling code never sees the file.
 """
 
-import io
 import math
-import pickle
+import pickletools
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +23,10 @@ _NAMES = re.compile(
     r"numpy\.(dtype|ndarray|_?core\.(multiarray\.(_reconstruct|scalar)|numeric\._frombuffer))"
     r"|_codecs\.encode"
 )
-_REFUSED_STEPS = (
-    *(pickle.INST, pickle.OBJ, pickle.NEWOBJ, pickle.NEWOBJ_EX, pickle.EXT1, pickle.EXT2),
-    *(pickle.EXT4, pickle.PERSID, pickle.BINPERSID, pickle.NEXT_BUFFER, pickle.READONLY_BUFFER),
-    *(pickle.EMPTY_SET, pickle.ADDITEMS, pickle.FROZENSET),
-)
+_PLAIN_VALUE = re.compile(r".*(INT|LONG|FLOAT|STRING|UNICODE|BYTES|BYTEARRAY)\d?")
+_CONSTANTS = {"NONE": None, "NEWTRUE": True, "NEWFALSE": False, "EMPTY_TUPLE": ()}
+_N_OPERANDS = {"TUPLE1": 1, "TUPLE2": 2, "TUPLE3": 3, "APPEND": 1, "SETITEM": 2}
+_FROM_THE_MARK = ("TUPLE", "LIST", "DICT", "APPENDS", "SETITEMS")
 
 
 def read_arrays(path: str | Path) -> dict[str, np.ndarray]:
@@ -38,7 +35,7 @@ def read_arrays(path: str | Path) -> dict[str, np.ndarray]:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise ValueError(f"it is over the limit of {MAX_BYTES / 2**30:g} GB")
-        content = _Unpickler(path.read_bytes()).load()
+        content = _parse(path.read_bytes())
         if not isinstance(content, dict):
             raise ValueError("it does not hold a dict")
         return {
@@ -48,7 +45,7 @@ def read_arrays(path: str | Path) -> dict[str, np.ndarray]:
         }
     except Exception as error:  # A damaged pickle can raise an error of any type.
         raise InputError(
-            f"{path} cannot be read as a pickle of NumPy arrays: {str(error) or 'it is cut short'}."
+            f"{path} cannot be read as a pickle of NumPy arrays: {error}."
             " Nothing in it was run. Get the original file again."
         ) from error
 
@@ -56,63 +53,88 @@ def read_arrays(path: str | Path) -> dict[str, np.ndarray]:
 @dataclass(repr=False, eq=False)
 class _Call:
     name: str
-    arguments: tuple[Any, ...]
+    arguments: tuple[Any, ...] = ()
     state: Any = None
 
 
-def _note_call(name: str, *arguments: Any) -> _Call:
-    return _Call(name, arguments)
-
-
-class _Unpickler(pickle._Unpickler):
-    """The Python implementation, as the C one allocates whatever sizes a file claims."""
-
-    stack: list[Any]
-
-    def __init__(self, content: bytes) -> None:
-        super().__init__(io.BytesIO(content), encoding="bytes")
-        self.n_steps = 0
-        steps: dict[int, Any] = {
-            **self.dispatch,
-            pickle.BUILD[0]: _Unpickler._build,
-            # Read as bytes: the usual step would first allocate the length claimed.
-            pickle.BYTEARRAY8[0]: self.dispatch[pickle.BINBYTES8[0]],
-        }
-        self.dispatch = {  # type: ignore[misc]
-            code: partial(_Unpickler._checked, code=bytes([code]), step=step)
-            for code, step in steps.items()
-        }
-
-    def find_class(self, module: str, name: str) -> Any:
-        if not _NAMES.fullmatch(f"{module}.{name}"):
-            raise ValueError(f"it asks for {module}.{name}, which is not allowed")
-        return partial(_note_call, name)
-
-    def _checked(self, code: bytes, step: Callable[[Any], None]) -> None:
-        self.n_steps += 1
-        if code in _REFUSED_STEPS or self.n_steps > _MAX_STEPS:
+def _parse(content: bytes) -> Any:
+    """Follow the steps that plain containers and arrays need, and refuse all others."""
+    stack: list[Any] = []
+    marks: list[int] = []
+    memo: dict[int, Any] = {}
+    for count, (step, value) in enumerate(_steps(content)):
+        if count > _MAX_STEPS:
             raise ValueError("it holds more than arrays and a few plain containers")
-        keys = self.stack[-2:-1] if code == pickle.SETITEM else []
-        if code in (pickle.SETITEMS, pickle.DICT):
-            keys = self.stack[::2]
-        # Hashing nested tuples can take for ever.
-        if not all(isinstance(key, str | bytes | int) for key in keys):
-            raise ValueError("a dict has keys that are not names")
-        step(self)
+        if step in _CONSTANTS or _PLAIN_VALUE.fullmatch(step):
+            stack.append(_CONSTANTS.get(step, value))
+        elif step in ("PUT", "BINPUT", "LONG_BINPUT", "MEMOIZE"):
+            memo[len(memo) if value is None else value] = stack[-1]
+        elif step in ("GET", "BINGET", "LONG_BINGET"):
+            stack.append(memo[value])
+        elif step == "MARK":
+            marks.append(len(stack))
+        elif step in _FROM_THE_MARK or step in _N_OPERANDS:
+            start = marks.pop() if step in _FROM_THE_MARK else -_N_OPERANDS[step]
+            operands = stack[start:]
+            del stack[start:]
+            _fill_container(step, operands, stack)
+        elif step in ("EMPTY_LIST", "EMPTY_DICT"):
+            stack.append([] if step == "EMPTY_LIST" else {})
+        elif step in ("GLOBAL", "STACK_GLOBAL", "REDUCE", "BUILD"):
+            _note_call(step, value, stack)
+        elif step not in ("PROTO", "FRAME", "STOP"):
+            raise ValueError("it holds more than arrays and a few plain containers")
+    return stack.pop()
 
-    def _build(self) -> None:
-        state = self.stack.pop()
-        if not isinstance(self.stack[-1], _Call):
-            raise ValueError("it tries to alter an object")
-        self.stack[-1].state = state
+
+def _steps(content: bytes) -> Iterator[tuple[str, Any]]:
+    try:
+        for opcode, value, _ in pickletools.genops(content):
+            yield opcode.name, value
+    except ValueError as error:
+        raise ValueError("it is cut short or damaged") from error
+
+
+def _fill_container(step: str, operands: list[Any], stack: list[Any]) -> None:
+    if step.startswith("TUPLE"):
+        stack.append(tuple(operands))
+    elif step == "LIST":
+        stack.append(operands)
+    elif step.startswith("APPEND"):
+        stack[-1].extend(operands)
+    else:
+        # Hashing nested tuples can take for ever.
+        if not all(isinstance(key, str | bytes | int) for key in operands[::2]):
+            raise ValueError("a dict has keys that are not names")
+        if step == "DICT":
+            stack.append({})
+        stack[-1].update(zip(operands[::2], operands[1::2], strict=True))
+
+
+def _note_call(step: str, value: Any, stack: list[Any]) -> None:
+    """A name is a call without arguments; `REDUCE` gives it some, and `BUILD` a state."""
+    if step.endswith("GLOBAL"):
+        parts = value.split(" ") if step == "GLOBAL" else reversed([stack.pop(), stack.pop()])
+        name = ".".join(parts)
+        if not _NAMES.fullmatch(name):
+            raise ValueError(f"it asks for {name}, which is not allowed")
+        stack.append(_Call(name.rpartition(".")[2]))
+        return
+    operand, call = stack.pop(), stack[-1]
+    if not isinstance(call, _Call) or (step == "BUILD" and not call.arguments):
+        raise ValueError("it tries to alter an object")
+    if step == "REDUCE":
+        stack[-1] = _Call(call.name, operand)
+    else:
+        call.state = operand
 
 
 def _as_bytes(value: Any) -> bytes:
     if isinstance(value, _Call) and value.name == "encode":  # Python 3's bytes in old protocols.
         value = value.arguments[0]
-    if not isinstance(value, str | bytes):
+    if not isinstance(value, str | bytes | bytearray):
         raise ValueError("it holds something other than numbers under names")
-    return value.encode("latin-1") if isinstance(value, str) else value
+    return value.encode("latin-1") if isinstance(value, str) else bytes(value)
 
 
 def _array(call: _Call) -> np.ndarray:

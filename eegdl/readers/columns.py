@@ -11,7 +11,7 @@ from eegdl.errors import InputError
 from eegdl.readers import roles
 from eegdl.readers.limits import check_channels
 from eegdl.readers.options import unit_factor
-from eegdl.readers.text import Table, tidy
+from eegdl.readers.text import TextTable, tidy
 
 _MISSING = ["", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|nan|-?inf", re.IGNORECASE)
@@ -22,7 +22,7 @@ _LONGEST_PREAMBLE = 200
 class Columns:
     """`headings` is empty if the file has none; `frame` holds the table's rows from `start` on."""
 
-    table: Table
+    table: TextTable
     headings: list[str]
     frame: pd.DataFrame
     start: int
@@ -59,7 +59,7 @@ class Columns:
         return parsed
 
 
-def read_columns(table: Table) -> Columns:
+def read_columns(table: TextTable) -> Columns:
     """Skip titles and comments, and parse the rest, refusing rows that do not fit."""
     start, headings = _find_start(table)
     width = len(headings or table.cells(start))
@@ -91,7 +91,7 @@ def _is_samples(cells: list[str]) -> bool:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) * 3 >= max(1, len(filled))
 
 
-def _find_start(table: Table) -> tuple[int, list[str]]:
+def _find_start(table: TextTable) -> tuple[int, list[str]]:
     """Find the first row of samples, and the headings above it."""
     rows = [table.cells(i) for i in range(min(len(table.lines), _LONGEST_PREAMBLE))]
     filled = [sum(map(bool, cells)) for cells in rows]
@@ -135,7 +135,7 @@ def _numbers_its_columns(cells: list[str]) -> bool:
     return len(numbers) > 1 and numbers in counts
 
 
-def _short_rows(table: Table, start: int, width: int) -> dict[int, int]:
+def _short_rows(table: TextTable, start: int, width: int) -> dict[int, int]:
     """Give the rows that leave out their last cells, as writers do for a blank marker."""
     short = {}
     for row in range(start, len(table.lines)):
@@ -151,14 +151,14 @@ def _short_rows(table: Table, start: int, width: int) -> dict[int, int]:
     return short
 
 
-def _ragged(table: Table, row: int, found: int, width: int) -> InputError:
+def _ragged(table: TextTable, row: int, found: int, width: int) -> InputError:
     return InputError(
         f"{table.path}, line {table.numbers[row]}, has {found} cells where {width} are expected. "
         "The file is cut short, or mixes up its separator and decimal mark. Mend that line."
     )
 
 
-def _decimal_mark(table: Table, start: int, body: str) -> str:
+def _decimal_mark(table: TextTable, start: int, body: str) -> str:
     cells = [cell for _, row in table.rows(start, start + 50) for cell in row]
     numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
     commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")

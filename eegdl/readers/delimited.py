@@ -67,7 +67,9 @@ def _name_columns(columns: Columns, preamble: str, warnings: list[str]) -> list[
             "Write a column for each channel and a row for each sample, under a row of names."
         )
     timed = not columns.is_text(0) and bool(np.all(np.diff(columns.numbers(0)) > 0))
-    names = ["time"] * timed + [f"column{i + 1}" for i in range(timed, width)]
+    names = [f"column{i + 1}" for i in range(width)]
+    if timed:
+        names[0] = "time"
     warnings.append(f"It has no row of headings, so its columns are named {listing(names, 3)}.")
     return names
 

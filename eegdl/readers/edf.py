@@ -1,15 +1,18 @@
 """EDF, BDF and GDF."""
 
+import math
 import re
+import warnings
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
-from eegdl.readers.edf_header import ANNOTATIONS, Header, read_header
+from eegdl.readers.edf_header import ANNOTATIONS, Header, read_header, record_peak
 from eegdl.readers.events import GDF_CUES, event_name, flag_rejected_gdf_trials
 from eegdl.readers.from_mne import annotation_events, to_recording, triggers
 from eegdl.readers.guard import reading, reading_with_mne
@@ -31,7 +34,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         )
     with reading_with_mne(path, kind) as said:
         raw = _open(path, header, options)
-        factors, notes = _scale_channels(raw, header, options)
+        factors, notes = _scale_channels(path, raw, header, options)
         marks = _marks_across_gaps(path, header, raw) if header.discontinuous else None
         if marks is None:
             marks = annotation_events(raw)
@@ -68,13 +71,37 @@ def _open(path: Path, header: Header, options: ReadOptions) -> Any:
         return reader(path, stim_channel=stim, encoding=options.encoding)
 
 
+def _gains(path: Path, raw: Any, header: Header, stored: list[int]) -> list[float]:
+    """The power of 1000 by which MNE scales each channel; it differs by format and version.
+
+    It is measured, in the first record in which the channel is not zero.
+    """
+    length = raw.n_times // max(header.n_records, 1)
+
+    @cache
+    def as_read(record: int) -> np.ndarray:
+        # A channel that MNE upsamples is a little off in a lone record, which is no matter.
+        with warnings.catch_warnings(action="ignore"):
+            samples = raw.get_data(start=record * length, stop=(record + 1) * length)
+        return np.abs(samples).max(axis=1)
+
+    def gain(file: BinaryIO, row: int) -> float:
+        for record in range(header.n_records):
+            stated = record_peak(file, header, record, stored[row])
+            if stated and as_read(record)[row] > 0:
+                return 1 / 1000 ** round(math.log(stated / as_read(record)[row], 1000))
+        return 1.0
+
+    with path.open("rb") as file:
+        return [gain(file, row) for row in range(min(len(stored), len(raw.ch_names)))]
+
+
 def _scale_channels(
-    raw: Any, header: Header, options: ReadOptions
+    path: Path, raw: Any, header: Header, options: ReadOptions
 ) -> tuple[dict[str, float], list[str]]:
     """Give each channel's factor to microvolts, and retype those that are not voltages."""
     stored = [i for i, label in enumerate(header.labels) if label not in ANNOTATIONS]
-    # The gains that MNE applies differ by format and version, and are not public.
-    gains = raw._raw_extras[0]["units"]
+    gains = _gains(path, raw, header, stored)
     has_voltages = any(unit_factor(unit) for unit in header.units)
     factors, others, unstated, slow = {}, {}, [], []
     for name, kind, i, gain in zip(

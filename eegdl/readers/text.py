@@ -73,7 +73,7 @@ def tidy(cell: str) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The lines of a delimited file that are not blank, and their numbers in the file."""
 
     path: Path
@@ -98,7 +98,7 @@ class Table:
             ) from error
 
 
-def read_table(path: Path, encoding: str | None = None, *, spaces: bool = False) -> Table:
+def read_table(path: Path, encoding: str | None = None, *, spaces: bool = False) -> TextTable:
     """Split a file into lines and find its separator, which may be `spaces` as a last resort."""
     everything = read_text(path, encoding).split("\n")
     numbers = [i for i, line in enumerate(everything, 1) if line.strip(_PADDING)]
@@ -110,8 +110,8 @@ def read_table(path: Path, encoding: str | None = None, *, spaces: bool = False)
         raise InputError(f"{path} is empty. Remove it, or export it again.")
     separator = declared[1] if declared else _separator(lines)
     if spaces and separator in (None, ",") and _is_spaced(lines[-1]):
-        return Table(path, [" ".join(line.split()) for line in lines], numbers, " ")
-    return Table(path, lines, numbers, separator or ",")
+        return TextTable(path, [" ".join(line.split()) for line in lines], numbers, " ")
+    return TextTable(path, lines, numbers, separator or ",")
 
 
 def _is_spaced(line: str) -> bool:

@@ -9,9 +9,10 @@ from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.plugins.text.summary_v2 import text_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from eegdl.evaluation.folder import NO_EFFECT, Run, flatten
+from eegdl.catalogue import NO_EFFECT
 from eegdl.report.canvas import WIDTH, Sheet
 from eegdl.report.text import as_option, printable
+from eegdl.runs.folder import Run, flatten
 from eegdl.storage import write_bytes
 
 _DPI = 110

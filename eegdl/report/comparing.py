@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from eegdl.errors import InputError, listing
-from eegdl.evaluation.comparison import Comparison, find_runs
-from eegdl.evaluation.folder import Run, flatten
+from eegdl.evaluation.comparison import Comparison
 from eegdl.report import terminal
 from eegdl.report.naming import run_names, varied_keys
 from eegdl.report.owned import replacing_own
 from eegdl.report.run_tables import SCORE_COLUMNS, score_cells
 from eegdl.report.table import Table
 from eegdl.report.text import as_markdown, as_option, printable, with_interval
+from eegdl.runs.folder import Run, find_runs, flatten
 from eegdl.storage import write_bytes, write_csv, write_text
 
 _FILES = (
@@ -53,7 +53,9 @@ def report_comparison(comparison: Comparison, folder: Path, left_out: Sequence[s
 
     runs = comparison.runs
     names = run_names(runs)
-    tables = [_run_table(runs, names)] + [_test_table(comparison)] * bool(comparison.pairs)
+    tables = [_run_table(runs, names)]
+    if comparison.pairs:
+        tables.append(_test_table(comparison))
     stamps = [*_marks(runs), *comparison.warnings]
     warnings = [*stamps, *_score_warnings(runs), *left_out]
     marks = [" ".join(run.metrics["marks"]) for run in runs]
@@ -149,7 +151,8 @@ def _grid(runs: Sequence[Run]) -> list[Table]:
     }
     shared = set(contexts.values())
     texts = {
-        at: with_interval(run.metrics, "accuracy") + f"; {contexts[at]}" * (len(shared) > 1)
+        at: with_interval(run.metrics, "accuracy")
+        + (f"; {contexts[at]}" if len(shared) > 1 else "")
         for at, run in cells.items()
     }
     rows = [[row, *(texts.get((row, column), "") for column in across)] for row in down]

@@ -5,10 +5,10 @@ import json
 
 import numpy as np
 
-from eegdl.evaluation.folder import Run
 from eegdl.report.canvas import COLOURS, Picture, Sheet
 from eegdl.report.methods import MODALITIES
 from eegdl.report.panels import Axis, Images, Traces, mosaic, traces
+from eegdl.runs.folder import Run
 
 _MOST_PLANES, _MOST_IMAGE_CLASSES = 3, 6
 

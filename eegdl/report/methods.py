@@ -5,16 +5,18 @@ from collections.abc import Collection
 from typing import Any
 
 from eegdl import catalogue
-from eegdl.datasets.conditioning import BUTTERWORTH_ORDER
 from eegdl.errors import listing
-from eegdl.evaluation.folder import Run
+from eegdl.preprocessing.filtering import BUTTERWORTH_ORDER
 from eegdl.report.text import as_option, counted
+from eegdl.runs.folder import Run
 
 MODALITIES = {"eeg": "EEG", "hbo": "HbO", "hbr": "HbR"}
 
 _AUGMENTATIONS = ("recombine", "shift", "channel_dropout", "noise", "mixup")
+_OPTIMISATION = ("optimizer", "lr", "weight_decay", "momentum", "schedule", "label_smoothing")
 _TRAINING = (
-    *("optimizer", "lr", "weight_decay", "momentum", "schedule", "label_smoothing", "epochs"),
+    *_OPTIMISATION,
+    "epochs",
     *("batch_size", "class_weight", "validation", "patience", "average", "ensemble", "pretrain"),
 )
 _OPTIMIZERS = {"adamw": "AdamW", "adam": "Adam", "sgd": "SGD"}
@@ -35,6 +37,14 @@ def methods(run: Run) -> dict[str, str]:
 def _described(group: str, choice: dict[str, Any], without: Collection[str] = ()) -> str:
     """Name a choice, with its file's description and its options."""
     name = choice["name"]
+    if "_target_" in choice:
+        shown = {k: x for k, x in choice.items() if k[0] != "_" and k not in ("name", "transform")}
+        options = [
+            f"{k}={as_option(x)}" for k, x in shown.items() if k not in without and x is not None
+        ]
+        return f"{name} ({choice['_target_']})" + (
+            f", with {', '.join(options)}" if options else ""
+        )
     text = re.sub(r"; (wants|needs) .*| \(.*\)$", "", catalogue.choices(group).get(name, ""))
     if not text.startswith(("Riemann", "Gauss", "Shin ")):
         text = re.sub(r"^[A-Z](?=[a-z]*[ ,:-])", lambda first: first[0].lower(), text)
@@ -46,7 +56,9 @@ def _described(group: str, choice: dict[str, Any], without: Collection[str] = ()
         for key, value in choice.items()
         if key != "name" and key not in without and (value is not None or usual.get(key))
     ]
-    return name + f" ({text})" * bool(text) + f", with {', '.join(options)}" * bool(options)
+    if text:
+        name += f" ({text})"
+    return f"{name}, with {', '.join(options)}" if options else name
 
 
 def _data(run: Run) -> list[str]:
@@ -105,10 +117,12 @@ def _preprocessing(run: Run) -> list[str]:
 
 def _model(config: dict[str, Any]) -> list[str]:
     model, texts = config["model"], []
-    is_network = "optimizer" in model
+    is_network = model.get("_family_") == "lightning" or {"optimizer", "pretrain"} <= set(model)
     if config["transform"]:
         texts.append(f"The transform was {_described('transform', config['transform'])}.")
-    hidden = (*_TRAINING, *_AUGMENTATIONS) if is_network else ()
+    hidden: tuple[str, ...] = (*_TRAINING, *_AUGMENTATIONS) if is_network else ()
+    if model.get("_family_") == "lightning":
+        hidden = hidden[len(_OPTIMISATION) :]
     texts.append(f"The model was {_described('model', model, hidden)}.")
     if is_network:
         texts += _training(config)
@@ -126,14 +140,10 @@ def _model(config: dict[str, Any]) -> list[str]:
 def _training(config: dict[str, Any]) -> list[str]:
     model = config["model"]
     epochs = counted(config["trainer"].get("max_epochs") or model["epochs"], "epoch")
-    momentum = f", momentum {model['momentum']:g}" * (model["optimizer"] == "sgd")
+    if model["patience"]:
+        epochs = f"up to {epochs}"
     texts = [
-        f"It was trained for {'up to ' * bool(model['patience'])}{epochs} in batches of "
-        f"{model['batch_size']} with {_OPTIMIZERS.get(model['optimizer'], model['optimizer'])} "
-        f"(learning rate {model['lr']:g}, {model['schedule'].replace('_', '-')} schedule, weight "
-        f"decay {model['weight_decay']:g}{momentum}) on "
-        f"{'class-weighted ' * (model['class_weight'] == 'balanced')}cross-entropy"
-        f"{f', label smoothing {smoothing:g}' if (smoothing := model['label_smoothing']) else ''}."
+        f"It was trained for {epochs} in batches of {model['batch_size']} {_optimisation(model)}."
     ]
     if config.get("init"):
         texts.append(f"Training began from the weights of {config['init']}.")
@@ -150,9 +160,29 @@ def _training(config: dict[str, Any]) -> list[str]:
             texts.append(f"Training was stopped if {model['patience']} in a row did no better.")
     elif model["average"]:
         texts.append(f"Weights were averaged over the last {model['average']:.0%} of the epochs.")
+    if added := config["trainer"].get("callbacks"):
+        names = listing(callback["_target_"].rpartition(".")[2] for callback in added)
+        texts.append(f"These Lightning callbacks also took part: {names}.")
     if model["ensemble"] > 1:
         texts.append(f"The probabilities of {model['ensemble']} such networks were averaged.")
     return texts
+
+
+def _optimisation(model: dict[str, Any]) -> str:
+    if model.get("_family_") == "lightning":
+        return "with its own optimiser and loss"
+    how = (
+        f"learning rate {model['lr']:g}, {model['schedule'].replace('_', '-')} schedule, "
+        f"weight decay {model['weight_decay']:g}"
+    )
+    if model["optimizer"] == "sgd":
+        how += f", momentum {model['momentum']:g}"
+    loss = "cross-entropy"
+    if model["class_weight"] == "balanced":
+        loss = f"class-weighted {loss}"
+    if model["label_smoothing"]:
+        loss += f", label smoothing {model['label_smoothing']:g}"
+    return f"with {_OPTIMIZERS[model['optimizer']]} ({how}) on {loss}"
 
 
 def _protocol(run: Run) -> list[str]:
@@ -168,9 +198,9 @@ def _protocol(run: Run) -> list[str]:
     if metrics["n_test"]:
         whose = "all subjects together" if metrics["pooled"] else "each subject separately"
         fitted = counted(len(metrics["folds"]), "model")
-        texts.append(
-            f"This gave {fitted}" + f", fitted for {whose}" * (data["n_subjects"] > 1) + "."
-        )
+        if data["n_subjects"] > 1:
+            fitted += f", fitted for {whose}"
+        texts.append(f"This gave {fitted}.")
         if protocol["leaky"]:
             texts.append("Related windows were allowed on both sides, which inflates the score.")
         else:
@@ -193,12 +223,12 @@ def _statistics(run: Run) -> list[str]:
     ]
     if "by_window" in metrics:
         texts.append("A trial's prediction is from the mean probabilities of its windows.")
+    size = "at most the number of distinct trials tested"
+    if len(metrics["by_subject"]) > 1:
+        size += ", and smaller where the variance between subjects called for it"
     texts.append(
         "Intervals are 95% Wilson intervals at an effective sample size (Korn and Graubard, 1998) "
-        "of at most the number of distinct trials tested"
-        + ", and smaller where the variance between subjects called for it"
-        * (len(metrics["by_subject"]) > 1)
-        + "."
+        f"of {size}."
     )
     if test := metrics.get("permutation_test"):
         texts.append(

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from eegdl import catalogue
-from eegdl.evaluation.folder import NO_EFFECT, Run, flatten
+from eegdl.catalogue import NO_EFFECT
 from eegdl.report.text import as_option, printable
+from eegdl.runs.folder import Run, flatten
 
 Options = dict[str, Any]
 

@@ -1,12 +1,11 @@
 """Writing into a folder that may also hold a user's files."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from eegdl.errors import InputError
-from eegdl.storage import write_text
+from eegdl.storage import file_digest, write_text
 
 _RECORD = ".eegdl-written"
 
@@ -20,14 +19,10 @@ def replacing_own(folder: Path, names: Sequence[str]) -> Iterator[None]:
     known = record.read_text("ascii", "replace").split() if record.exists() else []
     paths = [folder / name for name in names]
     for path in paths:
-        if path.exists() and not (path.is_file() and _digest(path) in known):
+        if path.exists() and not (path.is_file() and file_digest(path) in known):
             raise InputError(f"{path} was edited or not written by eegdl, so it is left alone.")
     try:
         yield
     finally:
-        known += [_digest(path) for path in paths if path.is_file()]
+        known += [file_digest(path) for path in paths if path.is_file()]
         write_text(record, "\n".join(dict.fromkeys(known)))
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -59,7 +59,7 @@ def paired_figure(comparison: Comparison, names: list[str], stamps: list[str]) -
     axes.hlines(rows, spans[:, 0], spans[:, 1], colours)
     axes.scatter([pair.difference for pair in pairs], rows, 18, colours, zorder=3)
     axes.set_yticks(rows, [f"{pair.second + 1} minus {pair.first + 1}" for pair in pairs])
-    cut = f" ({len(pairs)} smallest p)" * (len(pairs) < len(comparison.pairs))
+    cut = f" ({len(pairs)} smallest p)" if len(pairs) < len(comparison.pairs) else ""
     axes.set(ylim=(len(pairs) - 0.5, -0.5), xlabel=f"Mean difference, 95% interval{cut}")
     sheet.text(WIDTH - 0.35, top - 0.08, "Holm p", size=7)
     for row, pair in enumerate(pairs):

@@ -3,11 +3,11 @@
 from collections import Counter
 from typing import Any
 
-from eegdl.evaluation.folder import Run
-from eegdl.evaluation.labels import group_codes
 from eegdl.evaluation.statistics import interval
 from eegdl.report.table import Table
 from eegdl.report.text import as_option, with_interval
+from eegdl.runs.folder import Run
+from eegdl.splits.labels import group_codes
 from eegdl.trials import TRIAL_KEY
 
 Results = dict[str, dict[str, Any]]
@@ -109,7 +109,7 @@ def _auto(run: Run) -> list[Table]:
         for name, own in candidates.items()
     ]
     skipped = dict.fromkeys(text for own in choices.values() for text in own.get("skipped", ()))
-    note = _NOT_A_SCORE + f" Skipped: {'; '.join(skipped)}" * bool(skipped)
+    note = f"{_NOT_A_SCORE} Skipped: {'; '.join(skipped)}" if skipped else _NOT_A_SCORE
     columns = ["Candidate", "Folds that used it", "Mean weight", "Validation balanced accuracy"]
     summaries = [[fold, own["summary"]] for fold, own in choices.items()]
     return [

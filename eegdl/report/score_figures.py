@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from eegdl.evaluation.folder import Run
 from eegdl.report.canvas import (
     BLUE,
     COLOURS,
@@ -23,6 +22,7 @@ from eegdl.report.canvas import (
 )
 from eegdl.report.run_tables import class_rates, overall_rows, subject_rows
 from eegdl.report.text import counted, short
+from eegdl.runs.folder import Run
 
 _MOST_TICKS, _MOST_STAGES, _MOST_CURVES = 30, 4, 20
 

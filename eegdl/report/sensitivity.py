@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegdl.evaluation.sensitivity import Sensitivity
-from eegdl.evaluation.study import Study
 from eegdl.report.canvas import drawing
 from eegdl.report.terminal import console, new_table, print_warnings, score_cells
+from eegdl.runs.sensitivity import Sensitivity
+from eegdl.runs.study import Study
 from eegdl.storage import atomic, write_csv, write_json
 
 SCORE = "balanced_accuracy"

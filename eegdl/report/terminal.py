@@ -9,11 +9,11 @@ from rich.console import Console
 from rich.table import Table
 
 from eegdl.errors import listing
-from eegdl.evaluation.folder import Run
+from eegdl.runs.folder import Run
 from eegdl.trials import TRIAL_KEY
 
 if TYPE_CHECKING:
-    from eegdl.evaluation.study import Study
+    from eegdl.runs.study import Study
 
 _MOST_WARNINGS = 8
 
@@ -50,7 +50,7 @@ def print_data(study: "Study") -> None:
         out.print(f"  {modality}: {size} ({listing(at.channels, 8)})")
     for note in trials.origin.notes:
         out.print(f"  {note}")
-    if (owner := study.split.owner) != "trial" and not study.controls.leaky:
+    if (owner := study.owner) != "trial" and "leaky" not in study.marks:
         out.print(f"  Each label belongs to a whole {owner}, so none is split between the sides.")
     print_warnings(study.warnings, "metrics.json")
 
@@ -58,9 +58,8 @@ def print_data(study: "Study") -> None:
 def print_start(study: "Study", folder: Path, n_done: int) -> None:
     print_data(study)
     out, plan = console(), study.settings.plan
-    parts = [choice for choice in (plan.transform, plan.model, plan.head) if choice]
-    chosen = " ".join(f"{c.group}={c.name}" for c in parts if c.name != "softmax")
-    out.print(f"Run: {chosen} protocol={study.protocol.name}; folds: {len(study.split.folds)}")
+    chosen = " ".join(f"{c.group}={c.name}" for c in plan.choices if c.name != "softmax")
+    out.print(f"Run: {chosen} protocol={study.protocol.name}; folds: {len(study.folds)}")
     out.print(f"Folder: {folder}" + (f" (resuming; {n_done} already done)" if n_done else ""))
 
 

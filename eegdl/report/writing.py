@@ -6,7 +6,6 @@ from pathlib import Path
 import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from eegdl.evaluation.folder import Run
 from eegdl.report import run_tables, score_figures
 from eegdl.report.board import write_summary
 from eegdl.report.canvas import Picture, drawing
@@ -14,6 +13,7 @@ from eegdl.report.input_figures import Inputs
 from eegdl.report.methods import methods
 from eegdl.report.reliance import reliance
 from eegdl.report.text import with_interval
+from eegdl.runs.folder import Run
 from eegdl.storage import write_bytes, write_text
 
 

@@ -1,1 +1,1 @@
-"""Fitting a pipeline on one training side."""
+"""The DataModule, the Trainer, and fitting one fold."""

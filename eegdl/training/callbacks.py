@@ -1,100 +1,126 @@
 """What happens between epochs. Each callback's state is saved, so that a resumed fit is exact."""
 
-import io
 import math
 import signal
 import threading
-import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import Checkpoint
-from lightning.pytorch.plugins.io import TorchCheckpointIO
+from lightning.pytorch.callbacks import Checkpoint, WeightAveraging
+from torch import Tensor
+from torch.nn import functional
 
 from eegdl.errors import InputError
-from eegdl.storage import write_bytes
-from eegdl.training import ranks
+
+MONITOR = "validation/loss"
 
 
-class EpochEnd(Callback):
-    """Reseeds each epoch, records its metrics, keeps the weights to end with, and checkpoints.
+class Reseed(Callback):
+    """An epoch's random numbers depend on its number alone, not on the epochs before it."""
 
-    It keeps the best epoch's weights if there is a validation split, and otherwise the mean over
-    the last `average` share of the epochs.
-    """
-
-    def __init__(
-        self,
-        seed: int,
-        patience: int | None,
-        average: float,
-        checkpoint: Path | None,
-        checkpoint_seconds: float,
-        listener: Callable[[int, dict[str, float]], None],
-    ) -> None:
-        self.seed, self.patience, self.average = seed, patience, average
-        self.checkpoint, self.checkpoint_seconds = checkpoint, checkpoint_seconds
-        self.listener = listener
-        self.saved_at = time.monotonic()
-        self.history: list[dict[str, float]] = []
-        self.kept: dict[str, torch.Tensor] = {}
-        self.n_averaged = 0
-
-    def state_dict(self) -> dict[str, Any]:
-        return {"history": self.history, "kept": self.kept, "n_averaged": self.n_averaged}
-
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        vars(self).update(state_dict)
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         entropy = [self.seed, trainer.current_epoch, trainer.global_rank]
         torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
 
-    def record(self, trainer: Trainer, module: LightningModule) -> None:
+
+class History(Checkpoint):
+    """Records each epoch's metrics. Lightning calls a `Checkpoint` once the module has logged."""
+
+    def __init__(self, listener: Callable[[int], None]) -> None:
+        self.listener = listener
+        self.epochs: list[dict[str, float]] = []
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"epochs": self.epochs}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.epochs = state_dict["epochs"]
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        if not all(map(math.isfinite, metrics.values())):
+        if not all(math.isfinite(metrics.get(name, 0)) for name in ("train/loss", MONITOR)):
             raise InputError(
                 f"Training diverged in epoch {trainer.current_epoch + 1}. Lower model.lr."
             )
-        self.history.append(metrics)
-        self.listener(trainer.current_epoch, metrics)
-        epochs = trainer.max_epochs or 0
-        if "validation/loss" in metrics:
-            losses = [epoch.get("validation/loss", math.inf) for epoch in self.history]
-            since_best = len(losses) - 1 - int(np.argmin(losses))
-            if since_best == 0:
-                self.kept = {name: x.clone() for name, x in module.state_dict().items()}
-            trainer.should_stop |= since_best >= (self.patience or math.inf)
-        elif self.average and trainer.current_epoch >= (1 - self.average) * epochs:
-            self.n_averaged += 1
-            for name, x in module.state_dict().items():
-                if name in self.kept and x.is_floating_point():
-                    self.kept[name] = self.kept[name].to(x.device).lerp(x, 1 / self.n_averaged)
-                else:
-                    self.kept[name] = x.clone()
-        is_last = trainer.should_stop or trainer.current_epoch + 1 == epochs
-        is_due = time.monotonic() - self.saved_at >= self.checkpoint_seconds
-        if self.checkpoint and not is_last and ranks.from_first(lambda: is_due):
-            trainer.save_checkpoint(self.checkpoint)
-            self.saved_at = time.monotonic()
-
-    def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
-        if self.kept:
-            module.load_state_dict(self.kept)
+        self.epochs.append({name: x for name, x in metrics.items() if math.isfinite(x)})
+        self.listener(trainer.current_epoch)
 
 
-class AfterLogging(Checkpoint):
-    """Lightning calls `Checkpoint` callbacks last, once the module has logged its epoch."""
+class BestWeights(Callback):
+    """Ends with the weights of the epoch with the least validation loss.
 
-    def __init__(self, epoch_end: EpochEnd) -> None:
-        self.epoch_end = epoch_end
+    `ModelCheckpoint` would write a file at each improvement, and many fits have no folder.
+    """
+
+    def __init__(self) -> None:
+        self.loss = math.inf
+        self.weights: dict[str, Tensor] = {}
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"loss": self.loss, "weights": self.weights}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.loss, self.weights = state_dict["loss"], state_dict["weights"]
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        self.epoch_end.record(trainer, module)
+        if (loss := float(trainer.callback_metrics.get(MONITOR, math.inf))) < self.loss:
+            self.loss = loss
+            self.weights = {name: x.clone() for name, x in module.state_dict().items()}
+
+    def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if self.weights:
+            module.load_state_dict(self.weights)
+
+
+class EpochAveraging(WeightAveraging):
+    """Ends with the mean of the weights after each epoch from `first` on."""
+
+    def __init__(self, first: int) -> None:
+        super().__init__(avg_fn=partial(_running_mean, first=first))
+
+    def should_update(self, step_idx: int | None = None, epoch_idx: int | None = None) -> bool:
+        return epoch_idx is not None
+
+
+def _running_mean(mean: Tensor, weights: Tensor, epoch: Tensor, first: int) -> Tensor:
+    """Before `first` it follows the weights, in case training is stopped there."""
+    count = int(epoch) - first + 1
+    return mean.lerp(weights, 1 / count) if count > 1 and mean.is_floating_point() else weights
+
+
+class UsualMetrics(Callback):
+    """Logs, for a LightningModule that trains itself, what a `Network` would log."""
+
+    def __init__(self, validation: Callable[[], Any]) -> None:
+        self.validation = validation
+        self.losses: list[Tensor] = []
+
+    def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
+        if isinstance(outputs, Mapping) and "loss" in outputs:
+            self.losses.append(outputs["loss"].detach() * trainer.accumulate_grad_batches)
+
+    @torch.no_grad()
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if self.losses:
+            module.log("train/loss", torch.stack(self.losses).mean(), sync_dist=True)
+            self.losses.clear()
+        if batches := self.validation():
+            modes = {part: part.training for part in module.modules()}
+            module.eval()
+            pairs = [(module(x).float(), target) for x, target in batches]
+            for part, mode in modes.items():
+                part.training = mode
+            logits, target = map(torch.cat, zip(*pairs, strict=True))
+            accuracy = (logits.argmax(-1) == target).float().mean()
+            module.log(MONITOR, functional.cross_entropy(logits, target), sync_dist=True)
+            module.log("validation/accuracy", accuracy, sync_dist=True)
 
 
 class KeepSignals(Callback):
@@ -118,17 +144,3 @@ class KeepSignals(Callback):
 
     def on_exception(self, *_: Any) -> None:
         self.restore()
-
-
-class SafeCheckpoints(TorchCheckpointIO):
-    """Writes atomically, and loads plain values only, on the first rank, for all ranks."""
-
-    def save_checkpoint(
-        self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
-    ) -> None:
-        content = io.BytesIO()
-        torch.save(checkpoint, content)
-        write_bytes(Path(path), content.getvalue())
-
-    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
-        return ranks.from_first(lambda: torch.load(path, map_location="cpu", weights_only=True))

@@ -1,92 +1,215 @@
-"""Batches for Lightning, transformed on the trainer's device."""
+"""`EEGDataModule`: one fold's batches for Lightning, transformed on the trainer's device."""
 
 import math
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningDataModule
+from lightning.pytorch import LightningDataModule, LightningModule
 from torch import Tensor
 
-from eegdl.errors import InputError
+from eegdl.catalogue import Spec
+from eegdl.errors import InputError, check_choice, check_number
 from eegdl.models.base import Inputs
-from eegdl.training.pipelines import NetworkPipeline
-from eegdl.training.side import TrainingSide
+from eegdl.preprocessing.quality import duplicate_warnings, fingerprints
+from eegdl.splits.fold import Fold
+from eegdl.splits.labels import check_labels
+from eegdl.splits.splitting import make_folds, protocol_marks, relabel, resolve_protocol
+from eegdl.training.store import InputStore
 from eegdl.transforms.augmentation import Augmentation
-from eegdl.transforms.frontend import Moments, standardise
+from eegdl.transforms.frontend import Moments, resolve_transform, standardise
+from eegdl.trials import Trials
 
 Batch = tuple[Inputs, Tensor]
 
 
 class Batches:
-    """A sized iterable. A DataLoader's workers and collation would only slow indexing down."""
+    """A sized iterable. A DataLoader would slow indexing down, and be padded under DDP."""
 
-    def __init__(self, count: int, make: Callable[[], Iterator[Batch]]) -> None:
+    def __init__(self, count: int, make: Callable[[], Iterator[Any]]) -> None:
         self.count, self.make = count, make
 
     def __len__(self) -> int:
         return self.count
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[Any]:
         return self.make()
 
 
-class TrialDataModule(LightningDataModule):
-    """Fits the pipeline's scaling on the training rows, and serves scaled batches.
+class EEGDataModule(LightningDataModule):
+    """One fold of a protocol, for any `Trainer`; `evaluate` trains through this class too.
 
-    When nothing random comes before the transform and the result fits in memory, it is made once
-    and batches are indexed from it. Otherwise each batch is transformed as it is needed.
-    With `by_subject`, each subject is scaled by its own statistics.
+    A batch is `(inputs, class index)`. Inputs are (batch, n_channels, n_times), or (batch,
+    n_channels, n_rows, n_times) for images and matrices, scaled by statistics of the training
+    rows alone. Under DDP, training, test and predicted rows are shared out among the ranks with
+    none repeated, and every rank validates on all validation rows.
+
+    Args:
+        trials: the labelled `Trials`. A run passes its store of them, to share it among folds.
+        transform: a transform's name, a mapping of `name` and options, or a `Transform` class.
+        protocol: a protocol's name, or a mapping of `name` and options; None suits the data.
+        fold: the fold's position, from 0 to `n_folds - 1`. A run passes the fold itself.
+        batch_size: trials in a training batch, over all ranks together.
+        validation: about this share of the training side is held out; 0 for none.
+        augmentation: strengths of `recombine`, `shift`, `channel_dropout`, `noise` and `mixup`.
+            With `mixup`, training targets are (batch, n_classes) probabilities.
+        branched: give a list of one (batch, bands, channels, time) tensor a modality, and the
+            sizes as lists, as `MultiBranch` takes them.
+        scale_by_subject: scale each subject's training rows by their own statistics.
+        seed: fixes the folds and the order of the batches.
+        memory: GB of inputs to keep on the device; more are transformed batch by batch.
+
+    Attributes:
+        n_channels, n_times, n_classes: the sizes for a network's constructor, after the transform.
+        sizes: those, and `n_rows`, `sfreq` and `channel_names`; or `n_bands` and `modalities`.
+        classes: the names that class indices stand for.
+        class_weights: (n_classes,) weights that balance the training rows.
+        n_folds: the number of folds that the protocol makes; often one or more a subject.
+        train_rows, validation_rows, test_rows: positions in `trials`, the last two in loader
+            order. Rank r tests and predicts `test_rows[r::world_size]`.
     """
 
     def __init__(
         self,
-        pipeline: NetworkPipeline,
-        side: TrainingSide,
-        batch_size: int,
-        augmentation: Augmentation,
-        validation: tuple[np.ndarray, np.ndarray] | None = None,
-        by_subject: bool = False,
+        trials: Trials | InputStore,
+        transform: Spec = "raw",
+        protocol: Spec | None = None,
+        fold: int | Fold = 0,
+        batch_size: int = 32,
+        *,
+        validation: float = 0.2,
+        augmentation: Mapping[str, float] | None = None,
+        branched: bool = False,
+        scale_by_subject: bool = False,
+        seed: int = 0,
+        memory: float | None = None,
     ) -> None:
         super().__init__()
-        self.pipeline, self.side, self.store = pipeline, side, side.store
-        self.batch_size, self.augmentation, self.validation = batch_size, augmentation, validation
-        self.subjects = np.unique(side.subjects[side.rows], return_inverse=True)[1]
-        self.groups = self.subjects * by_subject
-        # Augmenting after the transform lets it run only once. That is as good after a filter,
-        # and for changes in time alone, after anything that keeps a time axis.
-        in_time_only = not (augmentation.noise or augmentation.channel_dropout)
-        may_follow = pipeline.frontend.kind in ("signal", "bands") or (
-            in_time_only and pipeline.has_time_axis
-        )
-        self.augments_first = augmentation.changes_signals and not may_follow
-        self.ready: list[Tensor] | None = None
-        self.signals: list[Tensor] | None = None
+        check_number("batch_size", batch_size, 2, whole=True)
+        check_number("validation", validation, 0, 0.5)
+        for key in augmentation or {}:
+            check_choice("augmentation: key", key, [spec.name for spec in fields(Augmentation)])
+        self.augmentation = Augmentation(**(augmentation or {}))
+        self.batch_size, self.branched = batch_size, branched
+        if isinstance(trials, InputStore) and isinstance(fold, Fold):
+            self.store, self.fold, self.n_folds = trials, fold, 1
+        else:
+            folds = _checked_folds(trials, protocol, seed)
+            check_number("fold", fold, 0, len(folds) - 1, whole=True)
+            assert isinstance(trials, Trials) and not isinstance(fold, Fold)
+            self.store = InputStore(trials, torch.device("cpu"), memory)
+            self.fold, self.n_folds = folds[fold], len(folds)
+        self.inner = replace(self.fold, test=self.fold.test[:0])
+        if validation:
+            self.inner = self.fold.inner(round(1 / validation))
+        self.train_rows, self.validation_rows = self.inner.train, self.inner.test
+        self.test_rows, self.classes = self.fold.test, self.fold.classes
+
+        self.frontend = self.store.frontend(resolve_transform(transform))
+        self.n_classes = len(self.classes)
+        self.sizes = self.frontend.sizes(branched) | {"n_classes": self.n_classes}
+        self.n_channels, self.n_times = self.sizes["n_channels"], self.sizes["n_times"]
+        counts = np.bincount(self.fold.labels[self.train_rows], minlength=self.n_classes).clip(1)
+        self.class_weights = torch.as_tensor(counts.mean() / counts, dtype=torch.float32)
+
+        self._subjects = np.unique(self.fold.subjects[self.train_rows], return_inverse=True)[1]
+        self._scaled_as = self._subjects if scale_by_subject else np.zeros_like(self._subjects)
+        self.scaling: list[tuple[Tensor, Tensor]] = []
+        self._resident: list[Tensor] | None = None
+        self._epochs_served = 0
 
     def setup(self, stage: str) -> None:
-        side, store, frontend = self.side, self.store, self.pipeline.frontend
-        self.targets = torch.as_tensor(side.labels[side.rows], device=store.device)
-        self.kin = torch.as_tensor(self.subjects, device=store.device) * side.n_classes
-        self.kin += self.targets
-        if self.augments_first and store.fits(len(side.rows) * store.n_values):
-            self.signals = store.signals(side.rows)
-        elif not self.augments_first and store.fits(len(side.rows) * frontend.n_values):
-            self.ready = store.transformed(frontend, side.rows)
-        self._fit_scaling()
-        if self.ready is not None:
-            for at in store.batches(np.arange(len(side.rows))):
-                part = [x[at[0] : at[-1] + 1] for x in self.ready]
-                for x, scaled in zip(part, self._scale(part, self.groups[at]), strict=True):
+        """Move to the trainer's device. The loaders prepare the rest when first asked for."""
+        if self.trainer and (device := self.trainer.strategy.root_device) != self.store.device:
+            self.store.move_to(device)
+            self.scaling, self._resident = [], None
+
+    def teardown(self, stage: str) -> None:
+        self._resident = None
+
+    def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
+        return batch
+
+    def train_dataloader(self) -> Batches:
+        """Even, shuffled and augmented batches; no trial is repeated or dropped."""
+        n_rows, world = len(self.train_rows), self._rank()[1]
+        if min(n_rows, self.batch_size) < 2 * world:
+            raise InputError(
+                f"Each of {world} devices needs two trials a batch, but there are {n_rows} training"
+                f" trials and model.batch_size={self.batch_size}. Use fewer trainer.devices."
+            )
+        self._prepare_training()
+        count = min(math.ceil(n_rows / self.batch_size), n_rows // (2 * world))
+        return Batches(count, partial(self._training_batches, count))
+
+    def val_dataloader(self) -> Any:
+        """The validation rows in order; an empty list if there are none."""
+        rows = self.validation_rows
+        return self._in_order(list(self.store.batches(rows))) if len(rows) else []
+
+    def test_dataloader(self) -> Batches:
+        """This rank's test rows, in order."""
+        return self._in_order(self._test_parts())
+
+    def predict_dataloader(self) -> Batches:
+        """The test batches; only their inputs for a module that has no `predict_step`."""
+        module = self.trainer.lightning_module if self.trainer else None
+        is_default = (
+            module is not None and type(module).predict_step is LightningModule.predict_step
+        )
+        return self._in_order(self._test_parts(), with_labels=not is_default)
+
+    def _rank(self) -> tuple[int, int]:
+        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+
+    @property
+    def _augments_first(self) -> bool:
+        """Augmenting after the transform lets it run only once.
+
+        That is as good after a filter, and for changes in time alone, after anything that keeps
+        a time axis.
+        """
+        in_time_only = not (self.augmentation.noise or self.augmentation.channel_dropout)
+        may_follow = self.frontend.kind in ("signal", "bands") or (
+            in_time_only and self.frontend.has_time_axis
+        )
+        return self.augmentation.changes_signals and not may_follow
+
+    def _prepare_training(self) -> None:
+        """Keep on the device, if they fit, the finished inputs or else the signals to augment."""
+        store, rows = self.store, self.train_rows
+        self._targets = torch.as_tensor(self.fold.labels[rows], device=store.device)
+        subjects = torch.as_tensor(self._subjects, device=store.device)
+        self._donor_groups = subjects * self.n_classes + self._targets
+        n_values = store.n_values if self._augments_first else self.frontend.n_values
+        if self._resident is not None or not store.fits(len(rows) * n_values):
+            self._fit_scaling()
+        elif self._augments_first:
+            self._resident = store.signals(rows)
+            self._fit_scaling()
+        else:
+            self._resident = store.transformed(self.frontend, rows)
+            self._fit_scaling(self._resident)
+            for at in store.batches(np.arange(len(rows))):
+                part = [x[at[0] : at[-1] + 1] for x in self._resident]
+                for x, scaled in zip(part, self._scale(part, self._scaled_as[at]), strict=True):
                     x.copy_(scaled)
 
-    def _fit_scaling(self) -> None:
-        frontend = self.pipeline.frontend
-        results = []
-        for group in np.unique(self.groups):
-            moments = [Moments(frontend.kind, self.pipeline.has_time_axis) for _ in frontend.shapes]
-            for at in self.store.batches(np.flatnonzero(self.groups == group)):
-                part = self.ready and [x[at] for x in self.ready]
-                part = part or self.store.transformed(frontend, self.side.rows[at])
+    def _fit_scaling(self, transformed: list[Tensor] | None = None) -> None:
+        if self.scaling:
+            return
+        frontend, results = self.frontend, []
+        for group in np.unique(self._scaled_as):
+            moments = [Moments(frontend.kind, frontend.has_time_axis) for _ in frontend.shapes]
+            for at in self.store.batches(np.flatnonzero(self._scaled_as == group)):
+                if transformed is None:
+                    part = self.store.transformed(frontend, self.train_rows[at])
+                else:
+                    part = [x[at] for x in transformed]
                 for running, x in zip(moments, part, strict=True):
                     running.add(x)
             results.append([running.result() for running in moments])
@@ -94,74 +217,69 @@ class TrialDataModule(LightningDataModule):
             (torch.cat([mean for mean, _ in modality]), torch.cat([std for _, std in modality]))
             for modality in zip(*results, strict=True)
         ]
-        for kept, fitted in zip(self.pipeline.scaling(), self.scaling, strict=True):
-            for buffer, values in zip(kept, fitted, strict=True):
-                buffer.copy_(values[:1])
 
     def _scale(self, transformed: list[Tensor], groups: np.ndarray) -> list[Tensor]:
         pairs = zip(transformed, self.scaling, strict=True)
         return [standardise(x, mean[groups], std[groups]) for x, (mean, std) in pairs]
 
-    @property
-    def n_batches(self) -> int:
-        rows = len(self.side.rows)
-        world = self.trainer.world_size if self.trainer else 1
-        if min(rows, self.batch_size) < 2 * world:
-            raise InputError(
-                f"Each of {world} devices needs two trials a batch, but there are {rows} training "
-                f"trials and model.batch_size={self.batch_size}. Use fewer trainer.devices."
-            )
-        return min(math.ceil(rows / self.batch_size), rows // (2 * world))
-
-    def train_dataloader(self) -> Batches:
-        return Batches(self.n_batches, self._training_batches)
-
-    def val_dataloader(self) -> Batches:
-        rows = np.empty(0) if self.validation is None else self.validation[0]
-        return Batches(math.ceil(len(rows) / self.store.block_rows), self._validation_batches)
-
-    def _training_batches(self) -> Iterator[Batch]:
-        """Even batches, shared out among the ranks; no trial is repeated or dropped."""
-        assert self.trainer is not None
-        epoch, rank, world = (
-            self.trainer.current_epoch,
-            self.trainer.global_rank,
-            self.trainer.world_size,
-        )
-        order = np.random.default_rng([self.side.seed, epoch]).permutation(len(self.side.rows))
-        for batch in np.array_split(order, self.n_batches):
+    def _training_batches(self, count: int) -> Iterator[Batch]:
+        epoch = self.trainer.current_epoch if self.trainer else self._epochs_served
+        self._epochs_served += 1
+        rank, world = self._rank()
+        order = np.random.default_rng([self.fold.seed, epoch]).permutation(len(self.train_rows))
+        for batch in np.array_split(order, count):
             yield self._training_batch(batch[rank::world])
 
     @torch.no_grad()
     def _training_batch(self, at: np.ndarray) -> Batch:
         index = torch.as_tensor(at, device=self.store.device)
-        if self.ready is not None:
-            inputs = [x.index_select(0, index) for x in self.ready]
+        if self._resident is None:
+            inputs = self.store.signals(self.train_rows[at])
         else:
-            signals = self.signals and [x.index_select(0, index) for x in self.signals]
-            signals = signals or self.store.signals(self.side.rows[at])
-            if self.augments_first:
-                signals = self.augmentation.change_signals(signals, self.kin[index])
-            inputs = self._scale(self.pipeline.frontend(signals), self.groups[at])
-        if self.augmentation.changes_signals and not self.augments_first:
-            inputs = self.augmentation.change_signals(inputs, self.kin[index])
-        inputs, target = self.augmentation.mix(inputs, self.targets[index], self.side.n_classes)
-        return self.pipeline.arrange(inputs), target
+            inputs = [x.index_select(0, index) for x in self._resident]
+        augments_first = self._augments_first
+        if augments_first:
+            inputs = self.augmentation.change_signals(inputs, self._donor_groups[index])
+        if augments_first or self._resident is None:
+            inputs = self._scale(self.frontend(inputs), self._scaled_as[at])
+        if self.augmentation.changes_signals and not augments_first:
+            inputs = self.augmentation.change_signals(inputs, self._donor_groups[index])
+        inputs, target = self.augmentation.mix(inputs, self._targets[index], self.n_classes)
+        return self.frontend.arrange(inputs, self.branched), target
 
-    def _validation_batches(self) -> Iterator[Batch]:
-        """Every rank scores all validation rows, so none is padded."""
-        assert self.validation is not None
-        rows, labels = self.validation
-        for at in self.store.batches(np.arange(len(rows))):
-            transformed = self.store.transformed(self.pipeline.frontend, rows[at])
-            inputs = self._scale(transformed, np.zeros(1, int))
-            yield (
-                self.pipeline.arrange(inputs),
-                torch.as_tensor(labels[at], device=self.store.device),
+    def _test_parts(self) -> list[np.ndarray]:
+        """Every rank gets as many batches, so that none waits for a step that never comes."""
+        rows, (rank, world) = self.test_rows, self._rank()
+        if not len(rows):
+            raise InputError(
+                "There are no test trials: protocol=all has none, and a run hides them."
             )
+        if len(rows) < world:
+            raise InputError(f"{world} devices cannot share {len(rows)} test trials. Use fewer.")
+        count = min(math.ceil(len(rows) / self.batch_size), len(rows) // world)
+        return np.array_split(rows[rank::world], count)
 
-    def transfer_batch_to_device(self, batch: Batch, device: torch.device, _: int) -> Batch:  # type: ignore[override]
-        return batch
+    def _in_order(self, parts: list[np.ndarray], with_labels: bool = True) -> Batches:
+        def batches() -> Iterator[Any]:
+            self._fit_scaling()
+            for rows in parts:
+                scaled = self._scale(self.store.transformed(self.frontend, rows), np.zeros(1, int))
+                inputs = self.frontend.arrange(scaled, self.branched)
+                labels = torch.as_tensor(self.fold.labels[rows], device=self.store.device)
+                yield (inputs, labels) if with_labels else inputs
 
-    def teardown(self, stage: str) -> None:
-        self.ready = self.signals = None
+        return Batches(len(parts), batches)
+
+
+def _checked_folds(trials: Any, protocol: Spec | None, seed: int) -> list[Fold]:
+    """The folds that a run would make; what it would print or mark becomes a warning."""
+    check_labels(trials)
+    check_number("seed", seed, 0, 2**31 - 1, whole=True)
+    choice = resolve_protocol(protocol, trials)
+    check_number("protocol.permutations", choice.options["permutations"], 0, 0)
+    for text in [
+        *protocol_marks(choice).values(),
+        *duplicate_warnings(trials, fingerprints(trials)),
+    ]:
+        warnings.warn(text, stacklevel=3)
+    return make_folds(relabel(trials, choice, seed), choice, seed)

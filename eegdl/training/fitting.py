@@ -1,75 +1,121 @@
-"""Fitting any plan on one training side."""
+"""Fitting any plan on the training side of one fold."""
 
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import torch
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
 
+from eegdl import outside
 from eegdl.catalogue import Spec
 from eegdl.errors import InputError
+from eegdl.splits.fold import Fold
+from eegdl.storage import slug
 from eegdl.training import ranks
-from eegdl.training.networks import Weights, train_network
-from eegdl.training.pipelines import Blend, EstimatorPipeline, Pipeline, make_pipeline
+from eegdl.training.blend import Blend
+from eegdl.training.networks import train_network
 from eegdl.training.plan import Plan, make_plan
-from eegdl.training.side import TrainingSide
+from eegdl.training.predictors import EstimatorPredictor, Predictor, Weights, make_predictor
 from eegdl.training.store import InputStore
+from eegdl.training.trainers import TrainerOptions
+from eegdl.transforms.frontend import Frontend
 
 
 def check_plan(plan: Plan, store: InputStore, n_classes: int) -> None:
     """Raise what fitting would raise about options and sizes, without training."""
     if plan.family == "blend":
         plan.model.build().check(store, n_classes)
-    else:
-        frontend = store.frontend(plan.transform)
-        make_pipeline(plan, frontend, n_classes)
-        frontend(store.signals(np.arange(1)))
+        return
+    frontend = store.frontend(plan.transform)
+    predictor = make_predictor(plan, frontend, n_classes)
+    if frontend.choice.is_outside:
+        _check_own_transform(frontend, store)
+    frontend(store.signals(np.arange(1)))
+    if plan.model.is_outside and plan.family == "network":
+        ours = {x.data_ptr() for x in predictor.parameters() if x.requires_grad and x.numel()}
+        again = make_predictor(plan, frontend, n_classes)
+        if any(x.data_ptr() in ours for x in again.parameters()):
+            raise InputError(
+                f"model={plan.model.name} gives the same weights each time, so one fold's training "
+                "would reach another's test. Make new layers in each call, or copy.deepcopy them."
+            )
 
 
-def fit(plan: Plan, side: TrainingSide, start: Weights | None = None) -> Blend:
+@torch.no_grad()
+def _check_own_transform(frontend: Frontend, store: InputStore) -> None:
+    name = f"transform={frontend.choice.name}"
+    with outside.blamed(f"{name} fails"):
+        alone, together = (frontend(store.signals(np.arange(count))) for count in (1, 2))
+    for one, two, shape in zip(alone, together, frontend.shapes, strict=True):
+        if one.shape[1:] != shape:
+            raise InputError(f"{name} gives {tuple(one.shape[1:])}, but its axes say {shape}.")
+        if not (one[0] - two[0]).abs().max() <= 1e-3 * one.abs().max():
+            raise InputError(
+                f"{name} is random, gives NaN, or lets one trial change another's output. It must "
+                "treat each trial alone, or test trials would leak into training."
+            )
+
+
+def fit(
+    plan: Plan,
+    store: InputStore,
+    fold: Fold,
+    options: TrainerOptions,
+    start: Weights | None = None,
+) -> Blend:
+    """Nothing below this call can see the fold's test rows or their labels."""
+    fold = fold.training_side()
     if plan.family == "blend":
-        return plan.model.build().fit(side)
-    members: list[Pipeline] = []
+        return plan.model.build().fit(store, fold, options)
+    members: list[Predictor] = []
     if plan.family == "estimator":
-        frontend = side.store.frontend(plan.transform)
-        members.append(EstimatorPipeline(plan, frontend, side.n_classes, side.seed))
+        frontend = store.frontend(plan.transform)
+        members.append(EstimatorPredictor(plan, frontend, len(fold.classes), fold.seed))
     else:
         count = plan.model.options["ensemble"]
         for member in range(count):
-            own = side.staged(f"seed{member}") if count > 1 else side
-            members.append(train_network(plan, replace(own, seed=side.seed + 1000 * member), start))
-    for pipeline in members:
-        if pipeline.estimator is not None and ranks.is_first():
-            fit_estimator(pipeline, features(pipeline, side.store, side.rows), side)
+            own = options.staged(f"seed{member}") if count > 1 else options
+            seeded = replace(fold, seed=fold.seed + 1000 * member)
+            members.append(train_network(plan, store, seeded, own, start))
+    for predictor in members:
+        if predictor.estimator is not None and ranks.is_first():
+            inputs = features(predictor, store, fold.train)
+            _fit_estimator(predictor, inputs, fold.labels[fold.train], options)
     return Blend.even(members)
 
 
-def features(pipeline: Pipeline, store: InputStore, rows: np.ndarray) -> np.ndarray:
-    """What the pipeline's estimator sees of these rows: features, or a network's embeddings."""
-    parts = (store.transformed(pipeline.frontend, part) for part in store.batches(rows))
-    return np.concatenate([pipeline.features(part) for part in parts])
+def features(predictor: Predictor, store: InputStore, rows: np.ndarray) -> np.ndarray:
+    """What the predictor's estimator sees of these rows: features, or a network's embeddings."""
+    parts = (store.transformed(predictor.frontend, part) for part in store.batches(rows))
+    return np.concatenate([predictor.features(part) for part in parts])
 
 
-def fit_estimator(pipeline: Pipeline, inputs: np.ndarray, side: TrainingSide) -> None:
+def _fit_estimator(
+    predictor: Predictor, inputs: np.ndarray, labels: np.ndarray, options: TrainerOptions
+) -> None:
     """Fit, recording the estimator's warnings and the features that it kept."""
-    estimator, plan = pipeline.estimator, pipeline.plan
+    estimator, plan = predictor.estimator, predictor.plan
     chosen = plan.head if plan.family == "network" else plan.model
-    if chosen.options.get("k", 0) > len(inputs):
+    if not chosen.is_outside and chosen.options.get("k", 0) > len(inputs):
         raise InputError(
             f"{chosen.group}.k={chosen.options['k']} exceeds the {len(inputs)} training trials."
         )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        estimator.fit(inputs, side.labels[side.rows])
+        if chosen.is_outside:
+            with outside.blamed(f"{chosen.group}={chosen.name} fails on inputs {inputs.shape}"):
+                estimator.fit(inputs, labels)
+        else:
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            estimator.fit(inputs, labels)
     for warning in caught:
-        side.details.setdefault("warnings", []).append(str(warning.message))
-    selector = _selector(estimator) if plan.family == "estimator" else None
-    if selector is not None:
-        names = np.array(pipeline.frontend.feature_names())[selector.get_support(indices=True)]
-        side.details.setdefault("features", {})[side.stage] = names.tolist()
+        options.warn(str(warning.message))
+    if plan.family == "estimator" and not chosen.is_outside and (selector := _selector(estimator)):
+        names = np.array(predictor.frontend.feature_names())[selector.get_support(indices=True)]
+        options.details.setdefault("features", {})[options.stage] = names.tolist()
 
 
 def _selector(estimator: Any) -> SelectorMixin | None:
@@ -82,7 +128,7 @@ def _selector(estimator: Any) -> SelectorMixin | None:
 
 @dataclass
 class Vote:
-    """A majority vote of whole pipelines, each a model with its default transform."""
+    """A majority vote of whole models, each with its default transform."""
 
     members: list[Spec]
 
@@ -90,9 +136,12 @@ class Vote:
         if not isinstance(self.members, list) or len(self.members) < 2:
             raise InputError(f"model.members={self.members} is not a list of two or more models.")
         for member in self.members:
+            if not outside.is_plain(member):
+                raise InputError("model.members takes names, and code as {_target_: module.Name}.")
             check_plan(make_plan(member), store, n_classes)
 
-    def fit(self, side: TrainingSide) -> Blend:
-        plans = [make_plan(member) for member in self.members]
-        blends = [fit(plan, side.staged(f"{i}-{plan.model.name}")) for i, plan in enumerate(plans)]
+    def fit(self, store: InputStore, fold: Fold, options: TrainerOptions) -> Blend:
+        blends = []
+        for i, plan in enumerate(map(make_plan, self.members)):
+            blends.append(fit(plan, store, fold, options.staged(f"{i}-{slug(plan.model.name)}")))
         return replace(Blend.of(blends), majority=True)

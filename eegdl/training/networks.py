@@ -1,139 +1,177 @@
-"""Fitting one network: optional pre-training, training, then the head."""
+"""Fitting one network: optional pre-training, then training."""
 
 import hashlib
 import json
+import math
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
 
-import numpy as np
 import safetensors.torch
-import torch
 from filelock import FileLock
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from torch import Tensor
+from lightning.pytorch import Callback, LightningModule
+from lightning.pytorch.callbacks import EarlyStopping
 
 from eegdl import catalogue
 from eegdl.errors import InputError
+from eegdl.models.base import Network
+from eegdl.splits.fold import Fold
 from eegdl.storage import write_bytes
-from eegdl.training import ranks
-from eegdl.training.callbacks import AfterLogging, EpochEnd, KeepSignals
-from eegdl.training.datamodule import TrialDataModule
-from eegdl.training.pipelines import NetworkPipeline
+from eegdl.training import callbacks, checkpoints, ranks
+from eegdl.training.datamodule import EEGDataModule
 from eegdl.training.plan import Plan, Recipe
-from eegdl.training.side import TrainingSide
-from eegdl.training.trainers import make_trainer, quiet
+from eegdl.training.predictors import NetworkPredictor, Weights, is_branched, portable_state
+from eegdl.training.store import InputStore
+from eegdl.training.trainers import TrainerOptions, make_trainer, quiet
 from eegdl.transforms.augmentation import Augmentation
-
-Weights = dict[str, Tensor]
 
 FINE_TUNING_RATE = 0.3
 """Share of `model.lr` used after pre-training."""
 
 
-def train_network(plan: Plan, side: TrainingSide, start: Weights | None = None) -> NetworkPipeline:
+def train_network(
+    plan: Plan, store: InputStore, fold: Fold, options: TrainerOptions, start: Weights | None
+) -> NetworkPredictor:
     """Train a new network, or one that begins with the weights `start`."""
     recipe = catalogue.call(Recipe, plan.model.options)
-    validation = None
-    if recipe.validation_share:
-        rest, rows = side.split(round(1 / recipe.validation_share))
-        validation, side = (rows, side.labels[rows]), rest
-    pipeline = _new_pipeline(plan, side, start)
-    if recipe.pretrain and side.has_others:
-        pipeline.network.load_state_dict(_pretrained(plan, side, start))
-        side.details["pretrained"] = True
-        optimisation = pipeline.network.optimisation
-        pipeline.network.optimisation = replace(optimisation, lr=optimisation.lr * FINE_TUNING_RATE)
-    _train(pipeline, side, recipe, validation)
-    return pipeline.to(side.store.device).eval()
+    data = _data_module(plan, store, fold, validation=recipe.validation_share)
+    predictor = _new_predictor(plan, data, start)
+    network = predictor.network
+    if recipe.pretrain and fold.has_others:
+        network.load_state_dict(_pretrained(plan, store, data.inner, options, start))
+        options.details["pretrained"] = True
+        if isinstance(network, Network):
+            rate = network.optimisation.lr * FINE_TUNING_RATE
+            network.optimisation = replace(network.optimisation, lr=rate)
+    epochs = options.arguments["max_epochs"] or recipe.epochs
+    history = _train(network, data, replace(recipe, epochs=epochs), options)
+    options.details.setdefault("history", {})[options.stage] = history
+    for buffers, fitted in zip(predictor.scaling(), data.scaling, strict=True):
+        for buffer, values in zip(buffers, fitted, strict=True):
+            buffer.copy_(values)
+    return predictor.to(store.device).eval()
 
 
-def _new_pipeline(plan: Plan, side: TrainingSide, start: Weights | None) -> NetworkPipeline:
-    pipeline = NetworkPipeline(plan, side.store.frontend(plan.transform), side.n_classes, side.seed)
+def _data_module(plan: Plan, store: InputStore, fold: Fold, **options: Any) -> EEGDataModule:
+    return EEGDataModule(
+        store,
+        plan.specs()["transform"],
+        fold=fold,
+        batch_size=plan.model.options["batch_size"],
+        augmentation=asdict(catalogue.call(Augmentation, plan.model.options)),
+        branched=is_branched(plan),
+        **options,
+    )
+
+
+def _new_predictor(plan: Plan, data: EEGDataModule, start: Weights | None) -> NetworkPredictor:
+    predictor = NetworkPredictor(plan, data.frontend, data.n_classes, data.fold.seed)
     if start is not None:
-        pipeline.network.load_state_dict(pipeline.network.state_dict() | start)
-    return pipeline
+        predictor.network.load_state_dict(predictor.network.state_dict() | start)
+    return predictor
 
 
-def _pretrained(plan: Plan, side: TrainingSide, start: Weights | None) -> Weights:
+def _pretrained(
+    plan: Plan, store: InputStore, fold: Fold, options: TrainerOptions, start: Weights | None
+) -> Weights:
     """Weights trained on the whole pool; folds with the same pool share them."""
-    identity = json.dumps([plan.as_dict(), side.seed], sort_keys=True).encode()
-    key = hashlib.sha256(identity + side.labels.tobytes()).hexdigest()[:16]
-    workshop = side.workshop
-    if key in workshop.pretrained:
-        return workshop.pretrained[key]
-    path = workshop.shared and workshop.shared / f"{key}.safetensors"
-    with FileLock(path.with_suffix(".lock")) if path and ranks.is_first() else nullcontext():
+    pooled = replace(fold, train=fold.pool).training_side()
+    identity = json.dumps([plan.as_dict(), fold.seed], sort_keys=True).encode()
+    key = hashlib.sha256(identity + pooled.labels.tobytes()).hexdigest()[:16]
+    if key in options.pretrained:
+        return options.pretrained[key]
+    options = replace(options, stage=f"pretrain-{key[:8]}", is_shared=True)
+    path = options.work_file(f"{key}.safetensors") if ranks.is_first() else None
+    with FileLock(path.with_suffix(".lock")) if path else nullcontext():
         weights = ranks.from_first(
             lambda: safetensors.torch.load(path.read_bytes()) if path and path.exists() else None
         )
         if weights is None:
             recipe = catalogue.call(Recipe, plan.model.options)
-            pooled = replace(
-                side,
-                rows=side.pool,
-                stage=f"pretrain-{key[:8]}",
-                workshop=replace(workshop, folder=workshop.shared),
-            )
-            pipeline = _new_pipeline(plan, pooled, start)
-            _train(pipeline, pooled, replace(recipe, epochs=recipe.pretrain), by_subject=True)
-            weights = portable_state(pipeline.network)
-            if path and ranks.is_first():
+            epochs = min(options.arguments["max_epochs"] or recipe.pretrain, recipe.pretrain)
+            data = _data_module(plan, store, pooled, validation=0, scale_by_subject=True)
+            network = _new_predictor(plan, data, start).network
+            _train(network, data, replace(recipe, epochs=epochs), options)
+            weights = portable_state(network)
+            if path:
                 write_bytes(path, safetensors.torch.save(weights))
-    workshop.pretrained[key] = weights
+    options.pretrained[key] = weights
     return weights
 
 
-def portable_state(module: torch.nn.Module) -> Weights:
-    return {name: x.detach().cpu().contiguous().clone() for name, x in module.state_dict().items()}
-
-
 def _train(
-    pipeline: NetworkPipeline,
-    side: TrainingSide,
-    recipe: Recipe,
-    validation: tuple[np.ndarray, np.ndarray] | None = None,
-    by_subject: bool = False,
-) -> None:
-    workshop, network = side.workshop, pipeline.network
-    if recipe.class_weight == "balanced":
-        counts = np.bincount(side.labels[side.rows], minlength=side.n_classes).clip(1)
-        network.class_weights.copy_(torch.as_tensor(counts.mean() / counts))
-    epochs = workshop.trainer["max_epochs"] or recipe.epochs
-    if by_subject:
-        epochs = min(epochs, recipe.epochs)
-    checkpoint = workshop.folder and workshop.folder / f"{side.stage}.ckpt"
+    network: LightningModule, data: EEGDataModule, recipe: Recipe, options: TrainerOptions
+) -> list[dict[str, float]]:
+    """Fit with a new Trainer, from the last checkpoint if there is one; gives the history."""
+    if recipe.class_weight == "balanced" and isinstance(network, Network):
+        network.class_weights.copy_(data.class_weights)
+    validates = len(data.validation_rows) > 0
 
-    def announce(epoch: int, metrics: dict[str, float]) -> None:
-        if workshop.on_epoch:
-            workshop.on_epoch(side.stage, epoch, epochs, metrics)
+    def announce(epoch: int) -> None:
+        if options.on_epoch:
+            options.on_epoch(options.stage, epoch, recipe.epochs)
 
-    epoch_end = EpochEnd(
-        side.seed,
-        recipe.patience,
-        recipe.average,
-        checkpoint,
-        workshop.checkpoint_seconds,
-        announce,
-    )
-    augmentation = catalogue.call(Augmentation, pipeline.plan.model.options)
-    data = TrialDataModule(pipeline, side, recipe.batch_size, augmentation, validation, by_subject)
-    resume = checkpoint if ranks.from_first(lambda: checkpoint and checkpoint.exists()) else None
-    options = workshop.trainer | ({} if validation else {"limit_val_batches": 0})
+    history = callbacks.History(announce)
+    own = [*_recipe_callbacks(network, data, recipe), history]
+    checkpoint = options.work_file(f"{options.stage}.ckpt")
+    if checkpoint:
+        own.append(checkpoints.ResumePoint(checkpoint, options.checkpoint_seconds))
+    resumes = ranks.from_first(lambda: _can_resume(checkpoint, options))
+    # Pre-training has no validation rows for a callback to watch.
+    given = [c for c in options.extensions("callbacks") if validates or not watches_validation(c)]
     with quiet():
         trainer = make_trainer(
-            options,
-            side.store.device,
-            epochs,
-            [epoch_end, AfterLogging(epoch_end), KeepSignals()],
-            network.gains_from_bfloat16,
+            options.arguments | ({} if validates else {"limit_val_batches": 0}),
+            data.store.device,
+            recipe.epochs,
+            [checkpoints.UpgradeCheckpoint(own), *given, *own],
+            options.loggers(),
+            getattr(network, "gains_from_bfloat16", False),
         )
         try:
-            trainer.fit(network.train(), datamodule=data, ckpt_path=resume)
+            trainer.fit(network.train(), datamodule=data, ckpt_path=checkpoint if resumes else None)
         except MisconfigurationException as error:
-            raise InputError(f"Lightning refuses the trainer.* options: {error}") from error
+            raise InputError(
+                f"Lightning refuses the model or trainer.* options: {error}"
+            ) from error
         except SystemExit as exit:
             # Lightning turns Ctrl-C into an exit, which would also end a notebook's kernel.
             raise exit.__context__ or exit from None
     network.trainer = None  # type: ignore[assignment]
-    if not by_subject:
-        side.details.setdefault("history", {})[side.stage] = epoch_end.history
+    return history.epochs
+
+
+def _can_resume(checkpoint: Path | None, options: TrainerOptions) -> bool:
+    if checkpoint is None or not checkpoint.exists():
+        return False
+    if not (is_plain := checkpoints.is_plain(checkpoint)):
+        options.warn("A checkpoint held objects and was not loaded, so its fit began again.")
+    return is_plain
+
+
+def watches_validation(callback: Callback) -> bool:
+    return str(getattr(callback, "monitor", "")).startswith("val")
+
+
+def _recipe_callbacks(
+    network: LightningModule, data: EEGDataModule, recipe: Recipe
+) -> list[Callback]:
+    chosen = [callbacks.Reseed(data.fold.seed), callbacks.KeepSignals()]
+    if not isinstance(network, Network):
+        chosen.append(callbacks.UsualMetrics(data.val_dataloader))
+    if len(data.validation_rows):
+        chosen.append(callbacks.BestWeights())
+        if recipe.patience:
+            chosen.append(
+                EarlyStopping(
+                    callbacks.MONITOR,
+                    patience=recipe.patience,
+                    strict=False,
+                    check_on_train_epoch_end=True,
+                )
+            )
+    elif recipe.average:
+        chosen.append(callbacks.EpochAveraging(math.ceil((1 - recipe.average) * recipe.epochs)))
+    return chosen

@@ -1,5 +1,6 @@
 """What to fit: a transform, a model and a head that are known to go together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -7,8 +8,9 @@ from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
 from eegdl.errors import InputError, check_choice, check_number, listing
 from eegdl.models.base import Network, Optimisation
+from eegdl.training import own_models
 from eegdl.transforms.augmentation import Augmentation
-from eegdl.transforms.frontend import Scope
+from eegdl.transforms.frontend import resolve_transform
 
 Family = Literal["network", "estimator", "blend"]
 
@@ -51,6 +53,12 @@ class Recipe:
         return self.validation or (0.2 if self.patience else 0.0)
 
 
+_SHARED_OPTIONS: dict[str, tuple[type, ...]] = {
+    "network": (Optimisation, Recipe, Augmentation),
+    "lightning": (Recipe, Augmentation),
+}
+
+
 @dataclass(frozen=True)
 class Plan:
     """A blend has no transform of its own: each of its members is a plan."""
@@ -61,39 +69,52 @@ class Plan:
 
     @property
     def family(self) -> Family:
-        return family(self.model.name)
+        return family(self.model)
+
+    @property
+    def choices(self) -> list[Choice]:
+        return [choice for choice in (self.transform, self.model, self.head) if choice]
+
+    def specs(self) -> dict[str, Any]:
+        """The arguments of `make_plan` that give this plan again."""
+        transform = self.transform.spec() if self.transform else None
+        return {"model": self.model.spec(), "transform": transform, "head": self.head.spec()}
 
     def as_dict(self) -> dict[str, Any]:
-        transform = self.transform and self.transform.as_dict()
-        return {"model": self.model.as_dict(), "transform": transform, "head": self.head.as_dict()}
+        return self.specs() | {choice.group: choice.as_dict() for choice in self.choices}
 
 
-def family(model: str) -> Family:
-    if "transform" not in catalogue.entry("model", model):
+def family(model: Choice) -> Family:
+    if model.is_outside:
+        return "estimator" if model.about["_family_"] == "estimator" else "network"
+    if "transform" not in model.entry:
         return "blend"
-    target = catalogue.locate("model", model)
-    return "network" if isinstance(target, type) and issubclass(target, Network) else "estimator"
+    is_network = isinstance(model.target, type) and issubclass(model.target, Network)
+    return "network" if is_network else "estimator"
 
 
-def accepted_kinds(model: str) -> list[str]:
-    if family(model) == "network":
-        return list(catalogue.locate("model", model).accepts)
-    return catalogue.entry("model", model).get("_accepts_", [])
+def accepted_kinds(model: Choice) -> list[str]:
+    if family(model) == "network" and not model.is_outside:
+        return list(model.target.accepts)
+    return model.entry.get("_accepts_", [])
 
 
-def takes(model: str, transform: str) -> bool:
-    """Whether a model can take a transform's output; anything can be flattened into features."""
+def takes(model: Choice, transform: Choice) -> bool:
+    """Whether a model can take a transform's output; an estimator's features can be anything."""
     kinds = accepted_kinds(model)
-    only = catalogue.entry("model", model).get("_transforms_")
-    if only is not None:
-        return transform in only
-    return "features" in kinds or catalogue.locate("transform", transform).kind in kinds
+    flattens = "features" in kinds and family(model) == "estimator"
+    return flattens or "any" in kinds or transform.target.kind in kinds
 
 
-def resolve_model(model: Spec) -> Choice:
-    name = str(catalogue.split_spec(model)[0])
-    shared = (Optimisation, Recipe, Augmentation) if family(name) == "network" else ()
-    choice = catalogue.resolve("model", model, shared=shared)
+def resolve_model(spec: Spec) -> Choice:
+    name, given = catalogue.split_spec(spec)
+    if "_target_" in given:
+        spec = own_models.described({"name": name, **given})
+        kind = spec["_family_"]
+    else:
+        kind = family(Choice("model", str(name), {}))
+    shared = _SHARED_OPTIONS.get(kind, ())
+    choice = catalogue.resolve("model", spec, shared=shared)
     for options in shared:
         catalogue.call(options, choice.options)
     return choice
@@ -104,29 +125,28 @@ def make_plan(model: Spec, transform: Spec | None = None, head: Spec | None = No
     model_choice = resolve_model(model)
     name = model_choice.name
     head_choice = catalogue.resolve("head", head, "softmax")
-    if head_choice.name != "softmax" and family(name) != "network":
+    if head_choice.name != "softmax" and family(model_choice) != "network":
         raise InputError(
             f"head={head_choice.name} works behind a network, and model={name} is not one. "
-            f"Use head=softmax, or one of: {_models(lambda m: family(m) == 'network')}."
+            f"Use head=softmax, or one of: {_named('model', lambda m: family(m) == 'network')}."
         )
-    if family(name) == "blend":
+    if family(model_choice) == "blend":
         if any(catalogue.split_spec(transform)):
             raise InputError(f"model={name} chooses its own transforms; leave transform unset.")
         return Plan(model_choice, None, head_choice)
-    default = catalogue.entry("model", name)["transform"]
-    default_name = catalogue.split_spec(default)[0]
+    default = model_choice.entry["transform"]
     given_name, given = catalogue.split_spec(transform)
-    if given_name == default_name:
+    if given_name == catalogue.split_spec(default)[0] and "_target_" not in given:
         transform = given
-    chosen = catalogue.resolve("transform", transform, default, (Scope,))
-    if not takes(name, chosen.name):
-        valid = listing(t for t in catalogue.choices("transform") if takes(name, t))
+    chosen = resolve_transform(transform, default)
+    if not takes(model_choice, chosen):
         raise InputError(
-            f"model={name} cannot take transform={chosen.name}. It takes: {valid}. Models that "
-            f"take {chosen.name}: {_models(lambda m: takes(m, chosen.name))}."
+            f"model={name} cannot take transform={chosen.name}. It takes: "
+            f"{_named('transform', lambda t: takes(model_choice, t))}. Models that take "
+            f"{chosen.name}: {_named('model', lambda m: takes(m, chosen))}."
         )
     return Plan(model_choice, chosen, head_choice)
 
 
-def _models(condition: Any) -> str:
-    return listing(filter(condition, catalogue.choices("model")))
+def _named(group: str, condition: Callable[[Choice], bool]) -> str:
+    return listing(name for name in catalogue.choices(group) if condition(Choice(group, name, {})))

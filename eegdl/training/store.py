@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from eegdl.catalogue import Choice
-from eegdl.training.pipelines import Blend
-from eegdl.transforms.frontend import Frontend, Layout
-from eegdl.trials import Trials
+from eegdl.training.blend import Blend
+from eegdl.transforms.frontend import Frontend
+from eegdl.trials import Layout, Trials
 
 GB = 2**30
 _BLOCK_VALUES, _MOST_BLOCK_ROWS = 2**21, 64
@@ -27,15 +27,26 @@ class InputStore:
     def __init__(self, trials: Trials, device: torch.device, memory: float | None = None) -> None:
         self.arrays = [signal.data for signal in trials.signals.values()]
         self.layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
-        self.device = device
-        self.budget = GB if memory is None else memory * GB
-        if memory is None and device.type == "cuda":
-            self.budget = 0.4 * torch.cuda.get_device_properties(device).total_memory
+        self.is_cued = not trials.origin.preprocessing.get("resting")
         self.n_values = sum(array[0].size for array in self.arrays)
         self.block_rows = min(max(_BLOCK_VALUES // self.n_values, 1), _MOST_BLOCK_ROWS)
+        self.device, self.memory = device, memory
         self._frontends: dict[str, Frontend] = {}
         self._blocks: OrderedDict[tuple[Frontend, int], list[Tensor]] = OrderedDict()
         self._held = 0
+
+    @property
+    def budget(self) -> float:
+        """Bytes that a fold's inputs may take on the device."""
+        if self.memory is None and self.device.type == "cuda":
+            return 0.4 * torch.cuda.get_device_properties(self.device).total_memory
+        return GB if self.memory is None else self.memory * GB
+
+    def move_to(self, device: torch.device) -> None:
+        self.device, self._held = device, 0
+        self._blocks.clear()
+        for frontend in self._frontends.values():
+            frontend.to(device)
 
     def frontend(self, choice: Choice | None) -> Frontend:
         assert choice is not None

@@ -3,31 +3,80 @@
 import inspect
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from lightning.pytorch import Callback, Trainer
+from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import ProgressBar
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 
 from eegdl import catalogue
 from eegdl.catalogue import Spec
 from eegdl.errors import InputError, check_choice, check_number, listing
-from eegdl.training import ranks
-from eegdl.training.callbacks import SafeCheckpoints
+from eegdl.training import extensions, ranks
+from eegdl.training.checkpoints import SafeCheckpoints
 
 _FIXED: dict[str, Any] = {
-    "logger": False,
-    "enable_progress_bar": False,
     "enable_model_summary": False,
     "enable_checkpointing": True,
     "use_distributed_sampler": False,
     "num_sanity_val_steps": 0,
 }
 _PRECISION_ALIASES = {"32": "32-true", "bf16": "bf16-mixed", "16": "16-mixed"}
-_OWN = {"self", "callbacks", "plugins", *_FIXED}
+_OWN = {"self", "plugins", "enable_progress_bar", *_FIXED}
+
+WORK = ".work"
+"""The folder, inside a run's, of what is only needed until it is finished."""
+
+
+@dataclass(frozen=True)
+class TrainerOptions:
+    """How and where to train. Without the run's folder `out`, nothing is written.
+
+    `arguments` are the `trainer.*` keys. `stage` names one of a fold's several fits, and an
+    `is_shared` fit serves all folds. `on_epoch` is told the stage, the epoch from 0 and the
+    number of epochs. `pretrained` keeps weights for other folds; `details` collects what the
+    run's folder records of the fold.
+    """
+
+    arguments: dict[str, Any]
+    out: Path | None = None
+    fold: str = "all"
+    stage: str = "fit"
+    is_shared: bool = False
+    checkpoint_seconds: float = 30.0
+    on_epoch: Callable[[str, int, int], None] | None = None
+    pretrained: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def staged(self, name: str) -> "TrainerOptions":
+        """The options for one part of a larger fit, with its own checkpoints and curves."""
+        return replace(self, stage=name if self.stage == "fit" else f"{self.stage}-{name}")
+
+    def warn(self, text: str) -> None:
+        self.details.setdefault("warnings", []).append(text)
+
+    def work_file(self, name: str) -> Path | None:
+        if self.out is None:
+            return None
+        return self.out / WORK / ("shared" if self.is_shared else self.fold) / name
+
+    def extensions(self, group: str) -> list[Any]:
+        """The user's callbacks or loggers, for this fit."""
+        fit = self.fold if self.stage == "fit" else f"{self.fold}-{self.stage}"
+        return extensions.build(group, self.arguments.get(group) or [], self.out, fit)
+
+    def loggers(self) -> list[Any]:
+        loggers = self.extensions("logger")
+        if self.out is not None and self.arguments.get("logger") is not False:
+            prefix = "" if self.stage == "fit" else self.stage
+            loggers.append(extensions.Curves(self.out / "tensorboard" / self.fold, prefix))
+        return loggers
 
 
 def resolve_trainer(spec: Spec | None) -> dict[str, Any]:
@@ -51,8 +100,17 @@ def resolve_trainer(spec: Spec | None) -> dict[str, Any]:
     options["precision"] = _PRECISION_ALIASES.get(given_precision, given_precision)
     valid = ["auto", "mixed", *_PRECISION_ALIASES.values()]
     check_choice("trainer.precision", options["precision"], valid)
+    for group in set(extensions.GROUPS) & set(options):
+        if options[group] is not False:
+            options[group] = extensions.resolve(group, options[group])
+    extensions.build("callbacks", options.get("callbacks") or [], None, "check")
     device_ids(options)
     return options
+
+
+def plain_trainer(options: dict[str, Any]) -> dict[str, Any]:
+    given = [group for group in extensions.GROUPS if options.get(group)]
+    return options | {group: extensions.described(options[group]) for group in given}
 
 
 def device_type(options: dict[str, Any]) -> str:
@@ -83,10 +141,17 @@ def device_ids(options: dict[str, Any]) -> list[int]:
     return list(range(devices))
 
 
+def device_at(options: dict[str, Any], index: int) -> torch.device:
+    kind = device_type(options)
+    return torch.device(kind) if kind == "cpu" else torch.device(kind, index)
+
+
 def has_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
-    return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    # Older releases of torch cannot be asked, and so train in float32 unless told otherwise.
+    can_tell = device.type == "cpu" and hasattr(torch.cpu, "get_capabilities")
+    return can_tell and bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 
 
 def make_trainer(
@@ -94,11 +159,14 @@ def make_trainer(
     device: torch.device,
     epochs: int,
     callbacks: list[Callback],
+    loggers: list[Any],
     gains_from_bfloat16: bool,
 ) -> Trainer:
     """A new Trainer on `device`; with several ranks, their processes are already running."""
     chosen = {key: value for key, value in options.items() if key != "name"}
     chosen |= {"accelerator": device.type, "max_epochs": epochs}
+    chosen |= {"callbacks": callbacks, "logger": loggers or False}
+    chosen["enable_progress_bar"] = any(isinstance(each, ProgressBar) for each in callbacks)
     if chosen["precision"] == "mixed":
         half = "16-mixed" if device.type == "cuda" else "32-true"
         chosen["precision"] = "bf16-mixed" if has_bfloat16(device) else half
@@ -116,9 +184,18 @@ def make_trainer(
     environment = TorchElasticEnvironment() if ranks.together() else LightningEnvironment()
     try:
         plugins: list[Any] = [environment, SafeCheckpoints()]
-        return Trainer(**chosen, **_FIXED, callbacks=callbacks, plugins=plugins)
+        return Trainer(**chosen, **_FIXED, plugins=plugins)
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"Lightning refuses the trainer.* options: {error}") from error
+
+
+def save_ckpt(network: LightningModule, path: Path) -> None:
+    """Write the weights and hyperparameters, as `load_from_checkpoint` takes them."""
+    with quiet():
+        plugins: list[Any] = [LightningEnvironment(), SafeCheckpoints()]
+        trainer = Trainer(accelerator="cpu", devices=1, logger=False, plugins=plugins)
+        trainer.strategy.connect(network)
+        trainer.save_checkpoint(path, weights_only=True)
 
 
 @contextmanager

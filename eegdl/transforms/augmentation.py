@@ -35,11 +35,12 @@ class Augmentation:
     def changes_signals(self) -> bool:
         return bool(self.recombine or self.shift or self.channel_dropout or self.noise)
 
-    def change_signals(self, signals: list[Tensor], kin: Tensor) -> list[Tensor]:
-        """Augment (batch, ..., channels, time) signals; trials with equal `kin` may be mixed."""
-        n, device = len(kin), kin.device
+    def change_signals(self, signals: list[Tensor], donor_groups: Tensor) -> list[Tensor]:
+        """Augment (batch, ..., channels, time) signals; only those of a donor group are mixed."""
+        n, device = len(donor_groups), donor_groups.device
         if self.recombine:
-            affinity = torch.rand(SEGMENTS, n, n, device=device) + (kin[:, None] == kin)
+            may_give = donor_groups[:, None] == donor_groups
+            affinity = torch.rand(SEGMENTS, n, n, device=device) + may_give
             chosen = torch.rand(n, device=device) < self.recombine
             donors = torch.where(chosen, affinity.argmax(-1), torch.arange(n, device=device))
             signals = [recombine(x, donors) for x in signals]

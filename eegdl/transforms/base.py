@@ -9,21 +9,24 @@ import torch
 from torch import Tensor, nn
 
 Kind = Literal["signal", "bands", "image", "features", "covariance"]
-"""What one trial becomes.
-
-signal: (channels, time). bands: (bands, channels, time). image: (planes, rows, columns).
-covariance: (matrices, channels, channels). features: any shape, to be flattened.
-"""
 
 Axes = dict[str, list[str]]
 
 
 class Transform(nn.Module):
-    """A fixed function of each trial, (..., channels, time) in float32; it learns nothing.
+    """The base class of transforms: a fixed function of each trial, which learns nothing.
 
-    A pipeline makes one for each modality, and passes whichever of `sfreq`, `channels`,
-    `modality` and `margin` the constructor names. One that names `margin` gets trials with
-    that many samples of context at each end, and crops them itself.
+    A subclass sets `kind`, and writes `forward` and `axes`. `forward` maps float32 (batch,
+    channels, time) to (batch, *shape), and must treat each trial alone, as folds share its output.
+    eegdl makes one for each modality, and passes whichever of `sfreq`, `channels` (names),
+    `modality` and `margin` the constructor names. One that names `margin` gets trials with that
+    many samples of context at each end, and crops them itself. One that changes the rate sets
+    `output_sfreq`.
+
+    Attributes:
+        kind: what a trial becomes. "signal" is (channels, time), "bands" (bands, channels, time),
+            "image" (planes, rows, columns), "covariance" (matrices, channels, channels), and
+            "features" any shape.
     """
 
     kind: ClassVar[Kind]
@@ -35,7 +38,11 @@ class Transform(nn.Module):
         self._constants: dict[Hashable, Tensor] = {}
 
     def axes(self, channels: Sequence[str], n_times: int) -> Axes:
-        """Name each axis of one trial's output, and each position along it."""
+        """Name each axis of one trial's output, and each position along it.
+
+        `channels` and `n_times` describe the input. The lists' lengths are the output's shape; a
+        last axis with "time" in its name is scaled and augmented as time.
+        """
         raise NotImplementedError
 
     def feature_names(self, channels: Sequence[str], n_times: int) -> list[str]:

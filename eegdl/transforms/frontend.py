@@ -4,14 +4,16 @@ import inspect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from eegdl.catalogue import Choice
-from eegdl.errors import check_choice
+from eegdl import catalogue
+from eegdl.catalogue import Choice, Spec
+from eegdl.errors import InputError, check_choice
 from eegdl.transforms.base import Kind, Transform
-from eegdl.trials import Signal
+from eegdl.trials import Layout
 
 LOG_FLOOR = 1e-10
 """Relative to the trial's largest value, so that results do not depend on the unit."""
@@ -21,30 +23,20 @@ CLIP = 20.0
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The form of one modality's trials; `n_times` includes the margin."""
-
-    sfreq: float
-    channels: tuple[str, ...]
-    n_times: int
-    tmin: float
-    margin: tuple[int, int]
-
-    @classmethod
-    def of(cls, signal: Signal) -> "Layout":
-        n_times = signal.data.shape[-1]
-        return cls(float(signal.sfreq), signal.channels, n_times, signal.tmin, signal.margin)
-
-    @property
-    def n_inner(self) -> int:
-        return self.n_times - sum(self.margin)
-
-
-@dataclass(frozen=True)
 class Scope:
     """The option that every transform takes: which of the data's modalities it uses."""
 
     modalities: list[str] | None = None
+
+
+def resolve_transform(spec: Spec | None, default: Spec = "raw") -> Choice:
+    choice = catalogue.resolve("transform", spec, default, (Scope,))
+    target = choice.target
+    if not (isinstance(target, type) and issubclass(target, Transform) and hasattr(target, "kind")):
+        raise InputError(
+            f"transform={choice.name} must be a subclass of eegdl.transforms.Transform with a kind."
+        )
+    return choice
 
 
 class Frontend(nn.Module):
@@ -70,6 +62,8 @@ class Frontend(nn.Module):
         self.axes = [t.axes(at.channels, self._length(at)) for t, at in pairs]
         self.shapes = [tuple(map(len, axes.values())) for axes in self.axes]
         self.rates = [getattr(t, "output_sfreq", at.sfreq) for t, at in pairs]
+        last_axis = list(self.axes[0])[-1]
+        self.has_time_axis = self.kind in ("signal", "bands") or "time" in last_axis
 
     def _length(self, layout: Layout) -> int:
         return layout.n_times if self.uses_margin else layout.n_inner
@@ -77,6 +71,48 @@ class Frontend(nn.Module):
     @property
     def n_values(self) -> int:
         return sum(math.prod(shape) for shape in self.shapes)
+
+    def joined_shape(self, flat_bands: bool = False) -> tuple[int, ...]:
+        """The shape of one trial, with the modalities stacked along their first axis."""
+        shapes = self.shapes
+        if flat_bands and self.kind == "bands":
+            shapes = [(bands * channels, times) for bands, channels, times in shapes]
+        if len({shape[1:] for shape in shapes}) > 1:
+            found = ", ".join(map("{} {}".format, self.layouts, shapes))
+            raise InputError(
+                f"This model needs one shape for all modalities, but transform={self.choice.name} "
+                f"gives {found}. Choose with data.modalities, or use model=multibranch, svm or "
+                "auto."
+            )
+        return (sum(shape[0] for shape in shapes), *shapes[0][1:])
+
+    def sizes(self, branched: bool) -> dict[str, Any]:
+        """What a network's constructor is told of the inputs that `arrange` gives it."""
+        if branched:
+            return {
+                "n_bands": [math.prod(shape[:-2]) for shape in self.shapes],
+                "n_channels": [shape[-2] for shape in self.shapes],
+                "n_times": [shape[-1] for shape in self.shapes],
+                "modalities": list(self.layouts),
+            }
+        shape = self.joined_shape(flat_bands=True)
+        shape = shape if len(shape) > 1 else (1, *shape)
+        names = [name for at in self.layouts.values() for name in at.channels]
+        return {
+            "n_channels": shape[0],
+            "n_rows": shape[1],
+            "n_times": shape[-1],
+            "sfreq": self.rates[0],
+            "channel_names": names if len(names) == shape[0] else None,
+        }
+
+    def arrange(self, outputs: Sequence[Tensor], branched: bool) -> Tensor | list[Tensor]:
+        """Join the modalities, and bands, in the way that a network takes them."""
+        if branched:
+            return list(outputs)
+        parts = [x.flatten(1, 2) if self.kind == "bands" else x for x in outputs]
+        joined = parts[0] if len(parts) == 1 else torch.cat(parts, dim=1)
+        return joined if joined.ndim > 2 else joined.unsqueeze(1)
 
     def feature_names(self) -> list[str]:
         return [
@@ -124,9 +160,8 @@ class Moments:
     def result(self) -> tuple[Tensor, Tensor]:
         total = sum(n for n, _, _ in self.parts)
         mean = torch.stack([m * (n / total) for n, m, _ in self.parts]).sum(0)
-        variance = torch.stack([(v + (m - mean) ** 2) * (n / total) for n, m, v in self.parts]).sum(
-            0
-        )
+        spreads = [(v + (m - mean) ** 2) * (n / total) for n, m, v in self.parts]
+        variance = torch.stack(spreads).sum(0)
         if self.kind == "bands":
             variance = variance.mean(1, keepdim=True).expand_as(mean)
         std = variance.sqrt()

@@ -9,8 +9,8 @@ import yaml
 from eegdl import catalogue
 from eegdl.cli.main import GROUPS, main
 from eegdl.cli.train import KEYS
-from eegdl.evaluation.folder import Run
-from eegdl.evaluation.settings import Settings
+from eegdl.runs.folder import Run
+from eegdl.runs.settings import Settings
 from tests.factories import REPOSITORY, write_recording
 
 
@@ -28,7 +28,7 @@ def test_help_lists_every_choice_without_importing_anything_slow():
 
 
 def test_the_command_line_and_python_have_the_same_keys():
-    assert set(KEYS) - {"data", "experiment"} == set(Settings.keys())
+    assert set(KEYS) - {"data", "experiment", "callbacks", "logger"} == set(Settings.keys())
 
 
 @pytest.mark.parametrize("group", ["data", "model", "transform", "head", "protocol", "experiment"])

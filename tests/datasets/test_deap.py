@@ -38,19 +38,19 @@ def test_options_apply_alike_in_training_and_prediction(tmp_path, options, expec
     labels[:, 2] = 1, 4.5, 4.51, 8
     savemat(tmp_path / "s01.mat", {"data": np.ones((4, 40, 400)), "labels": labels})
     options = {"rating": "dominance", **options}
-    for (take,) in (
-        deap.find(tmp_path, **options).takes(),
-        deap.read_takes(tmp_path / "s01.mat", **options),
+    for (labelled,) in (
+        deap.find(tmp_path, **options).recordings(),
+        deap.read_recordings(tmp_path / "s01.mat", **options),
     ):
-        assert take.devices[0].table.set_index("stimulus")["label"].to_dict() == expected
+        assert labelled.devices[0].table.set_index("stimulus")["label"].to_dict() == expected
 
 
 def test_file_without_labels_can_be_predicted_but_not_learnt(tmp_path):
     (tmp_path / "s01.dat").write_bytes(pickle.dumps({"data": np.ones((3, 40, 400))}))
-    (take,) = deap.read_takes(tmp_path / "s01.dat")
-    assert list(take.devices[0].table["label"]) == [""] * 3
+    (labelled,) = deap.read_recordings(tmp_path / "s01.dat")
+    assert list(labelled.devices[0].table["label"]) == [""] * 3
     with pytest.raises(InputError, match="s01.dat has no `labels`"):
-        list(deap.find(tmp_path).takes())
+        list(deap.find(tmp_path).recordings())
 
 
 @pytest.mark.parametrize(
@@ -68,4 +68,4 @@ def test_file_without_labels_can_be_predicted_but_not_learnt(tmp_path):
 def test_refusals(tmp_path, options, cause):
     write_deap(tmp_path, [1], seconds=1)
     with pytest.raises(InputError, match=cause):
-        list(deap.find(**{"root": tmp_path} | options).takes())
+        list(deap.find(**{"root": tmp_path} | options).recordings())

@@ -9,13 +9,15 @@ from tests.datasets.layouts import cell, write_dryad, write_mat73
 
 def test_a_column_is_a_person_and_each_recording_has_its_rate(tmp_path):
     planted = write_dryad(tmp_path, people=4, seconds=2)
-    takes = list(dryad.find(tmp_path).takes())
-    assert [take.subject for take in takes] == list("1123455678")
-    assert [take.session for take in takes] == list("1211112111")
-    assert [take.label for take in takes] == ["alzheimer"] * 5 + ["control"] * 5
-    alone = [*dryad.read_takes(tmp_path / "controls_c1_new.mat")]
-    for take, (_, _, rate, samples) in zip(takes + alone, planted + planted[5:], strict=True):
-        eeg = take.devices[0].signals["eeg"]
+    recordings = list(dryad.find(tmp_path).recordings())
+    assert [labelled.subject for labelled in recordings] == list("1123455678")
+    assert [labelled.session for labelled in recordings] == list("1211112111")
+    assert [labelled.label for labelled in recordings] == ["alzheimer"] * 5 + ["control"] * 5
+    alone = [*dryad.read_recordings(tmp_path / "controls_c1_new.mat")]
+    for labelled, (_, _, rate, samples) in zip(
+        recordings + alone, planted + planted[5:], strict=True
+    ):
+        eeg = labelled.devices[0].signals["eeg"]
         assert eeg.sfreq == rate
         np.testing.assert_array_equal(eeg.data, samples.T.astype(np.float32))
 
@@ -31,7 +33,7 @@ def test_short_recordings_are_left_out_with_a_note(tmp_path):
     grid = cell([np.ones((400, 19)), np.ones((100, 19))]).T
     write_mat73(tmp_path / "mci_c1_new.mat", {"mci_r": {"G": grid, "g": 200}})
     dataset = dryad.find(tmp_path, segment=1)
-    assert [take.subject for take in dataset.takes()] == ["1"]
+    assert [labelled.subject for labelled in dataset.recordings()] == ["1"]
     assert "1 recordings under 1 s are left out" in dataset.notes[-1]
 
 

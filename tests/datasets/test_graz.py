@@ -45,9 +45,9 @@ def test_gdf_is_in_microvolts_however_the_header_spells_them(tmp_path):
 
 def test_gaps_between_gdf_runs_do_not_reach_the_signal(tmp_path):
     write_graz(tmp_path, form="gdf")
-    takes = [*bci2a.find(tmp_path).takes(), *bci2a.read_takes(tmp_path / "A01T.gdf")]
-    assert min(take.devices[0].signals["eeg"].data.min() for take in takes) > -50
-    assert takes[-1].devices[0].gaps == [1.2, 33.2]
+    recordings = [*bci2a.find(tmp_path).recordings(), *bci2a.read_recordings(tmp_path / "A01T.gdf")]
+    assert min(labelled.devices[0].signals["eeg"].data.min() for labelled in recordings) > -50
+    assert recordings[-1].devices[0].gaps == [1.2, 33.2]
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -58,8 +58,8 @@ def test_one_file_is_read_as_in_training_without_labels(tmp_path, form):
     if form == "epochs":
         savemat(path, {"data": loadmat(path)["data"]})
     first_samples = []
-    for take in bci2a.read_takes(path):
-        (device,) = take.devices
+    for labelled in bci2a.read_recordings(path):
+        (device,) = labelled.devices
         eeg = device.signals["eeg"].data
         if form == "epochs":
             assert device.classes == []
@@ -156,7 +156,7 @@ def test_2a_downloads_must_match_the_published_checksums(server):
 
 def test_mat_files_are_read_without_mne(tmp_path):
     write_graz(tmp_path, "bci2b")
-    code = "import sys; from eegdl.datasets.bci2b import find; list(find(sys.argv[1]).takes())"
+    code = "import sys; from eegdl.datasets.bci2b import find; list(find(sys.argv[1]).recordings())"
     subprocess.run(
         [sys.executable, "-c", f"{code}; assert 'mne' not in sys.modules", tmp_path], check=True
     )
@@ -166,9 +166,9 @@ def test_real_label_files(real_data, tmp_path):
     shutil.copytree(real_data / "bci2a_labels", tmp_path / "labels")
     labels = loadmat(tmp_path / "labels/A04E.mat")["classlabel"].ravel()
     write_gdf(tmp_path / "A04E.gdf", np.ones((25, 3000)), [(10 * i, 783) for i in range(288)])
-    (take,) = bci2a.find(tmp_path, download=False, sessions=["E"]).takes()
-    assert (take.subject, take.held_out) == ("4", True)
-    assert [event.name for event in take.devices[0].events] == list(GRAZ_CLASSES[labels - 1])
+    (labelled,) = bci2a.find(tmp_path, download=False, sessions=["E"]).recordings()
+    assert (labelled.subject, labelled.held_out) == ("4", True)
+    assert [event.name for event in labelled.devices[0].events] == list(GRAZ_CLASSES[labels - 1])
 
 
 def test_real_cut_epochs(real_data):

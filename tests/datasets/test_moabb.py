@@ -33,8 +33,8 @@ def test_trials_are_the_interval_that_the_set_defines(datasets, monkeypatch):
 
 
 def test_the_fake_set_and_a_wrong_name(datasets):
-    takes = list(moabb.find(subjects=[1], dataset="FakeDataset").takes())
-    assert [take.session + take.run for take in takes] == ["00", "01", "10", "11"]
+    recordings = list(moabb.find(subjects=[1], dataset="FakeDataset").recordings())
+    assert [labelled.session + labelled.run for labelled in recordings] == ["00", "01", "10", "11"]
     with pytest.raises(InputError, match="Did you mean BNCI2014_001"):
         moabb.find(dataset="BNCI2014-001")
 

@@ -13,8 +13,11 @@ def test_downloads_once_and_gives_each_file_to_one_person(server):
             archive.writestr(name, "1.5\n" * 16 * 7680)
     with pytest.raises(InputError, match="data.download=false"):
         msu.find(mirror=server.url, download=False)
-    takes = msu.find(mirror=server.url).takes()
-    assert [(take.subject, take.label) for take in takes] == [("S1W", "norm"), ("02w1", "sch")]
+    recordings = msu.find(mirror=server.url).recordings()
+    assert [(labelled.subject, labelled.label) for labelled in recordings] == [
+        ("S1W", "norm"),
+        ("02w1", "sch"),
+    ]
     assert len(msu.find(subjects=["s1w"], mirror=server.url).files) == 1
     assert server.requests == ["norm.zip", "sch.zip"]
 

@@ -34,14 +34,14 @@ def test_missing_and_truncated_runs_are_named(tmp_path, server):
     path = tmp_path / "S001/S001R12.edf"
     path.write_bytes((server.folder / "S001/S001R12.edf").read_bytes()[:-3000])
     with pytest.raises(InputError, match="S001R12.edf is cut short"):
-        list(physionet.find(tmp_path).takes())
+        list(physionet.find(tmp_path).recordings())
 
 
 def test_renamed_file_gives_its_cues_without_classes(tmp_path):
     write_physionet(tmp_path, runs=[4])
     path = tmp_path / "S001/S001R04.edf"
-    (named,) = physionet.read_takes(path)
-    (renamed,) = physionet.read_takes(path.rename(tmp_path / "mine.edf"))
+    (named,) = physionet.read_recordings(path)
+    (renamed,) = physionet.read_recordings(path.rename(tmp_path / "mine.edf"))
     assert set(named.devices[0].cues) == {"left_hand", "right_hand"}
     assert [(e.onset, e.name) for e in renamed.devices[0].events] == [
         (e.onset, "") for e in named.devices[0].events

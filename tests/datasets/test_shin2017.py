@@ -43,10 +43,10 @@ def test_markers_that_disagree_or_are_misplaced_are_refused(tmp_path):
     write_shin(tmp_path, subjects=(1, 2), trials=2)
     shutil.copy(tmp_path / "NIRS/subject 02/mrk.mat", tmp_path / "NIRS/subject 01")
     with pytest.raises(InputError, match="mrk.mat disagree"):
-        list(shin2017.find(tmp_path).takes())
+        list(shin2017.find(tmp_path).recordings())
     shutil.copy(tmp_path / "NIRS/subject 02/mrk.mat", tmp_path / EEG)
     with pytest.raises(InputError, match="mrk.mat.*16 or 32"):
-        list(shin2017.find(tmp_path).takes())
+        list(shin2017.find(tmp_path).recordings())
 
 
 def test_download_waits_for_the_licence(tmp_path, server):
@@ -59,7 +59,7 @@ def test_download_waits_for_the_licence(tmp_path, server):
     assert server.requests == []
     files = shin2017.find(accept_licence=True, **options).files
     files[0].write_bytes(b"damaged")
-    assert len(list(shin2017.find(**options).takes())) == 3
+    assert len(list(shin2017.find(**options).recordings())) == 3
     assert server.requests == ["EEG/EEG_01-05.zip", "NIRS/NIRS_01-29.zip"]
 
 
@@ -67,13 +67,15 @@ def test_download_waits_for_the_licence(tmp_path, server):
 def test_either_file_leads_to_both_devices(tmp_path, nested):
     write_shin(tmp_path, subjects=(1, 2), trials=2, nested=nested)
     dataset = shin2017.find(tmp_path, [2])
-    expected = [[device.events for device in take.devices] for take in dataset.takes()]
+    expected = [[device.events for device in labelled.devices] for labelled in dataset.recordings()]
     for path in dataset.files[::2]:
-        takes = shin2017.read_takes(path)
-        assert [[device.events for device in take.devices] for take in takes] == expected
+        recordings = shin2017.read_recordings(path)
+        assert [
+            [device.events for device in labelled.devices] for labelled in recordings
+        ] == expected
     shutil.rmtree(tmp_path / "EEG")
     with pytest.raises(InputError, match="EEG files of subject 2"):
-        shin2017.read_takes(path)
+        shin2017.read_recordings(path)
 
 
 def test_real_markers(real_data, tmp_path):

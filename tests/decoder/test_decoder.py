@@ -121,7 +121,7 @@ def test_trials_and_arrays(trained):
         decoder.predict(array[:, :2])
 
 
-SLOW = ("cnn_tfdf_paper", "multibranch_paper", "cnn2d_arch1", "cnn1d_arch1")
+SLOW = ("cnn_tfdf_paper", "multibranch_paper", "cnn2d_arch1", "cnn1d_arch1", "braindecode")
 CHOICES = [{"model": name} for name in catalogue.choices("model") if name not in SLOW]
 CHOICES += [{"model": "eegnet", "head": head} for head in ("kpca_svm", "kpca_knn")]
 CHOICES += [
@@ -145,7 +145,7 @@ def test_every_model_comes_back_from_its_file(choices, tmp_path):
     [
         ({"format_version": 99}, "upgrade eegdl"),
         ({"members": [{"model": {"name": "os.system"}}]}, "model=os.system is not valid"),
-        ({"members": [{"model": {"name": "svm", "_target_": "os.system"}}]}, "not an option"),
+        ({"members": [{"model": {"name": "svm", "_target_": "os.system"}}]}, "is not run unasked"),
         ({"padding": " " * 50_000_000}, "claims to unpack"),
     ],
     ids=["newer", "name", "target", "bomb"],
@@ -166,7 +166,7 @@ def test_an_estimator_that_names_code_is_refused(tmp_path):
         tmp_path / "x.eegdl",
         lambda name, old: content if name.endswith(".skops") else old,
     )
-    with pytest.raises(InputError, match="never stores"):
+    with pytest.raises(InputError, match="_io.open, which is outside eegdl"):
         Decoder.load(path)
 
 

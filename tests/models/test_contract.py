@@ -5,7 +5,7 @@ from torch.utils.data import DataLoader, TensorDataset
 
 from eegdl import models
 from eegdl.models.base import rate_factor
-from eegdl.models.stacks import MaskDropout
+from eegdl.models.dropout import MaskDropout
 from eegdl.training.trainers import quiet
 
 NETWORKS = [getattr(models, name) for name in models.__all__]

@@ -5,8 +5,9 @@ from torch.testing import assert_close
 
 from eegdl.errors import InputError
 from eegdl.models.atcnet import ATCNet
+from eegdl.models.dropout import dropout
 from eegdl.models.eegnet import EEGNet
-from eegdl.models.fast_layers import SpatioTemporalFilter, dropout
+from eegdl.models.fast_layers import SpatioTemporalFilter
 
 both_networks = pytest.mark.parametrize("build", [EEGNet, ATCNet])
 

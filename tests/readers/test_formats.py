@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
+from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError
-from eegdl.readers.discovery import find_recordings
 from eegdl.readers.formats import companions, read
 from tests.readers.writers import mne_raw, noise, write_csv, write_xdf
 

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from eegdl.cli.main import main
-from eegdl.evaluation.folder import Run
 from eegdl.report.comparing import print_sweep
 from eegdl.report.naming import run_names
 from eegdl.report.table import Table
+from eegdl.runs.folder import Run
 from tests import factories
 from tests.report.pages import Page, figure_texts
 

@@ -9,8 +9,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams import metadata
 
 from eegdl import Trials, load
-from eegdl.evaluation.folder import Run
 from eegdl.report.writing import write_report
+from eegdl.runs.folder import Run
 from eegdl.storage import read_json, write_json
 from tests import factories
 from tests.report.pages import Page, figure_texts

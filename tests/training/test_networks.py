@@ -4,14 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-from eegdl import InputError, Trials
-from eegdl.training.datamodule import TrialDataModule
+from eegdl import EEGDataModule, InputError, Trials
+from eegdl.splits.fold import HIDDEN
 from eegdl.training.fitting import fit
-from eegdl.training.pipelines import NetworkPipeline
-from eegdl.training.side import HIDDEN
-from eegdl.transforms.augmentation import Augmentation
 from eegdl.transforms.scalogram import Scalogram
-from tests.factories import SMALL_CNN, SMALL_IMAGE, first_side, planted, probabilities, run
+from tests.factories import SMALL_CNN, SMALL_IMAGE, first_fold, planted, probabilities, run
 
 
 def small(**model):
@@ -27,7 +24,7 @@ def transformed_rows(monkeypatch):
 
 def test_scalograms_are_made_once_unless_something_random_comes_first(transformed_rows):
     plain, augmented = (
-        first_side(planted(), **small(shift=0.1, noise=noise)) for noise in (0, 0.1)
+        first_fold(planted(), **small(shift=0.1, noise=noise)) for noise in (0, 0.1)
     )
     transformed_rows.clear()
     fit(*plain)
@@ -47,15 +44,14 @@ def test_streaming_gives_the_predictions_of_resident_inputs(tmp_path):
     assert resident.metrics["accuracy"] > 0.9
 
 
-def test_batches_are_made_on_the_stores_device():
-    plan, side = first_side(planted(), **small())
-    side.store.device = torch.device("meta")
-    pipeline = NetworkPipeline(plan, side.store.frontend(plan.transform), 2)
-    for augmentation in (Augmentation(), Augmentation(1, 0.1, 0.1, 0.1)):
-        data = TrialDataModule(pipeline.to("meta"), side, 8, augmentation)
-        data.setup("fit")
-        inputs, target = data._training_batch(np.arange(8))
-        assert inputs.is_meta and target.is_meta and inputs.shape == (8, 3, 8, 8)
+@pytest.mark.parametrize("strength", [0, 0.1])
+def test_batches_are_made_on_the_stores_device(strength):
+    augmentation = dict.fromkeys(["recombine", "shift", "channel_dropout", "noise"], strength)
+    data = EEGDataModule(planted(), SMALL_IMAGE, batch_size=8, augmentation=augmentation)
+    data.store.move_to(torch.device("meta"))
+    for loader in (data.train_dataloader(), data.val_dataloader(), data.test_dataloader()):
+        inputs, target = next(iter(loader))
+        assert inputs.is_meta and target.is_meta and inputs.shape[1:] == (3, 8, 8)
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
@@ -77,19 +73,21 @@ def test_the_transform_stays_in_float32_under_mixed_precision(tmp_path, monkeypa
 
 
 def test_early_stopping_restores_the_best_epoch():
-    plan, side = first_side(planted(trials=40, effect=0), **small(epochs=60, patience=3))
-    side.workshop.trainer["precision"] = "32-true"
-    blend = fit(plan, side)
-    losses = [epoch["validation/loss"] for epoch in side.details["history"]["fit"]]
+    plan, store, fold, options = first_fold(
+        planted(trials=40, effect=0), **small(epochs=60, patience=3)
+    )
+    options.arguments["precision"] = "32-true"
+    blend = fit(plan, store, fold, options)
+    losses = [epoch["validation/loss"] for epoch in options.details["history"]["fit"]]
     assert len(losses) == np.argmin(losses) + 4 < 60
-    _, held = side.split(5)
-    likelihood = side.store.probabilities(blend, held)[np.arange(len(held)), side.labels[held]]
+    held = fold.inner(5).test
+    likelihood = store.probabilities(blend, held)[np.arange(len(held)), fold.labels[held]]
     assert -np.log(likelihood).mean() == pytest.approx(min(losses), abs=1e-4)
 
 
 def test_weight_averaging_is_the_mean_of_the_last_epochs():
     def bias(**model):
-        blend = fit(*first_side(planted(), **small(schedule="constant", **model)))
+        blend = fit(*first_fold(planted(), **small(schedule="constant", **model)))
         return blend.members[0].network.classifier.bias
 
     torch.testing.assert_close(bias(epochs=4, average=0.5), (bias(epochs=3) + bias(epochs=4)) / 2)
@@ -97,7 +95,7 @@ def test_weight_averaging_is_the_mean_of_the_last_epochs():
 
 def test_class_weights_balance_the_training_side():
     trials = planted().with_labels(np.tile(["a", "a", "a", "b"], 10))
-    weights = fit(*first_side(trials, **small(epochs=1))).members[0].network.class_weights
+    weights = fit(*first_fold(trials, **small(epochs=1))).members[0].network.class_weights
     assert weights[1] / weights[0] == pytest.approx(3)
 
 
@@ -108,19 +106,19 @@ def test_other_optimisers_learn(optimizer, tmp_path):
 
 
 def test_an_ensemble_has_different_members():
-    first, second = fit(*first_side(planted(), **small(ensemble=2, epochs=1))).members
+    first, second = fit(*first_fold(planted(), **small(ensemble=2, epochs=1))).members
     assert not torch.equal(first.network.classifier.bias, second.network.classifier.bias)
 
 
 def test_pretraining_is_shared_and_sees_no_test_or_validation_label(tmp_path):
     trials = planted(subjects=3)
-    _, side = first_side(trials, **small())
+    side = first_fold(trials, **small())[2].training_side()
     assert np.array_equal(side.labels == HIDDEN, trials.table["held_out"])
-    rest, held = side.split(5)
+    rest, held = side.inner(5).training_side(), side.inner(5).test
     assert np.all(rest.labels[held] == HIDDEN) and len(rest.pool) == 48
     result = run(trials, tmp_path, **small(pretrain=6, epochs=1))
     events = [path.read_bytes() for path in tmp_path.glob("tensorboard/*/events*")]
-    assert sorted(b"pretrain" in content for content in events) == [False, False, True]
+    assert sorted(b"pretrain" in content for content in events) == [False, False, False, True]
     assert result.metrics["accuracy"] > 0.9
 
 

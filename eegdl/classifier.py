@@ -1,0 +1,156 @@
+"""`Classifier`: any of eegdl's models as a scikit-learn estimator."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
+
+from eegdl.catalogue import Spec
+from eegdl.errors import InputError
+from eegdl.runs.settings import Settings
+from eegdl.runs.study import Study
+from eegdl.training.trainers import TrainerOptions, device_at, device_ids
+from eegdl.trials import Trials, as_name
+
+
+class Classifier(ClassifierMixin, BaseEstimator):
+    """Fits one decoder on all that it is given, and writes nothing.
+
+    `X` is an array (trials, channels, samples) of EEG, `mne.Epochs` or `Trials`. The caller makes
+    the splits, so eegdl's guards against leaks do not apply: keep people and runs together with
+    one of scikit-learn's group splitters.
+
+    Args:
+        model: as for `evaluate`.
+        sfreq: the rate of an array, in Hz.
+        transform: as for `evaluate`.
+        head: as for `evaluate`.
+        trainer: as for `evaluate`, on one device.
+        channels: the names of an array's channels.
+        unit: an array's unit: V, mV, uV or nV. None is uV.
+        seed: fixes the first weights, the order of the batches and any validation split.
+
+    Attributes:
+        classes_: (n_classes,) the labels, sorted, in the order of `predict_proba`'s columns.
+        decoder_: the fitted `Decoder`, which can be saved.
+    """
+
+    def __init__(
+        self,
+        model: Spec = "auto",
+        sfreq: float | None = None,
+        *,
+        transform: Spec | None = None,
+        head: Spec | None = None,
+        trainer: Spec | None = None,
+        channels: Sequence[str] | None = None,
+        unit: str | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.model = model
+        self.sfreq = sfreq
+        self.transform = transform
+        self.head = head
+        self.trainer = trainer
+        self.channels = channels
+        self.unit = unit
+        self.seed = seed
+
+    def fit(self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None) -> Self:
+        """Fit on all trials.
+
+        Args:
+            X: (trials, channels, samples), `mne.Epochs` or `Trials`.
+            y: (trials,) labels. `Epochs` and `Trials` have their own, if it is left out.
+            groups: (trials,) whose each trial is. Where labels belong to people, validation
+                inside the model then holds out whole people.
+        """
+        self.fitted_on_array_ = _is_array(X)
+        if self.fitted_on_array_:
+            if self.sfreq is None or y is None:
+                raise InputError(
+                    "An array needs its rate and labels: Classifier(sfreq=250).fit(X, y)."
+                )
+            trials = Trials.from_arrays(X, sfreq=self.sfreq, channels=self.channels, unit=self.unit)
+        else:
+            trials = _as_trials(X)
+        labels = np.asarray(trials.table["label"].tolist() if y is None else y)
+        for name, values in {"y": labels, "groups": groups}.items():
+            if values is not None and np.shape(values) != (len(trials),):
+                raise InputError(
+                    f"{name} has shape {np.shape(values)}; X has {len(trials)} trials."
+                )
+        check_classification_targets(labels)
+        if groups is not None:
+            table = trials.table.assign(subject=np.asarray(groups))
+            trials = Trials(trials.signals, table, trials.origin)
+        settings = Settings(
+            self.model, "all", self.transform, self.head, self.trainer, seed=self.seed
+        )
+        first, *others = device_ids(settings.trainer_options)
+        if others:
+            raise InputError("Classifier trains on one device; use evaluate for several.")
+        study = Study(trials.with_labels(labels), settings)
+        options = TrainerOptions(settings.trainer_options)
+        self.decoder_ = study.fit(
+            study.store(device_at(options.arguments, first)), study.folds[0], options
+        )
+        for member in self.decoder_.blend.members:
+            member.cpu()
+        self.classes_ = np.unique(labels)
+        for text in dict.fromkeys(study.warnings + options.details.get("warnings", [])):
+            warnings.warn(text, stacklevel=2)
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Give (trials, n_classes) probabilities of `X`, which has a form that `fit` takes."""
+        check_is_fitted(self, "decoder_")
+        source: Any
+        if not _is_array(X):
+            source = _as_trials(X)
+        elif self.fitted_on_array_ or self.unit:
+            source = Trials.from_arrays(X, sfreq=1, unit=self.unit).signals["eeg"].data
+        else:
+            raise InputError(
+                "It was fitted on Epochs or Trials; give those, or set the array's unit."
+            )
+        columns = [self.decoder_.classes.index(as_name(label)) for label in self.classes_]
+        return self.decoder_.predict_proba(source)[:, columns]
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Give the (trials,) likeliest labels of `X`."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+
+def _is_array(X: Any) -> bool:
+    first = X[0] if isinstance(X, list) and X else X
+    return not (isinstance(first, Trials) or hasattr(first, "event_id"))
+
+
+def _as_trials(X: Any) -> Trials:
+    """scikit-learn's splitters hand over a list, with each epoch or trial on its own."""
+    if not isinstance(X, list):
+        return X if isinstance(X, Trials) else Trials.from_epochs(X)
+    if not isinstance(X[0], Trials):
+        import mne
+
+        with warnings.catch_warnings(action="ignore"):  # It drops annotations, and says so.
+            return Trials.from_epochs(mne.concatenate_epochs(X, add_offset=False, verbose="error"))
+    signals = {
+        modality: replace(signal, data=np.concatenate([x.signals[modality].data for x in X]))
+        for modality, signal in X[0].signals.items()
+    }
+    return Trials(signals, pd.concat([x.table for x in X]), X[0].origin)

@@ -1,0 +1,117 @@
+"""Simulated imagery of either hand, recorded by EEG and fNIRS on separate clocks.
+
+How clearly a trial favours its hemisphere is drawn anew for each device, so the two err on
+different trials and are worth fusing.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from eegdl.datasets.simulated import sources as sim
+from eegdl.discovery.dataset import Dataset, LabelledRecording, Subjects
+from eegdl.readers.recording import Event, Recording
+from eegdl.trials import Signal
+
+CLASSES = ("left_hand", "right_hand")
+EEG_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "Pz")
+NIRS_CHANNELS = ("FC3", "C3", "CP3", "FC4", "C4", "CP4")
+EEG_SFREQ, NIRS_SFREQ = 200.0, 10.0
+TASK_SECONDS = 10.0
+
+_HEMISPHERES = sim.positions(["C4", "C3"])  # Opposite to the hands of CLASSES.
+_PADDING_SECONDS = 40
+_NIRS_CLOCK_RATE = 1.0005
+
+
+def find(
+    subjects: Subjects = None,
+    sessions: int = 3,
+    trials: int = 40,
+    effect: float = 1.0,
+    seed: int = 0,
+) -> Dataset:
+    """Simulate `trials` trials a session; `effect` scales the difference between hemispheres."""
+    chosen = sim.check_study(subjects, 3, effect, seed)
+    sim.check_sessions(sessions, trials, len(CLASSES))
+
+    def recordings() -> Iterator[LabelledRecording]:
+        for subject in chosen:
+            for session in range(1, sessions + 1):
+                rng = sim.stream(seed, subject, session)
+                label, run, stimulus = sim.schedule(rng, trials, len(CLASSES))
+                for number in np.unique(run):
+                    person, rows = sim.stream(seed, subject), run == number
+                    devices = _run(person, rng, label[rows], stimulus[rows], effect)
+                    yield LabelledRecording(
+                        devices, "simulated", str(subject), str(session), str(number)
+                    )
+
+    return Dataset([], recordings, simulated=True, protocol="cross_session")
+
+
+def _run(
+    person: np.random.Generator,
+    rng: np.random.Generator,
+    label: np.ndarray,
+    stimulus: np.ndarray,
+    effect: float,
+) -> tuple[Recording, ...]:
+    cues = np.cumsum(rng.uniform(25, 27, len(label)))
+    clocks = cues + rng.uniform(5, 8), cues * _NIRS_CLOCK_RATE + rng.uniform(15, 25)
+    devices = []
+    for simulate, onsets in zip((_eeg, _nirs), clocks, strict=True):
+        lean = 0.85 * effect * (1 - 2 * label) + rng.standard_normal(len(label))
+        signals = simulate(person, rng, onsets, np.stack([lean, -lean]))
+        events = [
+            Event(float(onset), CLASSES[k], TASK_SECONDS, stimulus=str(shown))
+            for onset, k, shown in zip(onsets, label, stimulus, strict=True)
+        ]
+        devices.append(Recording(signals, events, {name: name for name in CLASSES}))
+    return tuple(devices)
+
+
+def _task_levels(onsets: np.ndarray, levels: np.ndarray, sfreq: float) -> np.ndarray:
+    """A (hemispheres, time) course that holds each trial's levels during its task, else zero."""
+    seconds = 20 * math.ceil((onsets[-1] + _PADDING_SECONDS) / 20)  # A length quick to transform.
+    course = np.zeros((len(levels), round(seconds * sfreq)), dtype=np.float32)
+    for onset, level in zip(onsets, levels.T, strict=True):
+        course[:, round(onset * sfreq) : round((onset + TASK_SECONDS) * sfreq)] = level[:, None]
+    return course
+
+
+def _eeg(
+    person: np.random.Generator, rng: np.random.Generator, onsets: np.ndarray, lean: np.ndarray
+) -> dict[str, Signal]:
+    suppression = _task_levels(onsets, 0.3 + 0.13 * lean, EEG_SFREQ)
+    shape = suppression.shape
+    sources = 12 * sim.rhythm(rng, shape, EEG_SFREQ, person.uniform(9.5, 12), 1.2)
+    sources += 7 * sim.rhythm(rng, shape, EEG_SFREQ, person.uniform(18, 24), 3)
+    mixing = sim.spread(EEG_CHANNELS, _HEMISPHERES + person.normal(0, 0.25, (2, 2)))
+    eeg = sim.background(rng, EEG_CHANNELS, (len(EEG_CHANNELS), shape[1]), EEG_SFREQ)
+    eeg += mixing @ (sources * np.exp(-suppression))
+    return {"eeg": Signal(eeg, EEG_SFREQ, EEG_CHANNELS)}
+
+
+def _nirs(
+    person: np.random.Generator, rng: np.random.Generator, onsets: np.ndarray, lean: np.ndarray
+) -> dict[str, Signal]:
+    activity = _task_levels(onsets, 0.5 + 0.4 * lean, NIRS_SFREQ)
+    n_times = activity.shape[1]
+    # Two gamma densities: a peak at 5 s and a later undershoot (Friston et al., 1998).
+    t = np.arange(0, 30, 1 / NIRS_SFREQ)
+    kernel = np.exp(-t) * (t**5 / math.gamma(6) - t**15 / math.gamma(16) / 6)
+    response = np.stack([np.convolve(row, kernel / kernel.sum())[:n_times] for row in activity])
+    response = sim.spread(NIRS_CHANNELS, _HEMISPHERES + person.normal(0, 0.25, (2, 2))) @ response
+    # Mayer waves, breathing and pulse reach every channel alike.
+    systemic = sum(
+        size * sim.rhythm(rng, (n_times,), NIRS_SFREQ, centre, centre / 8)
+        for size, centre in ((0.15, 0.1), (0.08, 0.25), (0.15, 1.1))
+    )
+    signals = {}
+    for modality, gain, noise in (("hbo", 1.0, 0.2), ("hbr", -0.35, 0.08)):
+        drift = noise * sim.pink_noise(rng, response.shape, NIRS_SFREQ, knee=0.02)
+        data = (gain * (response + systemic) + drift).astype(np.float32)
+        signals[modality] = Signal(data, NIRS_SFREQ, NIRS_CHANNELS, "uM")
+    return signals

@@ -1,0 +1,32 @@
+"""Making any scikit-learn classifier behave as eegdl's own do."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import clone
+
+from eegdl.errors import InputError
+from eegdl.outside import is_estimator
+
+
+def seeded(estimator: Any, seed: int, source: str) -> Any:
+    """An unfitted copy, in which each `random_state` that was left open is `seed`."""
+    if not (is_estimator(estimator) and hasattr(estimator, "predict")):
+        raise InputError(f"{source} gives a {type(estimator).__name__}, which is not a classifier.")
+    options = estimator.get_params()
+    open_seeds = [key for key in options if key.endswith("random_state") and options[key] is None]
+    return clone(estimator).set_params(**dict.fromkeys(open_seeds, seed))
+
+
+def probabilities(estimator: Any, features: np.ndarray) -> np.ndarray:
+    """Its probabilities; failing those, the softmax of its decision values, or its votes."""
+    if hasattr(estimator, "predict_proba"):
+        return estimator.predict_proba(features)
+    if not hasattr(estimator, "decision_function"):
+        return (estimator.predict(features)[:, None] == estimator.classes_).astype(float)
+    return from_decisions(estimator.decision_function(features))
+
+
+def from_decisions(values: np.ndarray) -> np.ndarray:
+    return softmax(np.column_stack([-values, values]) if values.ndim == 1 else values, axis=1)

@@ -1,0 +1,100 @@
+"""Checks on the signals that end in a warning, or in dropped trials where the user asks."""
+
+import hashlib
+from collections import Counter
+from pathlib import PurePath
+
+import numpy as np
+
+from eegdl.errors import InputError, listing
+from eegdl.preprocessing.options import Preprocessing
+from eegdl.trials import Trials
+
+# Typical standard deviations, wide enough for raw and filtered signals yet under a factor 1000.
+_PLAUSIBLE = {"uV": (0.3, 2000.0), "uM": (1e-3, 500.0)}
+
+
+def signal_warnings(trials: Trials, file: str) -> list[str]:
+    """Name flat channels, and amplitudes that suggest a wrong unit."""
+    warnings = []
+    for modality, signal in trials.signals.items():
+        spread = np.median(signal.data.std(axis=-1), axis=0)
+        flat = spread <= 1e-4 * np.median(spread)
+        if flat.any():
+            names = listing(np.array(signal.channels)[flat])
+            warnings.append(f"{file}: flat {modality} channel {names}; see data.channels.")
+        low, high = _PLAUSIBLE[signal.unit]
+        if not flat.all() and not low <= (typical := np.median(spread[~flat])) <= high:
+            warnings.append(
+                f"{file}: a typical {modality} amplitude of {typical:.3g} {signal.unit} is "
+                "implausible. Check the file's unit (data.unit), or filter out drift."
+            )
+    return warnings
+
+
+def clean_rows(trials: Trials, settled: Preprocessing) -> np.ndarray:
+    """Mask the rows that pass `data.reject` (peak to peak, in EEG) and `data.drop_artefacts`."""
+    keep = ~(trials.table["artefact"].to_numpy(bool) & settled.drop_artefacts)
+    if settled.reject and "eeg" in trials.signals:
+        keep &= np.ptp(trials.signals["eeg"].data, axis=-1).max(axis=-1) <= settled.reject
+    return keep
+
+
+def fingerprints(trials: Trials) -> np.ndarray:
+    """A 64-bit hash of each row's samples; refuses rows that are not finite."""
+    prints = np.empty(len(trials), np.int64)
+    for row in range(len(trials)):
+        digest = hashlib.sha256()
+        for modality, signal in trials.signals.items():
+            samples = np.ascontiguousarray(signal.data[row])
+            if not np.isfinite(samples).all():
+                raise InputError(
+                    f"Row {row} of the {modality} trials holds NaN or infinite values. "
+                    "Interpolate them or drop the trial."
+                )
+            digest.update(samples.data)
+        prints[row] = _as_integer(digest.digest())
+    return prints
+
+
+def source_prints(trials: Trials) -> np.ndarray | None:
+    """A hash of each row's file content and place in it, which no preprocessing changes."""
+    checksums, table = trials.origin.checksums, trials.table
+    if not checksums:
+        return None
+    contents = {
+        file: sorted(
+            x
+            for name, x in checksums.items()
+            if PurePath(name).name == PurePath(file).name
+            and (name.endswith(file) or file.endswith(name))
+        )
+        or [file, *sorted(checksums.values())]
+        for file in table["file"].unique()
+    }
+    place = (
+        table["onset"]
+        .round(2)
+        .fillna(table["trial"] - table.groupby("file")["trial"].transform("min"))
+    )
+    keys = (
+        f"{contents[file]} {at}".encode() for file, at in zip(table["file"], place, strict=True)
+    )
+    return np.array([_as_integer(hashlib.sha256(key).digest()) for key in keys])
+
+
+def _as_integer(digest: bytes) -> int:
+    return int.from_bytes(digest[:8], "little", signed=True)
+
+
+def duplicate_warnings(trials: Trials, prints: np.ndarray) -> list[str]:
+    """Name the files whose trials repeat earlier ones sample for sample."""
+    files = trials.table["file"].replace("", "the data").to_numpy()
+    _, first, inverse = np.unique(prints, return_index=True, return_inverse=True)
+    repeats = np.flatnonzero(first[inverse] != np.arange(len(prints)))
+    pairs = Counter(zip(files[repeats], files[first[inverse[repeats]]], strict=True))
+    return [
+        f"{copy}: {count} trials or windows are duplicates of some in {original}. "
+        "Copies on both sides of a split inflate the score; remove them."
+        for (copy, original), count in pairs.items()
+    ]

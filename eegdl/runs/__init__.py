@@ -1,0 +1,1 @@
+"""A run: its settings, its folds in parallel, and its folder."""

@@ -1,0 +1,168 @@
+"""A run's folder: claiming it without overwriting anything, and reading it back."""
+
+import itertools
+import platform
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+from filelock import FileLock, Timeout
+
+from eegdl import __version__
+from eegdl.catalogue import NO_EFFECT
+from eegdl.errors import InputError, listing
+from eegdl.storage import from_cell, read_json, write_json, write_text
+from eegdl.trials import natural_sorted
+
+FORMAT_VERSION = 1
+
+_PACKAGES = (
+    "torch lightning torchmetrics numpy scipy pandas mne scikit-learn pyriemann pywavelets skops"
+)
+
+
+def new_folder(label: str) -> Path:
+    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{label}"
+    for attempt in itertools.count(1):
+        folder = Path("checkpoints", stem if attempt == 1 else f"{stem}_{attempt}")
+        folder.parent.mkdir(exist_ok=True)
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def flatten(config: dict[str, Any]) -> dict[str, Any]:
+    """Give `group.option` keys as on the command line; a group's name is under the group's key."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, dict):
+            flat |= {key if k == "name" else f"{key}.{k}": item for k, item in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+@contextmanager
+def claimed(folder: Path, config: dict[str, Any], data: dict[str, Any]) -> Iterator[None]:
+    """Hold the folder for a run: a new one, or an earlier one of the same settings and data."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"out={folder} is a file. Choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    record = folder / "provenance.json"
+    if any(not path.name.startswith(".") for path in folder.iterdir()) and not record.exists():
+        raise InputError(f"out={folder} holds files that are not a run's. Choose another folder.")
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"out={folder} is in use by a live run. Wait for it, or choose another folder."
+        ) from None
+    try:
+        if record.exists():
+            _check_same(folder, read_provenance(folder), config, data)
+        else:
+            versions = {"eegdl": __version__, "python": platform.python_version()}
+            versions |= {name: version(name) for name in _PACKAGES.split()}
+            header = {"format_version": FORMAT_VERSION, "versions": versions}
+            write_json(record, header | {"config": config, "data": data})
+        for leftover in folder.glob("**/.*.partial"):
+            leftover.unlink()
+        write_text(
+            folder / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+        )
+        yield
+    finally:
+        lock.release()
+
+
+def _check_same(
+    folder: Path, earlier: dict[str, Any], config: dict[str, Any], data: dict[str, Any]
+) -> None:
+    old, new = flatten(earlier["config"]), flatten(config)
+    changes = [
+        f"{key} was {old.get(key)}"
+        for key in sorted((old.keys() | new.keys()) - NO_EFFECT, key=lambda k: (k.count("."), k))
+        # A key that is newer than the folder is off by default.
+        if old.get(key) != new.get(key) and (key in old or new[key])
+    ]
+    if changes or earlier["data"]["digest"] != data["digest"]:
+        raise InputError(
+            f"out={folder} holds a different run ({listing(changes or ['the data differ'], 5)}). "
+            "Choose another folder, or repeat its settings to resume it."
+        )
+
+
+def read_provenance(folder: Path) -> dict[str, Any]:
+    try:
+        provenance = read_json(folder / "provenance.json")
+        stored = int(provenance["format_version"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder} is not a run's folder: no readable provenance.json.") from error
+    if stored > FORMAT_VERSION:
+        raise InputError(f"{folder} has format version {stored}; upgrade eegdl to read it.")
+    return provenance
+
+
+class Run:
+    """A finished run, read from its folder.
+
+    Args:
+        folder: the run's `out`.
+
+    Attributes:
+        folder: that folder, which holds the report and, in `models/`, the decoders.
+        config: every key of the run, with its value.
+        metrics: the content of `metrics.json`: scores, intervals, marks and warnings.
+        predictions: a row for each tested trial: `subject`, `session`, `trial`, `fold`, `label`,
+            `predicted` and `p_<class>`.
+    """
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self.provenance = read_provenance(self.folder)
+        self.config: dict[str, Any] = self.provenance["config"]
+        try:
+            self.metrics: dict[str, Any] = read_json(self.folder / "metrics.json")
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{folder} has no readable metrics.json. Repeat its command to finish the run."
+            ) from error
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.folder)!r})"
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        table = pd.read_csv(self.folder / "predictions.csv", dtype=str, keep_default_na=False)
+        numbers = {name: float for name in table if name.startswith("p_")} | {"trial": int}
+        return table.map(from_cell).astype(numbers)
+
+    @cached_property
+    def details(self) -> dict[str, dict[str, Any]]:
+        """What each fold recorded: history, features, choice, tuning, reliance, warnings."""
+        folds = self.folder / "folds"
+        return {
+            name: read_json(folds / f"{name}.json")["details"] for name in self.metrics["folds"]
+        }
+
+
+def find_runs(sweep: Path) -> tuple[list[Run], list[str]]:
+    """Give the finished runs directly inside a folder, and why any others were left out."""
+    runs, left_out = [], []
+    for name in natural_sorted(path.parent.name for path in sweep.glob("*/provenance.json")):
+        try:
+            runs.append(Run(sweep / name))
+        except InputError as error:
+            left_out.append(f"Left out: {error}")
+    return runs, left_out

@@ -1,0 +1,81 @@
+"""From the folds' probabilities to `predictions.csv` and `metrics.json`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegdl.evaluation.metrics import headline, score_warnings, scores
+from eegdl.evaluation.predictions import averaged, by_trial, by_window
+from eegdl.evaluation.statistics import permutation_p
+from eegdl.runs.study import Study
+from eegdl.storage import write_csv, write_json
+from eegdl.trials import natural_sorted
+
+
+def write_results(
+    folder: Path, study: Study, results: list[dict[str, Any]], permuted: list[float]
+) -> None:
+    """Write the tables, then `metrics.json`, which marks the run as finished."""
+    folds, classes, table = study.folds, study.classes, study.trials.table
+    windows = by_window(study.trials, folds, [result["probabilities"] for result in results])
+    predictions = by_trial(windows, classes)
+    write_csv(folder / "predictions.csv", predictions.drop(columns="unit"))
+    fingerprints = [f"{value:016x}" for value in study.prints.view(np.uint64)]
+    write_csv(folder / "trials.csv", table.assign(fingerprint=fingerprints))
+    kept = [
+        (fold.name, name)
+        for fold, result in zip(folds, results, strict=True)
+        for names in result["details"].get("features", {}).values()
+        for name in names
+    ]
+    if kept:
+        write_csv(folder / "features.csv", pd.DataFrame(kept, columns=["fold", "feature"]))
+    metrics: dict[str, Any] = dict.fromkeys(["accuracy", "balanced_accuracy", "majority_rate"])
+    metrics |= {"n_test": 0, "protocol": study.protocol.name, "pooled": folds[0].is_pooled}
+    metrics |= {"classes": classes, "marks": study.marks, "score_warnings": []}
+    metrics |= {mark: mark in study.marks for mark in ("simulated", "leaky")}
+    if len(predictions):
+        metrics |= _scores(predictions, study)
+        metrics["score_warnings"] = score_warnings(metrics)
+    if len(windows) > len(predictions):
+        write_csv(folder / "windows.csv", windows.drop(columns="unit"))
+        metrics["by_window"] = headline(windows)
+    if permuted:
+        p_value = permutation_p(metrics["balanced_accuracy"], permuted)
+        metrics["permutation_test"] = {"p_value": p_value, "balanced_accuracies": permuted}
+    raised = Counter(text for r in results for text in set(r["details"].get("warnings", ())))
+    metrics["warnings"] = study.warnings + [
+        f"{text} (in {count} of {len(folds)} folds)" for text, count in sorted(raised.items())
+    ]
+    metrics["folds"] = [fold.name for fold in folds]
+    write_json(folder / "metrics.json", metrics)
+
+
+def _scores(predictions: pd.DataFrame, study: Study) -> dict[str, Any]:
+    classes = study.classes
+    subjects = dict(list(predictions.groupby("subject")))
+    by_subject = {name: scores(subjects[name], classes) for name in natural_sorted(subjects)}
+    n_train = {fold.name: len(fold.train) for fold in study.folds}
+    metrics = scores(predictions, classes) | {
+        "mean_subject_accuracy": float(np.mean([own["accuracy"] for own in by_subject.values()])),
+        "mean_subject_balanced_accuracy": float(
+            np.mean([own["balanced_accuracy"] for own in by_subject.values()])
+        ),
+        "by_subject": by_subject,
+        "by_fold": {
+            name: headline(part) | {"n_train": n_train[name]}
+            for name, part in predictions.groupby("fold", sort=False)
+        },
+    }
+    if study.owner == "person":
+        people = averaged(predictions, ["subject", "fold", "label", "unit"], classes)
+        metrics["by_person"] = headline(people)
+    elif study.protocol.name != "cross_subject":
+        rates, sizes = (
+            [own[key] for own in by_subject.values()] for key in ("majority_rate", "n_test")
+        )
+        metrics["subject_majority_rate"] = float(np.average(rates, weights=sizes))
+    return metrics

@@ -1,0 +1,120 @@
+"""Fitting and testing one fold or permutation, and writing what it leaves in the run's folder."""
+
+import shutil
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegdl.errors import InputError
+from eegdl.evaluation import insight
+from eegdl.evaluation.metrics import headline
+from eegdl.evaluation.predictions import by_trial, by_window
+from eegdl.runs.progress import Progress
+from eegdl.runs.study import Study
+from eegdl.splits.fold import Fold
+from eegdl.splits.labels import shuffled
+from eegdl.splits.splitting import make_folds
+from eegdl.storage import write_json, write_npz
+from eegdl.training import ranks
+from eegdl.training.blend import Blend
+from eegdl.training.fitting import features
+from eegdl.training.store import InputStore
+from eegdl.training.trainers import WORK, TrainerOptions, save_ckpt
+
+Task = tuple[str, int]
+"""("fold", its position) or ("permutation", its number)."""
+
+
+def all_tasks(study: Study) -> list[Task]:
+    tasks = [("fold", i) for i in range(len(study.folds))]
+    return tasks + [("permutation", i) for i in range(study.protocol.options["permutations"])]
+
+
+def result_path(study: Study, folder: Path, task: Task) -> Path:
+    """A task writes this file last, so it marks the task as finished."""
+    kind, number = task
+    if kind == "fold":
+        return folder / "folds" / f"{study.folds[number].name}.json"
+    return folder / "permutations" / f"{number + 1}.json"
+
+
+def run_task(
+    study: Study, store: InputStore, folder: Path, task: Task, progress: Progress | None = None
+) -> None:
+    """With several ranks, all train and the first does the rest."""
+    kind, number = task
+    if kind == "fold":
+        result = _fold(study, store, folder, number, progress)
+    else:
+        result = _permutation(study, store, number)
+    if ranks.is_first():
+        path = result_path(study, folder, task)
+        write_json(path, result, indent=None)
+        shutil.rmtree(folder / WORK / path.stem, ignore_errors=True)
+
+
+def _fold(
+    study: Study, store: InputStore, folder: Path, position: int, progress: Progress | None
+) -> dict[str, Any]:
+    fold, settings = study.folds[position], study.settings
+    options = TrainerOptions(
+        settings.trainer_options,
+        folder,
+        fold.name,
+        checkpoint_seconds=settings.checkpoint_seconds,
+        on_epoch=partial(progress.epoch, fold.name) if progress else None,
+    )
+    decoder = study.fit(store, fold, options)
+    if not ranks.is_first():
+        return {}
+    blend, details = decoder.blend, options.details
+    try:
+        decoder.save(folder / "models" / f"{fold.name}.eegdl")
+    except InputError as error:
+        options.warn(f"No decoder was saved: {error}")
+    if settings.keep_ckpt:
+        for i, member in enumerate(blend.networks):
+            name = fold.name if len(blend.networks) == 1 else f"{fold.name}-{i}"
+            save_ckpt(member.network, folder / "models" / f"{name}.ckpt")
+    if settings.embeddings:
+        write_npz(
+            folder / "embeddings" / f"{fold.name}.npz", _embeddings(study, store, blend, fold)
+        )
+    if settings.report and (count := insight.reliance_rows(store, position, len(study.folds))):
+        generator = np.random.default_rng(settings.seed)
+        rows = generator.permutation(fold.test if len(fold.test) else fold.train)[:count]
+        donors = generator.choice(fold.train, len(rows))
+        details["reliance"] = insight.reliance(blend, store, rows, donors)
+    tested = store.probabilities(blend, fold.test).tolist() if len(fold.test) else []
+    return {"probabilities": tested, "details": details}
+
+
+def _permutation(study: Study, store: InputStore, number: int) -> dict[str, Any]:
+    seed = study.settings.seed
+    trials = shuffled(study.trials, [seed, number + 1])
+    folds = make_folds(trials, study.protocol, seed)
+    options = TrainerOptions(study.settings.trainer_options | {"logger": False})
+    probabilities = []
+    for fold in folds:
+        own = replace(options, fold=f"permutation-{number + 1}-{fold.name}", details={})
+        blend = study.fit(store, fold, own).blend
+        if ranks.is_first():
+            probabilities.append(store.probabilities(blend, fold.test))
+    if not ranks.is_first():
+        return {}
+    predictions = by_trial(by_window(trials, folds, probabilities), study.classes)
+    return {"balanced_accuracy": headline(predictions)["balanced_accuracy"]}
+
+
+def _embeddings(study: Study, store: InputStore, blend: Blend, fold: Fold) -> dict[str, Any]:
+    rows = np.concatenate([fold.train, fold.test])
+    table = study.trials.table.iloc[rows]
+    return {
+        "embeddings": np.hstack([features(member, store, rows) for member in blend.members]),
+        "side": np.repeat(["train", "test"], [len(fold.train), len(fold.test)]),
+        **{name: table[name].to_numpy(str) for name in ("label", "subject", "session")},
+        **{name: table[name].to_numpy() for name in ("trial", "window")},
+    }

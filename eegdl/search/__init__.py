@@ -1,0 +1,1 @@
+"""Choosing among models inside the training side: `auto` and tuning."""

@@ -1,0 +1,1 @@
+"""Protocols, their folds, and the guards against leaks."""

@@ -1,0 +1,73 @@
+"""One fold: which rows train and which are tested, with the labels that fitting may see."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eegdl.errors import InputError
+
+HIDDEN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """`train`, `test` and `pool` are row numbers of the trials.
+
+    `pool` adds the training rows of the other subjects' like folds, for pre-training.
+    The other arrays have an integer for every row of the trials. `labels` index `classes`. Rows
+    with the same `owners` share one label and are one example: a trial, a run or a person. Rows
+    with the same `groups` stay on one side when validation rows are held out.
+    """
+
+    name: str
+    train: np.ndarray
+    test: np.ndarray
+    pool: np.ndarray
+    labels: np.ndarray
+    owners: np.ndarray
+    groups: np.ndarray
+    subjects: np.ndarray
+    classes: list[str]
+    is_pooled: bool
+    seed: int
+
+    @property
+    def has_others(self) -> bool:
+        return len(self.pool) > len(self.train)
+
+    def training_side(self) -> "Fold":
+        """All that fitting may see: no test rows, and no label outside the pool."""
+        visible = np.full(len(self.labels), HIDDEN)
+        visible[self.pool] = self.labels[self.pool]
+        return replace(self, test=self.test[:0], labels=visible)
+
+    def inner(self, parts: int, part: int = 0) -> "Fold":
+        """A fold inside the training side, whose test rows are one of `parts` parts of it.
+
+        The pool is split subject by subject in the same way, so that folds can share one
+        pre-training that has seen none of their validation rows.
+        """
+        shares = [self.pool]
+        if self.has_others:
+            subjects = self.subjects[self.pool]
+            shares = [self.pool[subjects == subject] for subject in np.unique(subjects)]
+        held = np.concatenate([self._held_out(rows, parts, part) for rows in shares])
+        validation = np.intersect1d(self.train, held)
+        if not len(validation):
+            raise InputError(
+                "The training side is too small to hold validation trials out: that needs at "
+                "least two trials (or people) of a class."
+            )
+        train, pool = np.setdiff1d(self.train, held), np.setdiff1d(self.pool, held)
+        return replace(self, train=train, test=validation, pool=pool)
+
+    def _held_out(self, rows: np.ndarray, parts: int, part: int) -> np.ndarray:
+        """Deal the groups out class by class; a class never loses its last training group."""
+        groups, labels = self.groups[rows], self.labels[rows]
+        distinct, first = np.unique(groups, return_index=True)
+        order = np.random.default_rng(self.seed).permutation(len(distinct))
+        order = order[np.argsort(labels[first][order], kind="stable")]
+        held = np.isin(groups, distinct[order[part::parts]])
+        lost = np.setdiff1d(labels, labels[~held])
+        needed = np.isin(groups, groups[np.isin(labels, lost)])
+        return rows[held & ~needed]

@@ -1,0 +1,167 @@
+"""Pools, ranks and signals, with real processes on loopback."""
+
+import os
+import resource
+import signal
+import socket
+import time
+
+import numpy as np
+import psutil
+import pytest
+import torch
+
+from eegdl import Decoder, InputError, load
+from eegdl.cli.main import main
+from eegdl.runs import workers
+from eegdl.runs.folder import Run
+from eegdl.training.trainers import resolve_trainer
+from tests.factories import SMALL_CNN, SMALL_IMAGE, planted, probabilities, run, start
+
+SMALL = ["data.subjects=[1,2]", "data.trials=22", "transform.size=[8,8]", "report=false"]
+TWO_RANKS = {"devices": 2, "strategy": "ddp", "accelerator": "cpu"}
+
+
+def finish(process):
+    try:
+        return process.communicate(timeout=240)[0]
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def wait_for(folder, pattern, process):
+    deadline = time.monotonic() + 240
+    while not any(folder.glob(pattern)):
+        assert process.poll() is None and time.monotonic() < deadline, finish(process)
+        time.sleep(0.01)
+
+
+def test_jobs_match_one_job(tmp_path):
+    options = {"model": SMALL_CNN["model"] | {"pretrain": 2}, "transform": SMALL_IMAGE}
+    one, two = (
+        run(planted(subjects=3, effect=0.3), tmp_path / str(jobs), jobs=jobs, **options)
+        for jobs in (1, 2)
+    )
+    np.testing.assert_allclose(
+        probabilities(one.predictions), probabilities(two.predictions), atol=1e-6
+    )
+
+
+def test_two_ranks_score_each_trial_once_and_match_one_device(tmp_path):
+    trials = planted(subjects=2)[np.arange(80) % 40 != 39]
+    model = SMALL_CNN["model"] | {"dropout": 0, "batch_size": 8, "patience": 3, "optimizer": "sgd"}
+    model |= {"recombine": 0, "shift": 0}
+    options = {"model": model, "transform": SMALL_IMAGE, "head": "kpca_svm", "embeddings": True}
+    one, two = (
+        run(trials, tmp_path / str(i), trainer=trainer | {"precision": "32-true"}, **options)
+        for i, trainer in enumerate([{}, TWO_RANKS])
+    )
+    assert len(two.predictions.drop_duplicates(["subject", "trial"])) == two.metrics["n_test"] == 38
+    with np.load(two.folder / "embeddings/subject-1.npz") as saved:
+        assert len(saved["embeddings"]) == 39
+    np.testing.assert_allclose(
+        probabilities(one.predictions), probabilities(two.predictions), atol=1e-3
+    )
+
+
+def test_a_sweep_on_two_ranks_has_one_folder_a_run(tmp_path):
+    words = ["trainer.devices=2", "trainer.strategy=ddp", "trainer.max_epochs=2", "seed=0,1"]
+    assert main(["train", "-m", *SMALL, *words, f"out={tmp_path}"]) == 0
+    runs = [Run(path.parent) for path in sorted(tmp_path.glob("*/metrics.json"))]
+    assert [(r.config["seed"], r.metrics["n_test"]) for r in runs] == [(0, 44), (1, 44)]
+
+
+def test_an_error_on_the_first_rank_ends_the_run(tmp_path):
+    with pytest.raises(InputError, match="head.k=99"):
+        head = {"name": "kpca_knn", "k": 99}
+        run(planted(subjects=2), tmp_path, head=head, trainer=TWO_RANKS, **SMALL_CNN)
+
+
+def test_a_killed_rank_ends_the_run_which_then_resumes(tmp_path):
+    words = [*SMALL, "trainer.devices=2", "trainer.max_epochs=60", "checkpoint_seconds=0"]
+    process = start(*words, f"out={tmp_path / 'broken'}")
+    wait_for(tmp_path / "broken", ".work/*/fit.ckpt", process)
+    children = psutil.Process(process.pid).children()
+    max(children, key=lambda child: child.cpu_times().user).kill()
+    output = finish(process)
+    assert process.returncode == 1 and "ank" in output and "Traceback" not in output
+    for name in ("broken", "whole"):
+        assert main(["train", *words, f"out={tmp_path / name}"]) == 0
+    assert Run(tmp_path / "broken").predictions.equals(Run(tmp_path / "whole").predictions)
+
+
+def test_torchrun_as_two_nodes(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    launcher = ["-m", "torch.distributed.run", "--nnodes=2", "--nproc-per-node=1"]
+    launcher += ["--master-addr=127.0.0.1", f"--master-port={port}"]
+    words = [*SMALL, "trainer=ddp", "trainer.max_epochs=2", "head=kpca_svm"]
+    nodes = [start(*words, launcher=[*launcher, f"--node-rank={i}"], cwd=tmp_path) for i in (0, 1)]
+    outputs = [finish(node) for node in nodes]
+    assert [node.returncode for node in nodes] == [0, 0], outputs
+    assert ["majority rate" in output for output in outputs] == [True, False]
+    (folder,) = (tmp_path / "checkpoints").iterdir()
+    assert Run(folder).metrics["n_test"] == 44 and Run(folder).config["trainer"]["num_nodes"] == 2
+
+
+def test_signals_and_a_failed_write_end_in_the_unbroken_predictions(tmp_path):
+    words = [*SMALL, "data.subjects=[1,2,3]", "trainer.max_epochs=40", "checkpoint_seconds=0"]
+    broken = tmp_path / "broken"
+    limited = start(
+        *words,
+        f"out={broken}",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
+    )
+    output = finish(limited)
+    assert limited.returncode == 1 and "fit.ckpt" in output and "Traceback" not in output
+    moments = [
+        (".work/*subject-1/fit.ckpt", signal.SIGKILL),
+        ("models/*subject-1.eegdl", signal.SIGTERM),
+        (".work/*subject-2/fit.ckpt", signal.SIGTERM),
+        ("folds/*subject-2.json", signal.SIGKILL),
+    ]
+    for pattern, kind in moments:
+        process = start(*words, f"out={broken}")
+        wait_for(broken, pattern, process)
+        process.send_signal(kind)
+        finish(process)
+        assert process.returncode == -kind and not (broken / "metrics.json").exists()
+    kept = {path: path.stat().st_mtime_ns for path in broken.glob("models/*")}
+    for folder in (broken, tmp_path / "whole"):
+        assert main(["train", *words, f"out={folder}"]) == 0
+    assert len(kept) == 2 and all(path.stat().st_mtime_ns == at for path, at in kept.items())
+    assert Run(broken).predictions.equals(Run(tmp_path / "whole").predictions)
+
+
+def test_workers_end_with_their_run(tmp_path):
+    words = [*SMALL, "jobs=2", "trainer.max_epochs=100000", "checkpoint_seconds=0"]
+    process = start(*words, f"out={tmp_path}")
+    wait_for(tmp_path, ".work/*/fit.ckpt", process)
+    process.kill()
+    # Workers share the pipe, so it closes only once all of them are gone.
+    assert "Folder:" in finish(process)
+
+
+def test_a_sweep_through_submitit(tmp_path):
+    words = ["hydra/launcher=submitit_local", "model=tangent_lr,csp_lda", "data.subjects=[1]"]
+    process = start("-m", *words, "report=false", f"out={tmp_path}")
+    output = finish(process)
+    assert process.returncode == 0 and "csp_lda" in output, output
+    decoders = sorted(tmp_path.glob("*/models/*.eegdl"))
+    assert len(decoders) == 2
+    assert len(Decoder.load(decoders[0]).predict(load(subjects=[1]))) == 200
+
+
+def test_tuning_on_two_ranks(tmp_path):
+    options = {"head": "kpca_svm", "tune": {"trials": 2}, "trainer": TWO_RANKS}
+    assert run(planted(), tmp_path, **options, **SMALL_CNN).metrics["n_test"] == 20
+
+
+@pytest.mark.parametrize(("devices", "used"), [(1, [0, 1, 2, 3]), ([2], [2])])
+def test_folds_are_spread_over_the_gpus_unless_one_is_named(devices, used, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
+    found = workers._pool_devices(resolve_trainer({"devices": devices}))
+    assert found == [torch.device("cuda", index) for index in used]

@@ -1,0 +1,52 @@
+import json
+
+import pandas as pd
+
+from eegdl.cli.main import main
+from eegdl.runs.sensitivity import analyse, make_plans
+from eegdl.runs.settings import Settings
+from eegdl.runs.study import Study
+from eegdl.transforms.tfdf import TFDF
+from tests.factories import planted, run
+
+
+def test_cells_match_ordinary_runs_and_features_are_computed_once(tmp_path, monkeypatch):
+    trials, counts, forward = planted(trials=40, seconds=3, effect=0.3), [], TFDF.forward
+    study = Study(trials, Settings("svm"))
+    monkeypatch.setattr(TFDF, "forward", lambda s, x: counts.append(x.shape[:2]) or forward(s, x))
+    plans = make_plans(["tfdf", "time"], ["svm", "knn", "cnn_tfdf"], "kruskal")
+    cells = analyse(study, plans, visible=False).cells.set_index(
+        ["channel", "domain", "classifier"]
+    )
+    assert len(cells) == 3 * 5 and sum(rows for rows, channels in counts if channels == 3) == 80
+    assert all(rows == 1 for rows, channels in counts if channels == 1)
+    assert cells.groupby("channel")["accuracy"].mean().idxmin() == "Cz"
+    eeg = trials.signals["eeg"]
+    c4 = type(trials).from_arrays(
+        eeg.data[:, 2:], trials.table["label"], sfreq=128, held_out=trials.table["held_out"]
+    )
+    alone = run(c4, tmp_path, {"name": "svm", "select": "kruskal"}, transform="tfdf")
+    assert cells.loc[("C4", "tfdf", "svm"), "accuracy"] == alone.metrics["accuracy"]
+
+
+def test_the_nested_choice_ignores_test_labels_and_is_not_optimistic():
+    trials = planted(trials=40, effect=0)
+    labels = trials.table["label"].where(
+        ~trials.table["held_out"], trials.table["label"][::-1].array
+    )
+    plans = make_plans(["time", "frequency", "lgp_compact"], ["svm", "knn", "tree"], "none")
+    first, second = (
+        analyse(Study(data, Settings("svm")), plans, visible=False)
+        for data in (trials, trials.with_labels(labels))
+    )
+    assert first.chosen.equals(second.chosen)
+    assert first.nested["accuracy"] < first.cells["accuracy"].max()
+
+
+def test_the_command_finds_the_planted_channel(tmp_path, capsys):
+    words = ["experiment=visual", "data.subjects=[1]", "protocol=holdout", "classifiers=[svm,knn]"]
+    assert main(["sensitivity", *words, "domains=[frequency,tfdf]", f"out={tmp_path}"]) == 0
+    means = pd.read_csv(tmp_path / "by_channel.csv", index_col="channel")
+    assert means["balanced_accuracy"].idxmax() == "Fz" and set(means["marks"]) == {"simulated"}
+    assert json.loads((tmp_path / "sensitivity.json").read_text())["nested"]["accuracy"] > 0.4
+    assert (tmp_path / "heat_map.png").exists() and "optimistic" in capsys.readouterr().out
