@@ -10,6 +10,8 @@ from eegdl import Decoder
 from eegdl.cli.main import main
 from eegdl.report.writing import write_report
 from eegdl.runs.folder import Run
+from eegdl.runs.progress import Progress
+from tests.factories import planted, probabilities, run
 
 STORED = Path(__file__).parent / "stored"
 
@@ -26,3 +28,18 @@ def test_a_stored_run_folder_opens(tmp_path):
     write_report(Run(first))
     assert len(Run(first).predictions) == 12 and "csp_lda" in (first / "report.html").read_text()
     assert main(["compare", str(first), str(second), "--out", str(tmp_path / "compared")]) == 0
+
+
+@pytest.mark.parametrize("recipe", [{}, {"patience": 6}, {"average": 0.7}], ids=str)
+def test_a_run_that_was_interrupted_resumes_from_its_checkpoint(recipe, tmp_path, monkeypatch):
+    stored = STORED / "v1_unfinished" / next(iter(recipe), "plain")
+    model = {"name": "eegnet", "epochs": 12, "n_filters": 2, "lr": 0.05} | recipe
+    whole, epochs = run(planted(effect=0.1), tmp_path / "whole", model), []
+    monkeypatch.setattr(Progress, "epoch", lambda self, *where: epochs.append(where[2]))
+    resumed = run(planted(effect=0.1), shutil.copytree(stored, tmp_path / "resumed"), model)
+    history = whole.details["subject-1"]["history"]["fit"]
+    assert epochs == list(range(5, len(history)))
+    assert len(resumed.details["subject-1"]["history"]["fit"]) == len(history)
+    np.testing.assert_allclose(
+        probabilities(resumed.predictions), probabilities(whole.predictions), atol=1e-3
+    )

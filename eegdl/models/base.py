@@ -130,9 +130,11 @@ class Network(LightningModule):
         if steps := self._steps.pop(stage, None):
             loss = torch.stack([loss * len(classes) for loss, _, classes in steps]).sum()
             hits = torch.cat([logits.argmax(-1) == classes for _, logits, classes in steps])
-            means = {f"{stage}/loss": loss / len(hits), f"{stage}/accuracy": hits.float().mean()}
-            # Ranks may test unequal shares, so each one's mean counts by its number of trials.
-            self.log_dict(means, sync_dist=True, batch_size=len(hits) if stage == "test" else 1)
+            totals = torch.stack([loss, hits.sum(), loss.new_tensor(len(hits))])
+            # Sums are reduced, as Lightning's mean over ranks is off if their shares are unequal.
+            loss, n_hits, count = self.trainer.strategy.reduce(totals, reduce_op="sum")
+            means = {f"{stage}/loss": loss / count, f"{stage}/accuracy": n_hits / count}
+            self.log_dict(means, sync_dist=True)
 
     def configure_optimizers(self) -> Any:
         options = self.optimisation

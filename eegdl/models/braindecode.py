@@ -47,6 +47,8 @@ class Braindecode(Network):
         channel_names: Sequence[str] | None = None,
         **optimisation: Any,
     ) -> None:
+        import mne
+
         super().__init__(n_classes, **optimisation)
         check_choice("model.architecture", architecture, architectures())
         check_choice("model.strict", strict, (True, False))
@@ -71,13 +73,19 @@ class Braindecode(Network):
             sizes["chs_info"] = _electrodes(channel_names)
         values = {key: _live(x, named[key]) for key, x in (arguments or {}).items()}
         form = f"{n_channels} channels and {n_times} samples at {sfreq:g} Hz"
-        with outside.blamed(f"braindecode cannot build {architecture} for {form}"):
+        with (
+            outside.blamed(f"braindecode cannot build {architecture} for {form}"),
+            mne.use_log_level("error"),
+        ):
             self.module = kind(**{key: x for key, x in sizes.items() if key in named}, **values)
+        self.call_arguments = {}
+        if "ch_names" in outside.parameters(self.module.forward) and "chs_info" in sizes:
+            self.call_arguments["ch_names"] = [each["ch_name"] for each in sizes["chs_info"]]
         if pretrained is not None:
             self._load(str(pretrained), saved, sizes, strict)
 
     def forward(self, x: Inputs) -> Tensor:
-        logits = self.module(x)
+        logits = self.module(x, **self.call_arguments)
         # Some architectures classify each of several crops.
         is_cropped = isinstance(logits, Tensor) and logits.ndim > 2
         return logits.flatten(2).mean(-1) if is_cropped else logits

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from eegdl.catalogue import Spec
 from eegdl.errors import InputError, check_choice, check_number
-from eegdl.models.base import Inputs
+from eegdl.models.base import Inputs, Network
 from eegdl.preprocessing.quality import duplicate_warnings, fingerprints
 from eegdl.splits.fold import Fold
 from eegdl.splits.labels import check_labels
@@ -153,6 +153,14 @@ class EEGDataModule(LightningDataModule):
 
     def test_dataloader(self) -> Batches:
         """This rank's test rows, in order."""
+        module = self.trainer.lightning_module if self.trainer else None
+        if len(self.test_rows) % self._rank()[1] and not isinstance(module, Network):
+            warnings.warn(
+                "The ranks test unequal shares, so that no trial counts twice. Lightning's "
+                "self.log(..., sync_dist=True) then rounds their number and is a little off: "
+                "score with torchmetrics, or test on one device.",
+                stacklevel=2,
+            )
         return self._in_order(self._test_parts())
 
     def predict_dataloader(self) -> Batches:

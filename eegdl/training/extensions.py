@@ -1,6 +1,7 @@
 """`trainer.callbacks` and `trainer.logger`: the user's additions to each fit."""
 
 import copy
+import inspect
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,11 @@ def resolve(group: str, spec: Any) -> list[Any]:
     if isinstance(spec, type):
         spec = {"_target_": spec}
     if isinstance(spec, Mapping) and "_target_" in spec:
-        return [{**spec, "_target_": catalogue.code_of({"_target_": spec["_target_"]})}]
+        target = catalogue.code_of({"_target_": spec["_target_"]})
+        arguments = {key: value for key, value in spec.items() if key != "_target_"}
+        with outside.blamed(f"trainer.{group}: {outside.full_name(target)} has other arguments"):
+            inspect.signature(target).bind(**arguments)
+        return [{"_target_": target, **arguments}]
     if isinstance(spec, Mapping | list):
         items = spec.values() if isinstance(spec, Mapping) else spec
         return [found for item in items for found in resolve(group, item)]

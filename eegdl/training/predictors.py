@@ -13,6 +13,7 @@ from eegdl import catalogue, outside
 from eegdl.errors import InputError
 from eegdl.estimators.outside import probabilities, seeded
 from eegdl.models.base import Inputs, Network, Optimisation
+from eegdl.models.braindecode import Braindecode
 from eegdl.models.wrapping import ModuleNetwork, embedding
 from eegdl.training.own_models import family_of
 from eegdl.training.plan import Plan, accepted_kinds
@@ -81,7 +82,7 @@ class NetworkPredictor(Predictor):
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             self.network = self._build(n_classes)
-            if plan.model.is_outside or isinstance(self.network, ModuleNetwork):
+            if plan.model.is_outside or isinstance(self.network, Braindecode):
                 self._check_logits(n_classes)
         if isinstance(self.network, Network) and self.network.settled:
             model = replace(plan.model, options=plan.model.options | self.network.settled)

@@ -14,6 +14,17 @@ def serve(folder):
     state = SimpleNamespace(folder=folder, requests=[], fault=None)
 
     class Handler(BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            """What a Hugging Face hub says of a file."""
+            if not (path := folder / self.path[1:]).is_file():
+                self.send_error(404)
+                return
+            self.send_response(200)
+            self.send_header("Content-Length", str(path.stat().st_size))
+            self.send_header("ETag", f'"{path.stem}"')
+            self.send_header("X-Repo-Commit", "0" * 40)
+            self.end_headers()
+
         def do_GET(self):
             state.requests.append(self.path[1:])
             if not (folder / self.path[1:]).is_file():

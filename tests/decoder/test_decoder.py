@@ -166,7 +166,7 @@ def test_an_estimator_that_names_code_is_refused(tmp_path):
         tmp_path / "x.eegdl",
         lambda name, old: content if name.endswith(".skops") else old,
     )
-    with pytest.raises(InputError, match="_io.open, which is outside eegdl"):
+    with pytest.raises(InputError, match="io.open, which is outside eegdl"):
         Decoder.load(path)
 
 

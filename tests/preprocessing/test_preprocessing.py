@@ -169,3 +169,17 @@ def test_arrays_of_the_wrong_shape_are_refused():
         Trials.from_arrays(np.zeros((4, 50)), [0, 1, 0, 1], sfreq=100)
     with pytest.raises(InputError, match="there are 4 trials"):
         Trials.from_arrays(np.zeros((4, 2, 50)), [0, 1], sfreq=100)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_onsets_of_resampled_epochs_are_in_the_recordings_time(dated, rng):
+    import mne
+
+    raw = mne.io.RawArray(
+        rng.random((2, 9000)), mne.create_info(2, 300, "eeg"), 600, verbose="error"
+    )
+    raw.set_meas_date(10**9 if dated else None)
+    events = np.array([[900, 0, 1], [3000, 0, 2], [7500, 0, 1]])
+    epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=1, preload=True, verbose="error")
+    trials = Trials.from_epochs(epochs.resample(100))
+    assert trials.table["onset"].tolist() == [3, 10, 25] and not epochs.annotations

@@ -94,3 +94,11 @@ def test_a_huge_claim_is_refused(whole, tmp_path, kind, at, claim):
     (tmp_path / f"a.{kind}").write_bytes(content)
     with pytest.raises(InputError, match="cut short"):
         read(tmp_path / f"a.{kind}")
+
+
+@pytest.mark.parametrize("unit", ["uV", "mV"])
+def test_the_unit_is_right_for_a_channel_that_starts_at_zero(tmp_path, unit):
+    late = np.where(np.arange(1000) < 450, 0, DATA[0].clip(0, 20))
+    found = read(write_edf(tmp_path / "a.edf", [("Cz", late, 100, unit)]))
+    factor = 1000 if unit == "mV" else 1
+    np.testing.assert_allclose(found.signals["eeg"].data[0] / factor, late, atol=0.02)
