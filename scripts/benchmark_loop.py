@@ -16,6 +16,7 @@ from timing import print_table
 
 import eegdl
 from eegdl.models import CNN2DArch2
+from eegdl.training.allocator import keep_freed_memory
 from eegdl.training.plan import make_plan
 from eegdl.training.trainers import has_bfloat16
 from eegdl.transforms import Scalogram
@@ -64,6 +65,7 @@ def latency(model: Path) -> list[str]:
 
 
 def main() -> None:
+    keep_freed_memory()  # For both sides, as in a run.
     trials = eegdl.load("bci2b", root=sys.argv[1])
     with tempfile.TemporaryDirectory() as out:
         train = ["-m", "eegdl", "train", "data=bci2b", f"data.root={sys.argv[1]}", f"out={out}"]

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from eegdl.models.atcnet import ATCNet
 from eegdl.models.base import Network
 from eegdl.models.eegnet import EEGNet
+from eegdl.training.allocator import keep_freed_memory
 
 BATCH, N_CLASSES = 64, 4
 SHAPES = [(22, 1000, 250), (3, 1000, 250), (3, 500, 125)]
@@ -153,6 +154,7 @@ def compare(
 
 
 def main() -> None:
+    keep_freed_memory()  # For both sides, as in a run.
     warnings.filterwarnings("ignore", message="Using padding='same'")
     torch.manual_seed(0)
     header = ["Network", "Batch", "Largest logit difference", "Logit s.d."]

@@ -19,6 +19,7 @@ from eegdl.preprocessing.quality import duplicate_warnings, fingerprints
 from eegdl.splits.fold import Fold
 from eegdl.splits.labels import check_labels
 from eegdl.splits.splitting import make_folds, protocol_marks, relabel, resolve_protocol
+from eegdl.training.allocator import keep_freed_memory
 from eegdl.training.store import InputStore
 from eegdl.transforms.augmentation import Augmentation
 from eegdl.transforms.frontend import Moments, resolve_transform, standardise
@@ -189,6 +190,7 @@ class EEGDataModule(LightningDataModule):
 
     def _prepare_training(self) -> None:
         """Keep on the device, if they fit, the finished inputs or else the signals to augment."""
+        keep_freed_memory()
         store, rows = self.store, self.train_rows
         self._targets = torch.as_tensor(self.fold.labels[rows], device=store.device)
         subjects = torch.as_tensor(self._subjects, device=store.device)
