@@ -123,11 +123,17 @@ class Origin:
 
 
 class Trials:
-    """Signals by modality (`eeg`, `hbo`, `hbr`) and a table with a row for each of their rows.
+    """Equal-length signals, and a table with a row for each of their rows.
 
-    The table's columns are subject, session, run, trial, window, stimulus, label, artefact,
-    held_out (on the test side of an official split), file and onset. Those left out get defaults.
-    Rows that share subject, session and trial are windows of one trial.
+    Get them from `from_arrays`, `from_epochs` or `eegdl.load`. `trials[rows]` selects some.
+
+    Args:
+        signals: by modality (`eeg`, `hbo`, `hbr`), a `Signal` whose `data` is (rows, channels,
+            samples) in uV or uM, with its `sfreq` and `channels`.
+        table: subject, session, run, trial, window, stimulus, label, artefact, held_out (on the
+            test side of an official split), file and onset. Columns left out get defaults. Rows
+            that share subject, session and trial are windows of one trial.
+        origin: where they came from, and what was done to them.
     """
 
     def __init__(
@@ -158,10 +164,16 @@ class Trials:
         tmin: float = 0.0,
         **columns: ArrayLike,
     ) -> "Trials":
-        """Build trials from (trials, channels, samples) EEG, or from such arrays by modality.
+        """Build trials from arrays.
 
-        `unit` is microvolts or micromolar unless given. `columns` are table columns such as
-        `subject` and `session`, each one value or one a trial.
+        Args:
+            data: (trials, channels, samples) EEG, or such arrays by modality.
+            labels: (trials,) classes.
+            sfreq: the rate in Hz, or rates by modality.
+            channels: their names, or names by modality; ch1, ch2... by default.
+            unit: V, mV, uV or nV, and M, mM or uM for fNIRS; uV and uM by default.
+            tmin: the time of the first sample from the cue, in seconds.
+            **columns: table columns such as `subject` and `session`; one value, or one a trial.
         """
         signals = {}
         for modality, values in (data if isinstance(data, Mapping) else {"eeg": data}).items():
@@ -198,7 +210,10 @@ class Trials:
     def from_epochs(cls, epochs: Any, **columns: ArrayLike) -> "Trials":
         """Build trials from `mne.Epochs`, without its bad channels; event names are the labels.
 
-        Table columns are taken from `epochs.metadata` where it has them, then from `columns`.
+        Args:
+            epochs: its EEG, HbO and HbR channels are used, and its metadata's `subject`,
+                `session`, `run` and `stimulus`.
+            **columns: table columns, as for `from_arrays`; they win over the metadata.
         """
         samples = epochs.get_data(verbose="error")
         kinds = epochs.get_channel_types()
@@ -242,10 +257,11 @@ class Trials:
 
     @property
     def classes(self) -> list[str]:
+        """The distinct labels, as text, sorted so that 2 comes before 10."""
         return natural_sorted(set(self.table["label"].unique()) - {UNLABELLED})
 
     def with_labels(self, labels: ArrayLike) -> "Trials":
-        """The same signals under other labels."""
+        """The same signals under other `labels`, one a row."""
         return Trials(self.signals, self.table.assign(label=np.asarray(labels)), self.origin)
 
 

@@ -1,8 +1,16 @@
+import inspect
+import os
 import re
 import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
+import eegdl
+import eegdl.models
+import eegdl.transforms
 from eegdl.cli.main import main
 from tests.factories import REPOSITORY
 
@@ -28,7 +36,73 @@ def test_every_training_command_names_valid_keys():
         words = [
             w for w in shlex.split(command, comments=True) if not w.startswith(("hydra", "init"))
         ]
+        if "--config-dir" in words:
+            continue
         if "-m" in words:
             words.remove("-m")
             words = [re.sub(r",(?![^\[]*\]).*", "", w).replace("range(10)", "0") for w in words]
         assert main(["train", "--options", *words]) == 0, command
+
+
+def public_callables():
+    modules = (eegdl, eegdl.models, eegdl.transforms)
+    names = [(m, n) for m in modules for n in m.__all__]
+    names += [(eegdl.models, name) for name in ("Network", "ModuleNetwork", "Braindecode")]
+    for module, name in names:
+        value = getattr(module, name)
+        yield pytest.param(value, id=name)
+        if module is eegdl and inspect.isclass(value):
+            for member in vars(value):
+                is_own = not member.startswith("_") and not hasattr(value.__base__, member)
+                if is_own and not member.startswith("set_"):
+                    yield pytest.param(getattr(value, member), id=f"{name}.{member}")
+
+
+@pytest.mark.parametrize("value", list(public_callables()))
+def test_a_public_docstring_names_every_parameter(value):
+    assert value.__doc__
+    if callable(value) and value not in (eegdl.InputError, eegdl.Decoder):
+        parameters = set(inspect.signature(value).parameters) - {"self"}
+        assert not [name for name in parameters if not re.search(rf"\b{name}\b", value.__doc__)]
+
+
+def blocks(page, language):
+    text = (REPOSITORY / "docs" / page).read_text("utf-8")
+    return re.findall(f"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def run_in(folder, *words):
+    env = os.environ | {"PYTHONPATH": str(REPOSITORY)}
+    done = subprocess.run([sys.executable, *words], cwd=folder, env=env, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_the_python_examples_run(tmp_path):
+    (tmp_path / "examples.py").write_text("\n".join(blocks("python.md", "python")))
+    run_in(tmp_path, "examples.py")
+    assert eegdl.Run(tmp_path / "checkpoints/power").metrics["accuracy"] > 0.6
+    assert (tmp_path / "mine.eegdl").exists() and list(tmp_path.glob("logs/*/*/metrics.csv"))
+
+
+def test_the_own_config_folder_runs(tmp_path):
+    for block in blocks("extending.md", "python") + blocks("extending.md", "yaml"):
+        path = tmp_path / block.splitlines()[0].removeprefix("# ")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(block)
+    (command,) = blocks("extending.md", "bash")
+    run_in(tmp_path, "-P", "-m", *shlex.split(command))
+    assert eegdl.Run(tmp_path / "checkpoints/mine").config["transform"]["_target_"] == "mine.Power"
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (REPOSITORY / "docs/python.md").read_text("utf-8").partition("## Reference")[2]
+    assert all(f"`{name}" in reference for name in eegdl.__all__ + eegdl.transforms.__all__)
+
+
+def test_the_tour_names_code_that_exists():
+    tour = (REPOSITORY / "docs/tour.md").read_text("utf-8")
+    places = re.findall(r"`([\w/]+\.py)`(?: `(\w+)`)?", tour)
+    assert len(places) > 25
+    for file, name in places:
+        source = Path(eegdl.__file__).with_name(file.partition("/")[0]) / file.partition("/")[2]
+        assert re.search(rf"(def|class|import) {name}", source.read_text("utf-8")), file

@@ -40,7 +40,12 @@ def resolve_data(spec: Spec) -> Choice:
 
 
 def load(data: Spec = "simulated", **options: Any) -> Trials:
-    """Read and preprocess a data set; the arguments are the command line's `data.*` keys."""
+    """Read and preprocess a data set, into (rows, channels, samples) `Trials`.
+
+    Args:
+        data: a name such as "bci2a", or "files" for your own recordings.
+        **options: the command line's `data.*` keys, such as `root`, `subjects` and `window`.
+    """
     name, given = catalogue.split_spec(data)
     choice = resolve_data({"name": name, **given, **options})
     wanted = catalogue.call(Preprocessing, choice.options)

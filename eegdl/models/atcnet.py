@@ -94,7 +94,7 @@ class CausalBlock(nn.Module):
 
 class ATCNet(Network):
     """A convolutional block, then attention and a temporal convolutional network (TCN) on each
-    sliding window, with the windows' logits averaged; takes (batch, channels, time).
+    sliding window, with the windows' logits averaged.
 
     It can express the same functions as the published network, but trains differently in two ways.
     The first batch norm and the TCN's biases are left out, since the batch norms that follow undo
@@ -104,6 +104,9 @@ class ATCNet(Network):
     Lengths are in samples. Left as None, they follow `sfreq` from their values at 250 Hz.
 
     Args:
+        n_channels, n_times, n_classes: inputs are (batch, n_channels, n_times), and logits
+            (batch, n_classes).
+        sfreq: the rate, in Hz.
         n_filters: temporal filters (F1).
         depth: spatial filters for each of them (D).
         kernel_length: of the temporal filters; 64 at 250 Hz.
@@ -118,6 +121,7 @@ class ATCNet(Network):
         tcn_depth: residual blocks, with dilations 1, 2, 4...
         tcn_kernel_length: of their convolutions.
         max_norm: the limit on each class's weights in each window, or None.
+        **optimisation: as for `Network`.
     """
 
     accepts = ("signal",)

@@ -25,12 +25,26 @@ class _CNN2D(ConvStack):
 
 
 class CNN2DArch1(_CNN2D):
-    """Architecture 1: one convolution of 256 filters."""
+    """Architecture 1: one convolution of 256 filters.
+
+    Args:
+        n_channels, n_rows, n_times, n_classes: inputs are (batch, n_channels, n_rows, n_times),
+            and logits (batch, n_classes).
+        dropout: the rate after the pool.
+        **optimisation: as for `Network`.
+    """
 
     filters = (256,)
 
 
 class CNN2DArch2(_CNN2D):
-    """Architecture 2: convolutions of 32 and 16 filters."""
+    """Architecture 2: convolutions of 32 and 16 filters.
+
+    Args:
+        n_channels, n_rows, n_times, n_classes: inputs are (batch, n_channels, n_rows, n_times),
+            and logits (batch, n_classes).
+        dropout: the rate after the pool.
+        **optimisation: as for `Network`.
+    """
 
     filters = (32, 16)

@@ -15,7 +15,16 @@ PAPER_SIZE, PAPER_KERNEL, PAPER_FILTERS, PAPER_DENSE = 100, 22, 64, 9
 
 
 class CNNTFDF(Network):
-    """Three 3x3 convolutions on the matrix as it is, a 2x2 max pool, dropout and a dense layer."""
+    """Three 3x3 convolutions on the matrix as it is, a 2x2 max pool, dropout and a dense layer.
+
+    Args:
+        n_channels, n_rows, n_times, n_classes: inputs are (batch, n_channels, n_rows, n_times),
+            and logits (batch, n_classes).
+        filters: in each convolution.
+        dense: the width of the dense layer.
+        dropout: the rate after the pool.
+        **optimisation: as for `Network`.
+    """
 
     accepts = ("image", "covariance")
 
@@ -45,7 +54,14 @@ class CNNTFDF(Network):
 
 
 class CNNTFDFPaper(Network):
-    """The published size: input resized to 100x100, and three layers of 64 filters of 22x22."""
+    """The published size: input resized to 100x100, and three layers of 64 filters of 22x22.
+
+    Args:
+        n_channels, n_times, n_classes: inputs are (batch, n_channels, any rows, n_times), and
+            logits (batch, n_classes).
+        dropout: the rate after the pool.
+        **optimisation: as for `Network`.
+    """
 
     accepts = ("image", "covariance")
 

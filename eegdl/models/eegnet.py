@@ -20,7 +20,7 @@ from eegdl.models.fast_layers import (
 
 
 class EEGNet(Network):
-    """Temporal and spatial filters, then a separable convolution; takes (batch, channels, time).
+    """Temporal and spatial filters, then a separable convolution.
 
     The paper's batch norm between the temporal and spatial filters is left out. The next batch norm
     undoes its scale and shift, so the network can express the same functions, but it does not
@@ -29,6 +29,9 @@ class EEGNet(Network):
     Lengths are in samples. Left as None, they follow `sfreq` from their values at 250 Hz.
 
     Args:
+        n_channels, n_times, n_classes: inputs are (batch, n_channels, n_times), and logits
+            (batch, n_classes).
+        sfreq: the rate, in Hz.
         n_filters: temporal filters (F1).
         depth: spatial filters for each of them (D); each has a norm of at most 1.
         kernel_length: of the temporal filters; 64 at 250 Hz.
@@ -37,6 +40,7 @@ class EEGNet(Network):
         second_pool: the second average pooling; 8.
         dropout: the rate after each pooling.
         max_norm: the limit on each class's weights (the paper's is 0.25), or None.
+        **optimisation: as for `Network`.
     """
 
     accepts = ("signal",)

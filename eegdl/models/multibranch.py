@@ -36,7 +36,14 @@ class _Branched(Network):
 
 
 class MultiBranchPaper(_Branched):
-    """The published size: five convolutions a band, with a pool of 2 after the first two."""
+    """The published size: five convolutions a band, with a pool of 2 after the first two.
+
+    Args:
+        n_channels, n_times, n_bands: one size a modality. Inputs are a list of (batch, n_bands,
+            n_channels, n_times) tensors; a lone tensor may lack the axis of bands.
+        n_classes: logits are (batch, n_classes).
+        **optimisation: as for `Network`.
+    """
 
     gains_from_bfloat16 = True
 
@@ -88,7 +95,15 @@ class MultiBranch(_Branched):
 
     A band's branch is one convolution of length 1, that is `filters` spatial filters, and a pool:
     their log power for EEG, and their means over `stretches` equal stretches of time for fNIRS.
-    `dropout` applies to the fused vector, and to whole fNIRS channels.
+
+    Args:
+        n_channels, n_times, n_bands: one size a modality. Inputs are a list of (batch, n_bands,
+            n_channels, n_times) tensors; a lone tensor may lack the axis of bands.
+        n_classes: logits are (batch, n_classes).
+        modalities: "eeg", "hbo" or "hbr" for each input.
+        filters, stretches: as above.
+        dropout: the rate for the fused vector, and for whole fNIRS channels.
+        **optimisation: as for `Network`.
     """
 
     def __init__(

@@ -124,8 +124,6 @@ class Run:
         folder: that folder, which holds the report and, in `models/`, the decoders.
         config: every key of the run, with its value.
         metrics: the content of `metrics.json`: scores, intervals, marks and warnings.
-        predictions: a row for each tested trial: `subject`, `session`, `trial`, `fold`, `label`,
-            `predicted` and `p_<class>`.
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
@@ -144,6 +142,7 @@ class Run:
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
+        """A row a tested trial: subject, session, trial, fold, label, predicted, p_<class>."""
         table = pd.read_csv(self.folder / "predictions.csv", dtype=str, keep_default_na=False)
         numbers = {name: float for name in table if name.startswith("p_")} | {"trial": int}
         return table.map(from_cell).astype(numbers)

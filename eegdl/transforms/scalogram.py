@@ -75,6 +75,13 @@ class Scalogram(Transform):
     Rows are evenly spaced frequencies rising from `fmin` to `fmax`. Columns are means over the
     stretches of `adaptive_avg_pool1d`. The signal is taken as zero beyond its ends, so an offset
     shows in the outer columns unless `center` removes each channel's mean first.
+
+    Args:
+        sfreq: the rate, in Hz.
+        wavelet: a name of PyWavelets' `cmor`, `mexh` or `cgau` families, such as "cgau4".
+        fmin, fmax: the frequencies of the first and last rows, in Hz.
+        size: the numbers of rows and columns.
+        center: as above.
     """
 
     kind = "image"

@@ -19,6 +19,12 @@ class TFDF(Transform):
     Windows of `window` seconds start every `time_step`; bands of `bandwidth` Hz start every
     `frequency_step`. A value is the integral over low <= f < high of the Hann periodogram of a
     window less its mean, in the input's unit squared. By default 3 s give 11 x 23.
+
+    Args:
+        sfreq: the rate, in Hz.
+        fmin, fmax: where the first band starts and the last one ends at the latest, in Hz.
+        window, time_step: in seconds.
+        bandwidth, frequency_step: in Hz.
     """
 
     kind = "image"
