@@ -139,6 +139,9 @@ def _cut_device(
             damaged = np.union1d(np.flatnonzero(missing) / original.sfreq, device.gaps)
             at = np.searchsorted(damaged, [table["start"], table["start"] + length])
             table["artefact"] |= at[1] > at[0]
+            starts, ends = np.sort(np.reshape(device.bad_spans, (-1, 2)), axis=0).T
+            begun = np.searchsorted(starts, table["start"] + length)
+            table["artefact"] |= begun > np.searchsorted(ends, table["start"], side="right")
         elif inside.all():
             table["artefact"] |= np.repeat(missing.any(axis=-1), len(offsets))
         else:

@@ -67,13 +67,16 @@ def trigger_events(values: np.ndarray, sfreq: float) -> list[Event]:
     return [Event(float(start / sfreq), str(codes[start])) for start in starts]
 
 
+def bad_spans(marks: Iterable[Event]) -> list[tuple[float, float]]:
+    """The start and end of each stretch that an annotation marks as bad."""
+    return [(mark.onset, mark.onset + mark.duration) for mark in marks if _BAD.match(mark.name)]
+
+
 def sort_out(marks: Iterable[Event]) -> tuple[list[Event], list[float]]:
     """Part annotations into events, flagged where a BAD span touches them, and gaps."""
     ordered = sorted(marks, key=lambda mark: mark.onset)
     gaps = [mark.onset for mark in ordered if _BOUNDARY.fullmatch(mark.name) and mark.onset > 0]
-    spans = np.array(
-        [(mark.onset, mark.onset + mark.duration) for mark in ordered if _BAD.match(mark.name)]
-    ).reshape(-1, 2)
+    spans = np.array(bad_spans(ordered)).reshape(-1, 2)
     events: dict[tuple[float, str], Event] = {}
     for mark in ordered:
         if mark.name and not (_BAD.match(mark.name) or _BOUNDARY.fullmatch(mark.name)):

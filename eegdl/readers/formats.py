@@ -3,6 +3,7 @@
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from eegdl.errors import InputError, listing
 from eegdl.readers.options import ReadOptions
@@ -58,16 +59,9 @@ def main_file(path: str | Path) -> Path:
     return path.with_suffix(owner) if owner and path.with_suffix(owner).is_file() else path
 
 
-def read(
-    path: str | Path,
-    *,
-    sfreq: float | None = None,
-    unit: str | None = None,
-    marker: str | None = None,
-    encoding: str | None = None,
-) -> Recording | Trials:
-    """Read one recording, or a file of cut trials. The options are for files that do not say."""
-    options = ReadOptions(sfreq, unit, marker, encoding)
+def read(path: str | Path, **given: Any) -> Recording | Trials:
+    """Read one recording, or a file of cut trials; `given` are the fields of `ReadOptions`."""
+    options = ReadOptions(**given)
     path = main_file(path)
     reader = _reader(path)
     try:

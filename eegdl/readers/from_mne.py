@@ -9,7 +9,7 @@ import numpy as np
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.arrays import ID_COLUMNS
-from eegdl.readers.events import event_name, sort_out, trigger_events
+from eegdl.readers.events import bad_spans, event_name, sort_out, trigger_events
 from eegdl.readers.limits import check_size
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
@@ -57,7 +57,14 @@ def to_recording(
     if marks is None:
         marks = annotation_events(raw) + triggers(raw, options)
     events, gaps = sort_out(marks)
-    return Recording(signals, events, gaps=gaps, channels=tuple(raw.ch_names), warnings=warnings)
+    return Recording(
+        signals,
+        events,
+        gaps=gaps,
+        channels=tuple(raw.ch_names),
+        warnings=warnings,
+        bad_spans=bad_spans(marks),
+    )
 
 
 def to_trials(path: Path, epochs: Any) -> Trials:

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from eegdl.channels import canonical
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.trials import UNIT_FACTORS, UNITS
 
@@ -29,12 +31,23 @@ def unit_factor(unit: str, modality: str = "eeg") -> float | None:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keys data.sfreq, data.unit, data.marker and data.encoding, checked."""
+    """The `data.*` keys that concern a single file, checked.
+
+    `channels` are those that the user asked for: a reader keeps them, whatever their names.
+    """
 
     sfreq: float | None = None
     unit: str | None = None
     marker: str | None = None
     encoding: str | None = None
+    variables: dict[str, Any] | None = None
+    channel_names: list[str] | None = None
+    event_file: str | bool | None = None
+    event_columns: dict[str, Any] | None = None
+    trigger_mask: int | None = None
+    optode_distance: float | None = None
+    scale: float | None = None
+    channels: Any = None
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:
@@ -45,6 +58,17 @@ class ReadOptions:
             object.__setattr__(self, "marker", str(self.marker))
         if not isinstance(self.marker, str | None):
             raise InputError(f"data.marker={self.marker} is not valid: name one column or channel.")
+        if self.trigger_mask is not None:
+            check_number("data.trigger_mask", self.trigger_mask, 1, 2**32 - 1, whole=True)
+        if self.optode_distance is not None:
+            check_number("data.optode_distance", self.optode_distance, 3, 100)  # Millimetres.
+        if self.scale is not None:
+            check_number("data.scale", self.scale, 1e-15, 1e15)
+        forms = {"variables": dict, "event_columns": dict, "channel_names": list}
+        for key, form in forms.items():
+            if not isinstance(value := getattr(self, key), form | None):
+                example = "[C3,Cz,C4]" if form is list else "{key:name}"
+                raise InputError(f"data.{key}={value} is not valid: write it as {example}.")
         if self.encoding is not None:
             try:
                 "".encode(str(self.encoding))
@@ -63,6 +87,12 @@ class ReadOptions:
         if self.sfreq is None:
             raise InputError(f"{path} {lacking}. Give its sampling rate, as in data.sfreq=250.")
         return float(self.sfreq)
+
+    def asks_for(self, name: str) -> bool:
+        """Whether `data.channels` names this channel."""
+        lists = self.channels.values() if isinstance(self.channels, dict) else [self.channels or []]
+        names = [n for each in lists for n in (each if isinstance(each, list | tuple) else [each])]
+        return canonical(name) in {canonical(str(wanted)) for wanted in names}
 
     def is_marker(self, name: str) -> bool:
         return self.marker is not None and name.strip().casefold() == self.marker.casefold()

@@ -23,6 +23,7 @@ class Recording:
     `cues` maps event names to class names where the format itself says which events are cues.
     `gaps` are the times at which samples are missing. `channels` lists every channel in the file,
     those that are neither EEG nor fNIRS included; empty means just those of `signals`.
+    `bad_spans` are the start and end of each stretch that is marked as bad.
     """
 
     signals: dict[str, Signal]
@@ -31,3 +32,4 @@ class Recording:
     gaps: list[float] = field(default_factory=list)
     channels: tuple[str, ...] = ()
     warnings: list[str] = field(default_factory=list)
+    bad_spans: list[tuple[float, float]] = field(default_factory=list)
