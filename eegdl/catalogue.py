@@ -58,10 +58,12 @@ def locate(group: str, name: str, key: str = "_target_") -> Any:
     return getattr(importlib.import_module(module), attribute)
 
 
-def call(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
-    """Call a function with those of the values that its signature names."""
+def call(
+    function: Callable[..., Any], values: Mapping[str, Any], extra: Mapping[str, Any] | None = None
+) -> Any:
+    """Call a function with those of the values that its signature names, and all of `extra`."""
     named = inspect.signature(function).parameters
-    return function(**{key: value for key, value in values.items() if key in named})
+    return function(**{**(extra or {}), **{k: x for k, x in values.items() if k in named}})
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ class Choice:
     def build(self, extra: Mapping[str, Any] | None = None, /, **context: Any) -> Any:
         """Call the target with the options and context that it names, and all of `extra`."""
         if not self.is_outside:
-            return call(partial(self.target, **(extra or {})), self.options | context)
+            return call(self.target, self.options | context, extra)
         with outside.blamed(f"{self.group}={self.name} cannot be built"):
             return outside.call(self.target, {**(extra or {}), **self.arguments}, context)
 
@@ -181,7 +183,8 @@ def _resolve_outside(
                 f"{group}.{key} is not a plain value, such as a number, text or a list, so it "
                 f"cannot be stored. Set it inside a function that makes the {group}."
             )
-    named = {k: x for k, x in outside.parameters(code).items() if k not in _FROM_THE_DATA[group]}
+    reserved = {"name", *_ABOUT_CODE, *_FROM_THE_DATA[group]}
+    named = {key: x for key, x in outside.parameters(code).items() if key not in reserved}
     defaults = {key: plain(value) for key, value in named.items() if outside.is_plain(value)}
     if not outside.takes_any_keyword(code):
         _check_known(group, name, given, named | shared)
@@ -217,9 +220,3 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist") and not isinstance(value, type):
         return value.tolist()
     return str(value) if isinstance(value, Path) else value
-
-
-def quoted(text: str) -> str:
-    """Put text in quotes, as the command line's grammar needs."""
-    escaped = re.sub(r"(\\*)('|\Z)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), text)
-    return f"'{escaped}'"

@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import math
+import re
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from types import ModuleType
@@ -59,3 +60,15 @@ def require(module: str, extra: str) -> ModuleType:
             f"This needs the package {module}, from eegdl's '{extra}' extra. If make set eegdl up, "
             f"run `make install`; otherwise `pip install '.[{extra}]'` in a clone."
         ) from error
+
+
+def condensed(messages: Iterable[str]) -> list[str]:
+    """Count messages that differ only in their numbers and their file in the first of them."""
+    alike: dict[str, list[str]] = {}
+    for text in dict.fromkeys(messages):
+        about = re.sub(r"^.*?\.\w{2,5}(?=[:, ])", "", text)
+        alike.setdefault(re.sub(r"(?<![\w.])\d[\d.]*(e[-+]\d+)?", "0", about), []).append(text)
+    return [
+        f"{first} ({len(others)} more like this)" if others else first
+        for first, *others in alike.values()
+    ]

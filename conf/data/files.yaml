@@ -3,6 +3,7 @@ name: files
 _target_: eegdl.discovery.files.find
 root: null
 subjects: null
+pattern: null
 labels: auto
 sfreq: null
 unit: null

@@ -3,40 +3,112 @@
 import argparse
 import json
 import shlex
+from pathlib import Path
 from typing import Any
 
-from eegdl.discovery.describe import describe
-from eegdl.errors import listing
-
-
-def reader_options(options: argparse.Namespace) -> dict[str, Any]:
-    names = ("sfreq", "unit", "marker", "encoding")
-    return {name: value for name in names if (value := getattr(options, name)) is not None}
+from eegdl.cli.overrides import data_keys
+from eegdl.datasets.loading import resolve_data
+from eegdl.discovery.describe import Findings, describe
+from eegdl.discovery.inference import UNSURE
+from eegdl.discovery.study_file import is_study_file, study_text, with_study
+from eegdl.errors import InputError, check_choice, listing
+from eegdl.storage import write_text
+from eegdl.trials import natural_sorted
+from eegdl.words import as_word
 
 
 def run(options: argparse.Namespace) -> None:
-    facts = describe(options.path, **reader_options(options))
-    overrides = facts.pop("overrides")
-    command = shlex.join(["eegdl", "train", *overrides]) if overrides else None
+    given, others = data_keys(options)
+    if is_study_file(options.path):
+        given = with_study(given | {"name": options.path})
+    path = given.pop("root", options.path)
+    check_choice("data", given.get("name", "files"), ("files", "bids"))
+    resolve_data({"name": "bids" if "task" in given else "files"} | given)
+    if options.save and not is_study_file(options.save):
+        raise InputError(f"--save {options.save} must end in .yaml, as in --save study.yaml.")
+    found = describe(path, **given)
+    if not any(word.startswith("protocol") for word in others):
+        others = _protocol_words(found) + others
+    words = [
+        as_word("data" if key == "name" else f"data.{key}", x) for key, x in found.data.items()
+    ]
+    if options.save:
+        _save(found, options.save)
+        words = [f"data={options.save}"]
+    if not any(word.startswith("model=") for word in others):
+        others.append("model=auto")
+    command = None if found.why_not else shlex.join(["eegdl", "train", *words, *others])
+    if options.html:
+        from eegdl.report.inspection import write_inspection
+
+        write_inspection(found, command, options.html)
+    facts = found.facts | _trial_facts(found)
     if options.json:
-        print(json.dumps(facts | {"command": command}, indent=2))
+        why_not = {"why_not": found.why_not} if found.why_not else {}
+        print(json.dumps(facts | {"notes": found.notes, **why_not, "command": command}, indent=2))
         return
-    why_not = facts.pop("why_not", None)
-    sentences = [*facts.pop("notes", ()), *(f"Warning: {w}" for w in facts.pop("warnings", ()))]
+    _print(facts, found.notes)
+    for file in filter(None, (options.save, options.html)):
+        print(f"Wrote {file}.")
+    print(
+        f"\nTo train on it:\n{command}" if command else f"\nNot ready to train on: {found.why_not}"
+    )
+
+
+def _protocol_words(found: Findings) -> list[str]:
+    from eegdl.splits.advice import workable_protocol
+
+    if found.trials is None:
+        return []
+    try:
+        protocol, refusal = workable_protocol(found.trials)
+    except InputError as error:
+        found.why_not = str(error)
+        return []
+    words = [
+        as_word("protocol" if k == "name" else f"protocol.{k}", x) for k, x in protocol.items()
+    ]
+    if words:
+        found.notes.append(f"The command has {' '.join(words)}, as the default fails: {refusal}")
+    return words
+
+
+def _save(found: Findings, file: Path) -> None:
+    remarks = [note for note in found.notes if note.startswith(UNSURE)]
+    if found.why_not:
+        remarks.append(f"Not ready to train on: {found.why_not}")
+    text = study_text(found.data, file, remarks)
+    if file.exists() and file.read_bytes() != text.encode():
+        raise InputError(
+            f"--save {file} exists, and may hold your corrections. Choose another name."
+        )
+    write_text(file, text)
+
+
+def _trial_facts(found: Findings) -> dict[str, Any]:
+    if found.trials is None:
+        return {}
+    counts = found.trials["label"].value_counts()
+    return {"classes": {name: int(counts[name]) for name in natural_sorted(counts.index)}}
+
+
+def _print(facts: dict[str, Any], notes: list[str]) -> None:
+    warnings = [f"Warning: {text}" for text in facts.pop("warnings")]
+    repeats = {"signal_channels": facts.get("channels"), "labels": facts.get("classes")}
     for name, value in facts.items():
-        is_repeat = name == "signal_channels" and value == facts["channels"]
-        if not is_repeat and (value or name == "events"):
+        if value != repeats.get(name) and name != "left_out" and (value or name == "events"):
             print(f"{name.replace('_', ' ') + ':':<17}{_in_words(name, value)}")
-    for sentence in sentences:
+    for sentence in sorted(notes + warnings, key=lambda text: text.startswith(UNSURE)):
         print(sentence)
-    print(f"\nTo train on it:\n{command}" if command else f"\nNot ready to train on: {why_not}")
 
 
 def _in_words(name: str, value: Any) -> str:
     if isinstance(value, dict):
         return listing(f"{key} ({_in_words('', item)})" for key, item in value.items())
     if isinstance(value, list):
-        return listing((_in_words(name, item) for item in value), 70 if name == "channels" else 12)
+        most = 70 if name.endswith("channels") else 4 if name == "files" else 12
+        words = listing((_in_words(name, item) for item in value), most)
+        return f"{len(value)}: {words}" if name in ("files", "subjects") else words
     if isinstance(value, float):
         return f"{value:g}" + {"sfreq": " Hz", "rates": " Hz", "duration": " s"}.get(name, "")
     return str(value)

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,6 +23,7 @@ examples:
   eegdl train model=eegnet --options             every key, with its value
   eegdl train --config-dir conf model=mine       your own model, in conf/model/mine.yaml
   eegdl inspect my_recordings                    prints a command that trains on them
+  eegdl train data=study.yaml model=auto         what inspect --save study.yaml wrote
 """
 
 
@@ -29,13 +31,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = list(sys.argv[1:] if arguments is None else arguments)
     wants_traceback = "--traceback" in given or os.environ.get("HYDRA_FULL_ERROR") == "1"
     parser = _parser()
-    options, rest = parser.parse_known_args([word for word in given if word != "--traceback"])
+    given = [word for word in given if word != "--traceback"]
+    # These commands take paths too, which argparse cannot tell from words that follow a flag.
+    takes_paths = given[:1] in (["inspect"], ["predict"])
+    words = [word for word in given if takes_paths and _is_key(word)]
+    options, rest = parser.parse_known_args([word for word in given if word not in words])
     if options.command is None:
         parser.print_help()
         return 2
     if rest and options.command not in ("train", "sensitivity"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    options.overrides = rest
+    options.overrides = rest + words
     try:
         importlib.import_module(f"eegdl.cli.{options.command}").run(options)
     except (InputError, RunError, OSError) as error:
@@ -50,6 +56,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Interrupted. The same command with out=<its folder> resumes.", file=sys.stderr)
         return 130
     return 0
+
+
+def _is_key(word: str) -> bool:
+    is_ours = re.match(rf"\+*({'|'.join(GROUPS)})(\.\w+)*=", word)
+    return bool(is_ours) and not os.path.lexists(word)
 
 
 def _message(error: Exception) -> str:
@@ -100,9 +111,17 @@ def _parser() -> argparse.ArgumentParser:
     hydra.add_argument("--resolve", action="store_true")
     hydra.add_argument("--info", "-i", nargs="?", const="all")
 
-    inspect = commands.add_parser("inspect", help="describe a recording or a folder")
-    inspect.add_argument("path", type=Path)
+    inspect = commands.add_parser(
+        "inspect",
+        help="describe a recording or a folder",
+        epilog="Words such as data.sfreq=128 correct its guesses, and go into the command.",
+    )
+    inspect.add_argument("path", type=Path, help="a folder, a recording or a study's .yaml file")
     inspect.add_argument("--json", action="store_true", help="print JSON")
+    inspect.add_argument(
+        "--save", type=Path, metavar="STUDY.yaml", help="write it for data=STUDY.yaml"
+    )
+    inspect.add_argument("--html", type=Path, metavar="FILE", help="write a page to look at")
 
     predict = commands.add_parser("predict", help="apply a decoder to new recordings")
     predict.add_argument("model", type=Path, help="a .eegdl file")

@@ -1,5 +1,6 @@
 """Between the command line's `key=value` words, Hydra, and the library's plain arguments."""
 
+import argparse
 import filecmp
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -12,11 +13,17 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eegdl import catalogue
-from eegdl.catalogue import quoted
 from eegdl.cli.main import GROUPS, TRAINER_GROUPS
+from eegdl.discovery.study_file import is_study_file, with_study
 from eegdl.errors import InputError, check_choice, listing
+from eegdl.words import TAKEN_AS_TEXT, quoted
 
-_PATH_KEYS = ("data.root", "out", "init")
+KEYS = (
+    *GROUPS,
+    *TRAINER_GROUPS,
+    *("seed", "out", "jobs", "threads", "memory", "checkpoint_seconds"),
+    *("tune", "init", "align", "embeddings", "keep_ckpt", "report"),
+)
 
 
 def key_of(word: str) -> str:
@@ -46,7 +53,11 @@ def for_hydra(
         check_choice("key", key.partition(".")[0], keys)
         if key.endswith(".name") and key.count(".") == 1:
             raise InputError(f"{word}: write {key.removesuffix('.name')}={value}.")
-        if key in _PATH_KEYS and value[:1] not in "'\"" and value != "null":
+        if key == "data" and is_study_file(value.strip("'\"")):
+            rewritten.append("data=files")
+            key = "data.name"
+        is_text = key in (*TAKEN_AS_TEXT, "data.name") and value != "null"
+        if is_text and value[:1] not in "'\"":
             value = ",".join(map(quoted, value.split(",") if sweep else [value]))
         elif value[:1] not in "'\"" and not value.isascii():
             # Hydra's grammar takes other alphabets only inside quotes, and never as a key.
@@ -68,6 +79,19 @@ def for_hydra(
                     _check_name(key, name.strip(), folder)
         rewritten.append(f"{key}={value}" if is_group else f"++{key}={value}")
     return rewritten
+
+
+def data_keys(options: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
+    """The `data.*` keys given to `inspect` or `predict`, as flags or words, and the other words."""
+    flags = {name: getattr(options, name) for name in ("sfreq", "unit", "marker", "encoding")}
+    config = OmegaConf.create({"data": {key: x for key, x in flags.items() if x is not None}})
+    others = [word for word in options.overrides if key_of(word).partition(".")[0] != "data"]
+    for_hydra(others, KEYS)
+    words = for_hydra([word for word in options.overrides if word not in others], KEYS)
+    for override in OverridesParser.create().parse_overrides(words):
+        key = "data.name" if override.key_or_group == "data" else override.key_or_group
+        OmegaConf.update(config, key, override.value(), force_add=True)
+    return with_study(catalogue.plain(OmegaConf.to_container(config.data, resolve=True))), others
 
 
 def _check_name(group: str, name: str, folder: Path | None) -> None:
@@ -112,6 +136,10 @@ def _differences(
     group: str, options: dict[str, Any], typed: set[str], file: str | None
 ) -> dict[str, Any]:
     name = options.get("name")
+    if group == "data" and is_study_file(name):
+        return with_study(
+            _differences(group, options | {"name": "files"}, typed, file) | {"name": name}
+        )
     ours = catalogue.entry(group, str(name)) if name in catalogue.choices(group) else {}
     if options.get("_target_", ours.get("_target_")) != ours.get("_target_"):
         is_inherited = name is None or (ours and file != name)

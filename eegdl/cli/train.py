@@ -17,21 +17,14 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from eegdl import catalogue
-from eegdl.catalogue import quoted
-from eegdl.cli.main import GROUPS, TRAINER_GROUPS
-from eegdl.cli.overrides import as_arguments, for_hydra, is_sweep, key_of
+from eegdl.cli.overrides import KEYS, as_arguments, for_hydra, is_sweep, key_of
 from eegdl.errors import InputError
 from eegdl.storage import slug
+from eegdl.words import quoted
 
 if TYPE_CHECKING:
     from eegdl.runs.settings import Settings
 
-KEYS = (
-    *GROUPS,
-    *TRAINER_GROUPS,
-    *("seed", "out", "jobs", "threads", "memory", "checkpoint_seconds"),
-    *("tune", "init", "align", "embeddings", "keep_ckpt", "report"),
-)
 _FROM_DECODER = (
     *("modalities", "channels", "resample", "window", "segment", "context"),
     *("bandpass", "notch", "reference", "baseline"),

@@ -12,12 +12,17 @@ from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
 from eegdl.datasets.download import cache_folder
 from eegdl.discovery.dataset import Dataset, LabelledRecording
+from eegdl.discovery.study_file import with_study
 from eegdl.errors import InputError, check_choice
 from eegdl.preprocessing.assembly import prepare
 from eegdl.preprocessing.cache import cached
 from eegdl.preprocessing.options import Preprocessing
+from eegdl.readers.options import ReadOptions, reading_keys
 from eegdl.storage import file_digest
 from eegdl.trials import Trials
+
+_OWN_FILES = ("files", "bids")
+"""The choices that take every field of `ReadOptions`."""
 
 _CACHE_UNUSABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
 
@@ -26,12 +31,18 @@ _CACHE_UNUSABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
 class Caching:
     cache: bool = True
 
+    def __post_init__(self) -> None:
+        check_choice("data.cache", self.cache, (True, False))
+
 
 def resolve_data(spec: Spec) -> Choice:
     """Check a `data` choice and its options without reading anything."""
-    choice = catalogue.resolve("data", spec, "simulated", (Preprocessing, Caching))
-    catalogue.call(Preprocessing, choice.options)
-    check_choice("data.cache", choice.options["cache"], (True, False))
+    name, given = catalogue.split_spec(spec)
+    spec = with_study({"name": name, **given})
+    shared = (Preprocessing, Caching, *([ReadOptions] if spec["name"] in _OWN_FILES else []))
+    choice = catalogue.resolve("data", spec, "simulated", shared)
+    for options in shared:
+        catalogue.call(options, choice.options)
     if isinstance(choice.options.get("subjects"), int | str):
         choice.options["subjects"] = [choice.options["subjects"]]
     if choice.options.get("root") is not None:
@@ -43,13 +54,15 @@ def load(data: Spec = "simulated", **options: Any) -> Trials:
     """Read and preprocess a data set, into (rows, channels, samples) `Trials`.
 
     Args:
-        data: a name such as "bci2a", or "files" for your own recordings.
+        data: a name such as "bci2a"; for your own recordings, "files" or a study's .yaml file.
         **options: the command line's `data.*` keys, such as `root`, `subjects` and `window`.
     """
     name, given = catalogue.split_spec(data)
     choice = resolve_data({"name": name, **given, **options})
     wanted = catalogue.call(Preprocessing, choice.options)
-    dataset: Dataset = choice.build()
+    dataset: Dataset = choice.build(
+        reading_keys(choice.options) if choice.name in _OWN_FILES else {}
+    )
     checksums = _checksums(dataset.files)
     trials, warnings = None, []
     if dataset.files and choice.options["cache"]:
@@ -83,11 +96,12 @@ def read_recordings(
     if data in catalogue.choices("data") and "_reader_" in catalogue.entry("data", data):
         try:
             reader = catalogue.locate("data", data, "_reader_")
-            return _started(catalogue.call(reader, {**options, "path": path}))
+            extra = reading_keys(options) if data in _OWN_FILES else {}
+            return _started(catalogue.call(reader, {**options, "path": path}, extra))
         except InputError as error:
             refusal = error
     try:
-        return _started(catalogue.call(read_any, {**options, "path": path}))
+        return _started(read_any(path, options.get("pattern"), **reading_keys(options)))
     except InputError as error:
         raise refusal or error from None
 

@@ -120,7 +120,8 @@ class Decoder:
                 `predict_proba` takes.
             events: cut a recording at these events, instead of those used in training.
             step: slide a window over a recording, this many seconds at a time.
-            **reader: `sfreq`, `unit`, `marker` or `encoding`, for files that do not say.
+            **reader: `data.*` keys such as `sfreq` or `variables`, for files that differ from
+                those used in training.
 
         Returns:
             A row a trial: `file`, `trial`, `onset`, `predicted` and `p_<class>`.
@@ -197,7 +198,8 @@ class Decoder:
         self, source: FilePath | Sequence[FilePath], reader: dict[str, object]
     ) -> Iterator[LabelledRecording]:
         paths = [Path(source)] if isinstance(source, str | PathLike) else list(map(Path, source))
-        options = self.description.reader | {"modalities": list(self.description.layouts)} | reader
+        needed = {"modalities": list(self.description.layouts), "channels": self.channels}
+        options = self.description.reader | needed | reader
         read = [read_recordings(path, self.description.data, options) for path in paths]
         for run in zip_longest(*read):
             if any(labelled is None for labelled in run):

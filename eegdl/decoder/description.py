@@ -7,7 +7,11 @@ from eegdl import catalogue
 from eegdl.preprocessing.options import Preprocessing
 from eegdl.trials import Layout, Trials
 
-_READER_OPTIONS = ("sfreq", "unit", "marker", "encoding", "task", "rating", "threshold")
+READER_KEYS = (
+    *("sfreq", "unit", "marker", "encoding", "task", "rating", "threshold", "pattern", "variables"),
+    *("channel_names", "event_file", "event_columns", "trigger_mask", "optode_distance", "scale"),
+)
+"""The `data.*` keys by which new files are read as the training files were."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Description:
             "resample": {modality: at.sfreq for modality, at in layouts.items()},
             "context": max(at.margin[0] / at.sfreq for at in layouts.values()),
         }
-        reader = {key: origin.options[key] for key in _READER_OPTIONS if key in origin.options}
+        reader = {key: origin.options[key] for key in READER_KEYS if key in origin.options}
         preprocessing = catalogue.plain(origin.preprocessing or as_given)
         return cls(trials.classes, layouts, preprocessing, origin.name, reader, align, marks)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from eegdl.decoder.description import Description
 from eegdl.discovery.dataset import LabelledRecording
-from eegdl.errors import InputError, check_number, listing
+from eegdl.errors import InputError, check_number, condensed, listing
 from eegdl.preprocessing.assembly import concatenate
 from eegdl.preprocessing.epoching import epoch
 from eegdl.preprocessing.quality import clean_rows, signal_warnings
@@ -44,7 +44,7 @@ def prepare_for(
         raise InputError(
             f"{listing(set(files))} holds no whole window of {description.seconds:g} s to predict."
         )
-    return concatenate(parts, Origin(warnings=list(dict.fromkeys(warnings))))
+    return concatenate(parts, Origin(warnings=condensed(warnings)))
 
 
 def _cut(
@@ -60,7 +60,7 @@ def _cut(
                 f"{labelled.file} holds trials that are already cut; give no events or step."
             )
         return epoch(labelled, replace(settled, events=None))
-    found = {event.name for event in device.events}
+    found = {event.name for event in device.events} | set(device.aliases)
     if events:
         names = [as_name(name) for name in events]
         if unknown := set(names) - found:

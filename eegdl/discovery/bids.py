@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from eegdl.discovery import participants
 from eegdl.discovery.dataset import (
     Dataset,
     LabelledRecording,
@@ -12,13 +14,15 @@ from eegdl.discovery.dataset import (
     choose_subjects,
     subject_list,
 )
-from eegdl.errors import InputError, check_choice, listing, require
-from eegdl.readers import formats
-from eegdl.readers.events import sort_out
-from eegdl.readers.from_mne import annotation_events
-from eegdl.readers.guard import reading_with_mne
+from eegdl.discovery.manifest import Entry
+from eegdl.discovery.reading import Reader, with_progress
+from eegdl.errors import InputError, check_choice, listing
+from eegdl.readers import event_files, formats
+from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
-from eegdl.trials import Signal, natural_sorted
+from eegdl.readers.text import read_table
+from eegdl.trials import natural_sorted
+from eegdl.words import typed
 
 _ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".snirf")
 
@@ -38,9 +42,30 @@ def find_recordings(root: Path) -> list[Path]:
     return []
 
 
-def find(root: str | Path | None, subjects: Subjects = None, task: str | None = None) -> Dataset:
-    """Find the recordings of one `task`, which may be left out if there is only one."""
-    folder = Path(str(root)).expanduser()
+def sidecar(path: Path, kind: str) -> Path | None:
+    """The nearest table, such as `events`, whose name holds only entities of the recording."""
+    own = set(path.name.split("_")[:-1])
+    folders = path.absolute().parents
+    for folder in folders[: 4 if folders[1].name.startswith("ses-") else 3]:
+        tables = [p for p in folder.glob(f"*{kind}.tsv") if set(p.name.split("_")[:-1]) <= own]
+        if tables := [table for table in tables if table.name.split("_")[-1] == f"{kind}.tsv"]:
+            return max(tables, key=lambda table: table.name.count("_"))
+    return None
+
+
+def find(
+    root: str | Path | None,
+    subjects: Subjects = None,
+    task: str | list[str] | None = None,
+    labels: Any = "auto",
+    **reading: Any,
+) -> Dataset:
+    """Find the recordings of a `task`, which may be left out if there is only one.
+
+    `labels` may be "task", "session" or a column of participants.tsv, to label whole recordings.
+    `reading` are the fields of `ReadOptions`.
+    """
+    options, folder = ReadOptions(**reading), Path(str(root)).expanduser()
     paths = [] if root is None else find_recordings(folder)
     if not paths:
         raise InputError(
@@ -48,65 +73,95 @@ def find(root: str | Path | None, subjects: Subjects = None, task: str | None = 
             "Give the folder with dataset_description.json, or use data=files."
         )
     tasks = natural_sorted(entity(path, "task") or "" for path in paths)
-    task = tasks[0] if task is None and len(tasks) == 1 else str(task)
-    check_choice("data.task", task, tasks)
-    paths = [path for path in paths if (entity(path, "task") or "") == task]
-    ids = (str(entity(path, "sub")) for path in paths)
-    chosen = choose_subjects(ids, subject_list(subjects), folder)
+    if task is not None or (len(tasks) > 1 and labels != "task"):
+        wanted = [str(name) for name in (task if isinstance(task, list) else [task])]
+        for name in wanted:
+            check_choice("data.task", name, tasks)
+        tasks = wanted
+    paths = [path for path in paths if (entity(path, "task") or "") in tasks]
+    # Before subjects are chosen, so that they name their events alike in any run of eegdl.
+    tables = [table for path in paths if (table := event_file(path, options))]
+    reader = Reader(options, event_files.types_with_values(set(tables), options))
+    chosen = choose_subjects((str(entity(p, "sub")) for p in paths), subject_list(subjects), folder)
     paths = [path for path in paths if entity(path, "sub") in chosen]
+    notes = [f"BIDS task {listing(tasks)}, from the {paths[0].parent.name} folders."]
+    entries = _labelled([_entry(path, paths) for path in paths], labels, folder, options, notes)
 
     def recordings() -> Iterator[LabelledRecording]:
-        for path in paths:
-            runs = [other for other in paths if other.parent == path.parent]
-            named = [entity(other, "run") for other in runs]
-            unique = all(named) and len(set(named)) == len(named)
-            run = entity(path, "run") if unique else str(runs.index(path) + 1)
-            name = path.relative_to(folder).as_posix()
+        for e in with_progress(entries):
+            name = e.path.relative_to(folder).as_posix()
             yield LabelledRecording(
-                (_read(path),), name, entity(path, "sub"), entity(path, "ses"), run
+                (_read(e.path, reader),), name, e.subject, e.session, e.run, e.label
             )
 
-    files = [file for path in paths for file in formats.companions(path)]
+    files = [file for entry in entries for file in reader.sources(entry)]
     # Sidecars are inherited from every level above a recording.
     levels = {folder / level for path in paths for level in path.relative_to(folder).parents}
     sidecars = [p for level in levels for p in level.glob("[!.]*") if p.suffix in (".tsv", ".json")]
-    notes = [f"BIDS task {task}, from the {paths[0].parent.name} folders."]
-    return Dataset(files + sorted(sidecars), recordings, notes=notes)
+    if reader.by_value:
+        notes.append(
+            f"These events are named with their value: {listing(sorted(reader.by_value))}."
+        )
+    return Dataset(list(dict.fromkeys(files + sorted(sidecars))), recordings, notes=notes)
 
 
-def read_recordings(path: str | Path) -> Iterator[LabelledRecording]:
+def read_recordings(path: str | Path, **reading: Any) -> Iterator[LabelledRecording]:
     """Read one recording, with its sidecars if it lies in a BIDS folder."""
-    file = formats.main_file(path).absolute()
+    file, reader = formats.main_file(path).absolute(), Reader(ReadOptions(**reading))
     is_bids = entity(file, "sub") and file.parent.name in ("eeg", "nirs")
-    yield LabelledRecording((_read(file) if is_bids else formats.read(path),), str(path))
+    yield LabelledRecording((_read(file, reader) if is_bids else reader.file(file),), str(path))
 
 
-def _read(path: Path) -> Recording:
-    """Signals come through the checked readers; mne-bids adds what the sidecars say."""
-    mne_bids = require("mne_bids", "bids")
-    recording = formats.read(path)
+def _entry(path: Path, paths: list[Path]) -> Entry:
+    runs = [other for other in paths if other.parent == path.parent]
+    named = [entity(other, "run") for other in runs]
+    unique = all(named) and len(set(named)) == len(named)
+    run = entity(path, "run") if unique else str(runs.index(path) + 1)
+    return Entry(path, None, entity(path, "sub"), entity(path, "ses"), run)
+
+
+def _labelled(
+    entries: list[Entry], labels: Any, folder: Path, options: ReadOptions, notes: list[str]
+) -> list[Entry]:
+    if labels in ("task", "session"):
+        notes.append(f"Each recording is labelled by its {labels}.")
+        key = "task" if labels == "task" else "ses"
+        return [replace(entry, label=entity(entry.path, key) or "none") for entry in entries]
+    participants.check_source(
+        labels, folder, options.encoding, ("auto", "events", "task", "session")
+    )
+    return participants.relabelled(entries, labels, folder, options.encoding, notes)
+
+
+def event_file(path: Path, options: ReadOptions) -> Path | None:
+    if options.event_file is None:
+        return sidecar(path, "events")
+    return event_files.find(path, options)
+
+
+def _read(path: Path, reader: Reader) -> Recording:
+    recording = reader.file(path, event_file(path, reader.options))
     if not isinstance(recording, Recording):
         raise InputError(f"{path} holds cut trials, which BIDS does not allow. Use data=files.")
-    with reading_with_mne(path, "BIDS") as said:
-        bids_path = mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
-        raw = mne_bids.read_raw_bids(bids_path)
-        sidecar = bids_path.find_matching_sidecar("events", ".tsv", on_error="ignore")
-    signals = dict(recording.signals)
-    if eeg := signals.get("eeg"):
-        kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-        picks = [i for i, name in enumerate(eeg.channels) if kinds.get(name, "eeg") == "eeg"]
-        if not picks:
-            raise InputError(f"{path}: its channels.tsv gives no channel the type EEG.")
-        signals["eeg"] = Signal(eeg.data[picks], eeg.sfreq, tuple(eeg.channels[i] for i in picks))
-    if raw.info["bads"]:
-        said.append(
-            f"It marks {listing(raw.info['bads'])} as bad; data.channels can leave them out."
-        )
-    events, gaps = sort_out(annotation_events(raw)) if sidecar else (recording.events, [])
-    return replace(
-        recording,
-        signals=signals,
-        events=events,
-        gaps=sorted({*recording.gaps, *gaps}),
-        warnings=[f"{path.name}: {text}" for text in dict.fromkeys(recording.warnings + said)],
-    )
+    signals, said = dict(recording.signals), list(recording.warnings)
+    if table := sidecar(path, "channels"):
+        headings, *rows = (cells for _, cells in read_table(table, reader.options.encoding).rows())
+        about = {row[0]: dict(zip(headings, row, strict=False)) for row in rows}
+        if eeg := signals.get("eeg"):
+            kinds = [about.get(name, {}).get("type", "EEG").upper() for name in eeg.channels]
+            picks = [
+                i
+                for i, name in enumerate(eeg.channels)
+                if kinds[i] == "EEG" or reader.options.asks_for(name)
+            ]
+            if not picks:
+                raise InputError(
+                    f"{path}: its channels.tsv gives no channel the type EEG. Ask for those that "
+                    f"you want, as in {typed('data.channels', list(eeg.channels[:3]))}."
+                )
+            names = tuple(eeg.channels[i] for i in picks)
+            signals["eeg"] = replace(eeg, data=eeg.data[picks], channels=names)
+        if bad := [name for name, row in about.items() if row.get("status", "").lower() == "bad"]:
+            said.append(f"It marks {listing(bad)} as bad; data.channels can leave them out.")
+    warnings = [f"{path.name}: {text}" for text in dict.fromkeys(said)]
+    return replace(recording, signals=signals, warnings=warnings)

@@ -1,123 +1,151 @@
-"""What a file or folder holds, as plain values, and how to train on it."""
+"""What a file or folder holds, as plain values, and the `data.*` keys to train on it."""
 
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from eegdl.discovery import bids, files
+import pandas as pd
+
+from eegdl import catalogue
+from eegdl.discovery import bids, files, probing, suggesting
 from eegdl.discovery.dataset import Dataset
 from eegdl.discovery.manifest import find_manifest
+from eegdl.discovery.outline import Outline, outline
 from eegdl.discovery.public_sets import PublicSet, recognise
-from eegdl.discovery.suggesting import Outline, as_override, outline, suggest
-from eegdl.errors import InputError
+from eegdl.errors import InputError, condensed, listing
 from eegdl.readers import formats
-from eegdl.readers.recording import Recording
-from eegdl.trials import Trials, natural_sorted
+from eegdl.readers.amending import is_unnamed
+from eegdl.readers.options import reading_keys
+from eegdl.trials import natural_sorted
+from eegdl.words import typed
 
 _GRAZ_SFREQ = 250.0
 _MOST_PUBLIC_FILES = 60
+_MOST_EXCERPTS = 6
+_PUBLIC_KEYS = {"name", "sfreq", "unit", "marker", "encoding"}
 
 
-def describe(
-    path: str | Path,
-    *,
-    sfreq: float | None = None,
-    unit: str | None = None,
-    marker: str | None = None,
-    encoding: str | None = None,
-) -> dict[str, Any]:
-    """Read everything under `path` and sum it up.
+@dataclass
+class Findings:
+    """`data` is the choice for training, with its `name`; it falls short if there is a `why_not`.
 
-    `overrides` are those of a training command, or None with the reason in `why_not`.
+    `trials` has a row for each trial that the choice gives, where that is known.
     """
+
+    facts: dict[str, Any]
+    data: dict[str, Any]
+    notes: list[str]
+    outlines: list[Outline] = field(default_factory=list)
+    trials: pd.DataFrame | None = None
+    why_not: str | None = None
+
+
+def describe(path: str | Path, **given: Any) -> Findings:
+    """Read everything under `path`, and sum it up. The `data.*` keys `given` win over guesses."""
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
-    given = {"sfreq": sfreq, "unit": unit, "marker": marker, "encoding": encoding}
-    options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    public = None if find_manifest(path) else recognise(path)
+    may_be_public = not find_manifest(path) and "name" not in given and given.keys() <= _PUBLIC_KEYS
+    public = recognise(path) if may_be_public else None
     if public and (path.is_dir() or public.name != "physionet"):
-        return _describe_public(path, public, options)
-    if (path / "dataset_description.json").is_file() and (found := bids.find_recordings(path)):
-        tasks = Counter(bids.entity(file, "task") for file in found)
-        options = {"task": tasks.most_common(1)[0][0]} if len(tasks) > 1 else {}
-        name, dataset = "bids", bids.find(path, **options)
-        if options:
-            dataset.notes.append(f"Its tasks are {', '.join(map(str, tasks))}; see data.task.")
+        return _describe_public(path, public, given)
+    is_bids = (path / "dataset_description.json").is_file() and bids.find_recordings(path)
+    keys = {"name": "bids" if is_bids and "pattern" not in given else "files", "root": str(path)}
+    notes: list[str] = []
+    find: Callable[..., Dataset]
+    if (keys | given)["name"] == "bids":
+        find, keys = bids.find, probing.probe_bids(path, keys | given, notes)
     else:
-        name, dataset = "files", files.find(path, **options)
-    facts, outlines = _facts(path, dataset)
-    chosen = [
-        f"data.{key}={as_override(value)}" for key, value in ({"root": str(path)} | options).items()
-    ]
+        find, keys = files.find, probing.probe_files(path, keys | given, notes)
+    dataset = catalogue.call(find, keys, reading_keys(keys))
+    outlines = _outlines(dataset)
+    found = Findings(_facts(path, outlines), keys, dataset.notes + notes, outlines)
     try:
-        needed = suggest(outlines)
+        keys |= suggesting.signal_keys(outlines, keys, found.notes) | keys
+        needed, found.trials = suggesting.trial_keys(outlines, keys, found.notes)
+        keys |= needed | keys
     except InputError as error:
-        return facts | {"overrides": None, "why_not": str(error)}
-    return facts | {"overrides": [f"data={name}", *chosen, *needed, "model=auto"]}
+        found.why_not = str(error)
+    _note_channels(found)
+    return found
 
 
-def _facts(path: Path, dataset: Dataset) -> tuple[dict[str, Any], list[Outline]]:
-    outlines, warnings = [], []
-    events: Counter[str] = Counter()
+def _outlines(dataset: Dataset) -> list[Outline]:
+    outlines, shown = [], set[str | None]()
     for labelled in dataset.recordings():
-        outlines.append(outline(labelled))
-        single = _one_recording(labelled.devices[0])
-        events.update(single["events"])
-        for device in labelled.devices:
-            warnings += device.origin.warnings if isinstance(device, Trials) else device.warnings
-            if isinstance(device, Recording) and device.gaps:
-                warnings.append(f"{labelled.file} has {len(device.gaps)} gaps in time.")
+        is_new = labelled.subject not in shown and len(shown) < _MOST_EXCERPTS
+        outlines.append(outline(labelled, with_excerpt=is_new))
+        if is_new:
+            shown.add(labelled.subject)
+    return outlines
+
+
+def _note_channels(found: Findings) -> None:
+    first = found.outlines[0]
+    read = [name for names in first.channels.values() for name in names]
+    wanted = found.data.get("channels")
+    used = wanted if isinstance(wanted, list) else list(dict.fromkeys(read))
+    found.facts["signal_channels"] = used
+    if "eeg" in first.channels and (others := [n for n in first.all_channels if n not in read]):
+        found.facts["left_out"] = others
+        word = typed("data.channels", [*used, others[0]]) if len(used) < 8 else "data.channels"
+        found.notes.append(
+            f"Not taken for EEG: {listing(others, 12)}. To use one, name it in {word}."
+        )
+    if all(map(is_unnamed, first.channels.values())):
+        found.notes.append("The channels have no names; data.channel_names gives them some.")
+
+
+def _facts(path: Path, outlines: list[Outline]) -> dict[str, Any]:
     names = [each.labelled.file for each in outlines]
     kinds = {formats.FORMATS[formats.ending(Path(name))][0] for name in names}
+    events = Counter(event.name for each in outlines for event in each.events)
+    cut = [each.cut for each in outlines if each.cut is not None]
+    events.update(label for table in cut for label in table["label"] if label)
     facts: dict[str, Any] = {
         "path": str(path),
         "format": ", ".join(sorted(kinds)),
         "modalities": list(dict.fromkeys(m for each in outlines for m in each.channels)),
         "events": _in_order(events),
-        "warnings": warnings,
+        "warnings": condensed(text for each in outlines for text in each.warnings),
     }
+    used = (name for each in outlines for own in each.channels.values() for name in own)
+    facts["channels"] = facts["signal_channels"] = list(dict.fromkeys(used))
     if len(outlines) == 1:
-        facts |= single
-    else:
-        used = (name for each in outlines for own in each.channels.values() for name in own)
-        facts["channels"] = list(dict.fromkeys(used))
+        facts |= _one_recording(outlines[0])
     cues = {event: label for each in outlines for event, label in each.cues.items()}
-    if named := {
-        event: cues[event] for event in events if cues.get(event, event) not in (event, "")
-    }:
+    if named := {name: cues[name] for name in events if cues.get(name, name) not in (name, "")}:
         facts["cues"] = named
     if path.is_dir() or find_manifest(path):
-        subjects = {mark[0] for each in outlines for mark in each.marks}
         facts |= {
             "files": names,
-            "subjects": natural_sorted(
-                subjects | {t.labelled.subject for t in outlines if t.labelled.subject}
-            ),
-            "sessions": natural_sorted(name for each in outlines for name in each.sessions),
+            "subjects": _ids(outlines, "subject"),
+            "sessions": _ids(outlines, "session"),
             "labels": _in_order(Counter(t.labelled.label for t in outlines if t.labelled.label)),
             "rates": sorted({float(rate) for each in outlines for rate in each.rates.values()}),
-            "notes": dataset.notes,
         }
-    return facts, outlines
+    return facts
 
 
-def _one_recording(content: Recording | Trials) -> dict[str, Any]:
-    signal = next(iter(content.signals.values()))
-    used = list(dict.fromkeys(name for s in content.signals.values() for name in s.channels))
-    facts = {"sfreq": float(signal.sfreq), "channels": used, "signal_channels": used}
-    if isinstance(content, Trials):
-        return facts | {
-            "duration": len(content) * signal.duration,
-            "events": _in_order(Counter(label for label in content.table["label"] if label)),
-            "trials": len(content),
-            "window": [signal.tmin, signal.tmin + signal.duration],
-        }
+def _ids(outlines: list[Outline], key: str) -> list[str]:
+    ids: set[str] = set()
+    for each in outlines:
+        stated = getattr(each.labelled, key)
+        ids.update([stated or "1"] if stated or each.cut is None else each.cut[key])
+    return natural_sorted(ids)
+
+
+def _one_recording(only: Outline) -> dict[str, Any]:
+    facts = {"sfreq": float(next(iter(only.rates.values()))), "channels": list(only.all_channels)}
+    if only.cut is None:
+        return facts | {"duration": only.duration}
     return facts | {
-        "channels": list(content.channels) or used,
-        "duration": signal.duration,
-        "events": _in_order(Counter(event.name for event in content.events)),
+        "duration": len(only.cut) * only.duration,
+        "trials": len(only.cut),
+        "window": [only.tmin, only.tmin + only.duration],
     }
 
 
@@ -125,28 +153,27 @@ def _in_order(counts: Counter[str]) -> dict[str, int]:
     return {name: counts[name] for name in natural_sorted(counts)}
 
 
-def _describe_public(path: Path, public: PublicSet, options: dict[str, Any]) -> dict[str, Any]:
+def _describe_public(path: Path, public: PublicSet, options: dict[str, Any]) -> Findings:
     """A public set's own loader knows its labels and split; the general readers give the rest."""
     root = path if path.is_dir() else path.parent
-    facts: dict[str, Any] = {"path": str(path), "format": public.name, "warnings": []}
     notes = [f"The names and content are those of the public set {public.name}."]
-    sample = public.files[:_MOST_PUBLIC_FILES]
+    sample, outlines = public.files[:_MOST_PUBLIC_FILES], []
     if standard := [file for file in sample if formats.ending(file) in (".gdf", ".edf")]:
-        facts = _facts(path, _each_alone(standard, options))[0]
+        outlines = _outlines(_each_alone(standard, options))
     elif public.name.startswith("bci"):
         with suppress(InputError):  # Only the form with cut trials is a general array file.
-            facts = _facts(path, _each_alone(sample, {"sfreq": _GRAZ_SFREQ} | options))[0]
-    if "events" in facts and sample != public.files:
-        notes.append(f"Events and rates are those of the first {len(sample)} files.")
-    overrides = [f"data={public.name}", f"data.root={as_override(str(root))}"]
+            outlines = _outlines(_each_alone(sample, {"sfreq": _GRAZ_SFREQ} | options))
+    facts: dict[str, Any] = {"path": str(path), "format": public.name, "warnings": []}
+    if outlines:
+        facts = _facts(path, outlines)
+        if sample != public.files:
+            notes.append(f"Events and rates are those of the first {len(sample)} files.")
+    facts["files"] = [file.relative_to(root).as_posix() for file in public.files]
+    facts["subjects"] = [str(subject) for subject in public.subjects]
+    data: dict[str, Any] = {"name": public.name, "root": str(root)}
     if not path.is_dir():
-        overrides.append(f"data.subjects={as_override(public.subjects)}")
-    return facts | {
-        "files": [file.relative_to(root).as_posix() for file in public.files],
-        "subjects": [str(subject) for subject in public.subjects],
-        "notes": notes,
-        "overrides": [*overrides, "model=auto"],
-    }
+        data["subjects"] = public.subjects
+    return Findings(facts, data, notes, outlines)
 
 
 def _each_alone(paths: list[Path], options: dict[str, Any]) -> Dataset:

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
+from typing import Any
 
+from eegdl.discovery import participants
 from eegdl.discovery.dataset import (
     Dataset,
     LabelledRecording,
@@ -12,11 +13,13 @@ from eegdl.discovery.dataset import (
     choose_subjects,
     subject_list,
 )
-from eegdl.discovery.inference import Reader, infer, relative_name
+from eegdl.discovery.inference import infer, relative_name
 from eegdl.discovery.manifest import Entry, find_manifest, read_manifest
+from eegdl.discovery.pattern import Pattern
+from eegdl.discovery.reading import Reader, warnings_of, with_progress
 from eegdl.discovery.walking import find_recordings
-from eegdl.errors import InputError, check_choice, listing
-from eegdl.readers import formats
+from eegdl.errors import InputError, listing
+from eegdl.readers import event_files, formats, variables
 from eegdl.readers.arrays import stored_subjects
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
@@ -26,93 +29,130 @@ from eegdl.trials import Trials
 def find(
     root: str | Path | None,
     subjects: Subjects = None,
-    labels: str = "auto",
-    sfreq: float | None = None,
-    unit: str | None = None,
-    marker: str | None = None,
-    encoding: str | None = None,
+    labels: Any = "auto",
+    pattern: str | None = None,
+    **reading: Any,
 ) -> Dataset:
-    """Find the recordings under `root`, with their subjects, sessions, runs and labels."""
-    check_choice("data.labels", labels, ("auto", "events", "folders"))
-    options = ReadOptions(sfreq, unit, marker, encoding)
+    """Find the recordings under `root`, with their subjects, sessions, runs and labels.
+
+    `reading` are the fields of `ReadOptions`.
+    """
+    options = ReadOptions(**reading)
     if root is None:
         raise InputError("data=files needs data.root, the folder that holds your recordings.")
     root = Path(str(root)).expanduser()
     if not root.exists():
         raise InputError(f"data.root={root} does not exist. Give the folder of your recordings.")
     folder = root if root.is_dir() else root.parent
-    read = partial(formats.read, sfreq=sfreq, unit=unit, marker=marker, encoding=encoding)
     notes: list[str] = []
-    if manifest := find_manifest(root):
-        entries = read_manifest(manifest, encoding, notes)
-        _note_unlisted(folder, entries, notes)
-    else:
-        entries = [Entry(path) for path in find_recordings(root, notes)]
-        _note_likely_mistakes(entries, notes)
-    stated = entries[0]
-    entries = infer(entries, folder, labels, read, notes)
+    stated, entries = list_entries(root, labels, pattern, options, notes)
+    beside = (event_files.find(path, options) for entry in entries for path in entry.paths)
+    found = [file for file in beside if file]
+    reader = Reader(options, event_files.types_with_values(found, options))
+    if found:
+        notes.append(f"Events are read from the files beside the recordings, as {found[0].name}.")
     chosen = None
     if subjects is not None:
-        ids = [_subjects(entry, stated) for entry in entries]
+        ids = [_subjects(entry, stated, options) for entry in entries]
         chosen = choose_subjects(set().union(*ids), subject_list(subjects), root)
         entries = [e for e, own in zip(entries, ids, strict=True) if set(own) & set(chosen)]
-    files = [file for e in entries for path in e.paths for file in formats.companions(path)]
+    files = [file for entry in entries for file in reader.sources(entry)]
+    files += filter(None, [find_manifest(root), participants.find_table(folder)])
 
     def recordings() -> Iterator[LabelledRecording]:
-        for entry in entries:
-            yield _labelled(entry, folder, read, stated, chosen, options.marker)
+        for entry in with_progress(entries):
+            yield _labelled(entry, folder, reader, stated, chosen)
 
-    return Dataset(
-        list(dict.fromkeys(files + ([manifest] if manifest else []))),
-        recordings,
-        notes=notes,
-    )
+    return Dataset(list(dict.fromkeys(files)), recordings, notes=notes)
+
+
+def list_entries(
+    root: Path, labels: Any, pattern: str | None, options: ReadOptions, notes: list[str]
+) -> tuple[Entry, list[Entry]]:
+    """Give the first entry as a manifest or the pattern states it, and all entries filled in."""
+    folder = root if root.is_dir() else root.parent
+    source = participants.check_source(labels, folder, options.encoding)
+    manifest, given = find_manifest(root), None if pattern is None else Pattern(pattern)
+    if given:
+        if manifest:
+            raise InputError(f"data.pattern and {manifest} both say what to read. Remove one.")
+        paths = find_recordings(root, notes, options, given)
+        # A lone file may be labelled by the folders above it.
+        top = folder if root.is_dir() else Path(root.absolute().anchor)
+        entries = given.entries({relative_name(p, top): p.absolute() for p in paths}, notes)
+    elif manifest:
+        entries = read_manifest(manifest, options.encoding, notes)
+        _note_unlisted(folder, entries, options, notes)
+    else:
+        entries = [Entry(path) for path in find_recordings(root, notes, options)]
+    if not manifest:
+        _note_likely_mistakes(entries, notes)
+    inferred = infer(entries, folder, source, given, Reader(options).entry, notes)
+    return entries[0], participants.relabelled(inferred, labels, folder, options.encoding, notes)
+
+
+def new_recordings(path: Path, pattern: str | None, options: ReadOptions) -> list[Entry]:
+    """The recordings to predict in a folder or file. Of a pattern, only the channel counts."""
+    if pattern is None or "channel" not in Pattern(pattern).fields:
+        return [Entry(file) for file in find_recordings(path, options=options)]
+    tail = Pattern(pattern).for_new_files()
+    is_joined = "*" in str(path) and not path.exists()
+    if not is_joined and not path.is_dir() and not tail.search(path.absolute().as_posix()):
+        return [Entry(path)]
+    folder = path if path.is_dir() else path.parents[tail.text.count("/")]
+    files = find_recordings(folder, options=options, pattern=tail)
+    named = {relative_name(file, folder): file for file in files}
+    if not any(map(tail.search, named)):
+        return [Entry(file) for file in files]
+    entries = tail.entries(named, [])
+    own = [entry for entry in entries if path.is_dir() or path in (entry.path, *entry.paths)]
+    # A file that holds all channels matches a bare {channel} too.
+    whole = [e for e in own if len(Reader(options).file(e.paths[0]).signals["eeg"].channels) > 1]
+    alone = [file for entry in whole for file in entry.paths if path.is_dir() or file == path]
+    return [entry for entry in own if entry not in whole] + [Entry(file) for file in alone]
 
 
 def read_recordings(
-    path: str | Path,
-    sfreq: float | None = None,
-    unit: str | None = None,
-    marker: str | None = None,
-    encoding: str | None = None,
+    path: str | Path, pattern: str | None = None, **reading: Any
 ) -> Iterator[LabelledRecording]:
-    """Read one file, which needs no labels."""
-    content = formats.read(path, sfreq=sfreq, unit=unit, marker=marker, encoding=encoding)
-    yield LabelledRecording((content,), str(path))
+    """Read one recording, which needs no labels."""
+    options, path = ReadOptions(**reading), Path(path)
+    has_channel_files = pattern is not None and "channel" in Pattern(pattern).fields
+    entries = new_recordings(path, pattern, options) if has_channel_files else [Entry(path)]
+    if len(entries) != 1:
+        raise InputError(f"{path} holds {len(entries)} recordings. Give them one at a time.")
+    yield LabelledRecording((Reader(options).entry(entries[0]),), str(path))
 
 
-def _subjects(entry: Entry, stated: Entry) -> list[str]:
-    may_name_its_own = not stated.subject and formats.ending(entry.path) in (".npz", ".mat")
-    stored = stored_subjects(entry.path) if may_name_its_own else []
+def _subjects(entry: Entry, stated: Entry, options: ReadOptions) -> list[str]:
+    may_name_its_own = not stated.subject and formats.ending(entry.path) in variables.ENDINGS
+    stored = stored_subjects(entry.paths[0], options) if may_name_its_own else []
     return stored or [entry.subject or "1"]
 
 
 def _labelled(
-    entry: Entry,
-    folder: Path,
-    read: Reader,
-    stated: Entry,
-    chosen: list[str] | None,
-    marker: str | None,
+    entry: Entry, folder: Path, reader: Reader, stated: Entry, chosen: list[str] | None
 ) -> LabelledRecording:
-    """`stated` is a manifest row. Its columns win over a file's own, which win over names."""
+    """What `stated` has wins over a file's own columns, which win over what names suggest."""
     name = relative_name(entry.path, folder)
-    devices = [
-        _with_named_warnings(read(path), relative_name(path, folder)) for path in entry.paths
-    ]
+    devices = [_with_named_warnings(reader.entry(entry), name)]
     first = devices[0]
-    if entry.fnirs and ("eeg" not in first.signals or "eeg" in devices[1].signals):
-        raise InputError(f"{name}: the manifest must give EEG under path and fNIRS under fnirs.")
+    if entry.fnirs:
+        devices.append(
+            _with_named_warnings(reader.file(entry.fnirs), relative_name(entry.fnirs, folder))
+        )
+        if "eeg" not in first.signals or "eeg" in devices[1].signals:
+            raise InputError(
+                f"{name}: the manifest must give EEG under path and fNIRS under fnirs."
+            )
     own: set[str] = set()
     if isinstance(first, Trials):
         own = {k for k in first.origin.options.get("columns", ()) if not getattr(stated, k)}
         if chosen is not None and "subject" in own:
             rows = first.table["subject"].isin(chosen).to_numpy()
             devices = [d[rows] if isinstance(d, Trials) else d for d in devices]
-    elif marker is not None and entry.label is None and not first.events:
-        raise InputError(
-            f"{name} has no events in data.marker={marker}. It has: {listing(first.channels)}."
-        )
+    if entry.label is None:
+        _check_labels_were_found(first, name, reader.options)
     ids = {
         key: None if key in own else getattr(entry, key) for key in ("subject", "session", "run")
     }
@@ -121,16 +161,32 @@ def _labelled(
     )
 
 
+def _check_labels_were_found(content: Recording | Trials, name: str, options: ReadOptions) -> None:
+    """To the readers labels are optional, as a file to predict has none."""
+    if content.classes if isinstance(content, Trials) else content.events:
+        return
+    if options.marker is not None and isinstance(content, Recording):
+        raise InputError(
+            f"{name} has no events in data.marker={options.marker}. "
+            f"It has: {listing(content.channels)}."
+        )
+    for text in warnings_of(content):
+        if "data.variables names" in text or "data.event_file" in text:
+            raise InputError(text)
+
+
 def _with_named_warnings(content: Recording | Trials, name: str) -> Recording | Trials:
-    warnings = content.origin.warnings if isinstance(content, Trials) else content.warnings
+    warnings = warnings_of(content)
     warnings[:] = [f"{name}: {text}" for text in warnings]
     return content
 
 
-def _note_unlisted(folder: Path, entries: list[Entry], notes: list[str]) -> None:
+def _note_unlisted(
+    folder: Path, entries: list[Entry], options: ReadOptions, notes: list[str]
+) -> None:
     listed = {path.resolve() for entry in entries for path in entry.paths}
     try:
-        present = find_recordings(folder)
+        present = find_recordings(folder, options=options)
     except InputError:  # The manifest alone says what is read; it may point elsewhere.
         return
     if others := [relative_name(path, folder) for path in present if path.resolve() not in listed]:
@@ -147,4 +203,4 @@ def _note_likely_mistakes(entries: list[Entry], notes: list[str]) -> None:
             "formats, remove one, or scores will be too high."
         )
     if any(stem.name.endswith(("_eeg", "_nirs")) and "_task-" in stem.name for stem in by_stem):
-        notes.append("The names are those of BIDS; data=bids also reads the events.tsv files.")
+        notes.append("The names are those of BIDS; data=bids also reads the channels.tsv files.")

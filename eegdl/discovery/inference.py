@@ -7,12 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegdl.discovery import naming
+from eegdl.discovery.guessing import guess_pattern
 from eegdl.discovery.manifest import Entry
+from eegdl.discovery.pattern import APART, Pattern
 from eegdl.errors import InputError, listing
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials, natural_sorted
+from eegdl.words import typed
 
-Reader = Callable[[Path], Recording | Trials]
+Read = Callable[[Entry], Recording | Trials]
+UNSURE = "Unsure: "
+"""The start of a note that asks the user something."""
+
 _REPEATS = 3  # Cues come again and again; a clinician's remarks seldom do.
 
 
@@ -21,17 +27,27 @@ def relative_name(path: Path, folder: Path) -> str:
 
 
 def infer(
-    entries: list[Entry], folder: Path, labels: str, read: Reader, notes: list[str]
+    entries: list[Entry],
+    folder: Path,
+    labels: str,
+    pattern: Pattern | None,
+    read: Read,
+    notes: list[str],
 ) -> list[Entry]:
-    """Fill in what the manifest, if any, left open, and say in `notes` what was inferred."""
-    paths = [naming.name_parts(Path(relative_name(e.path, folder))) for e in entries]
+    """Fill in what a manifest or a pattern left open, and say in `notes` what was inferred."""
+    names = [relative_name(entry.path, folder) for entry in entries]
+    paths = [naming.name_parts(Path(name)) for name in names]
     free = naming.free_folders(paths)
+    if not pattern and not entries[0].subject:
+        _refuse_channel_files(entries, names, read)
+    if pattern and labels == "auto" and "label" not in pattern.fields:
+        labels = "events"
     classes, by_folder = _labels(entries, free, labels, read, notes)
     classes = naming.one_spelling(classes)
     subjects = [entry.subject for entry in entries]
     if not any(subjects):
-        below_class = [folders[1:] for folders in free] if by_folder else free
-        subjects = _subjects(entries, paths, below_class, classes, notes)
+        below_class = naming.below_shared([folders[1:] for folders in free]) if by_folder else free
+        subjects = _subjects(entries, paths, below_class, classes, pattern, notes)
     subjects = naming.one_spelling(subjects)
     sessions = naming.one_spelling(
         entry.session or naming.find_id("session", parts)
@@ -41,8 +57,8 @@ def infer(
         notes.append(f"Sessions: {listing(natural_sorted(s or '1' for s in sessions), 12)}.")
     has_split = any(p.casefold() in naming.SPLIT_FOLDERS for parts in paths for p in parts[:-1])
     if has_split and not any(entry.held_out for entry in entries):
-        notes.append("Train and test folders are pooled; a manifest's split column parts them.")
-    _note_people_in_two_classes(subjects, classes, notes)
+        notes.append("Train and test folders are pooled; {split} in data.pattern parts them.")
+    _note_people_in_two_classes(subjects, classes, pattern, notes)
     known = [
         replace(entry, subject=subject, session=session, label=label)
         for entry, subject, session, label in zip(entries, subjects, sessions, classes, strict=True)
@@ -50,19 +66,35 @@ def infer(
     return _with_runs(known, paths)
 
 
+def _refuse_channel_files(entries: list[Entry], names: list[str], read: Read) -> None:
+    """Read as recordings, the channels of one person would land on both sides of a split."""
+    guess = guess_pattern(names, has_cues=False, one_channel=True)
+    if guess and "channel" in guess.pattern.fields and has_one_channel(read(entries[0])):
+        raise InputError(
+            f"Each file, such as {names[0]}, seems to hold one channel. Say how they belong "
+            f"together, as in {typed('data.pattern', guess.pattern.text)}."
+        )
+
+
+def has_one_channel(content: Recording | Trials) -> bool:
+    return sum(len(signal.channels) for signal in content.signals.values()) == 1
+
+
 def _labels(
-    entries: list[Entry], free: list[list[str]], labels: str, read: Reader, notes: list[str]
+    entries: list[Entry], free: list[list[str]], labels: str, read: Read, notes: list[str]
 ) -> tuple[list[str | None], bool]:
     """Give the label of each whole file, if files have one, and whether folders gave them."""
     if labels == "auto" and entries[0].label is not None:
-        notes.append("Labels come from the manifest, one for each file.")
+        notes.append("Each file has one label, from the manifest or data.pattern.")
         return [entry.label for entry in entries], False
+    if labels == "table":
+        return [None] * len(entries), False
     groups = {folders[0]: entry for folders, entry in zip(free, entries, strict=True) if folders}
     names = listing(natural_sorted(groups), 12)
     by_folder = labels == "folders" or (
         labels == "auto"
         and len(groups) > 1
-        and not all(_has_cues(read(entry.path)) for entry in list(groups.values())[:2])
+        and not all(_has_cues(read(entry)) for entry in list(groups.values())[:2])
     )
     if not by_folder:
         notes.append("Labels come from events, if the files have any.")
@@ -90,6 +122,7 @@ def _subjects(
     paths: list[list[str]],
     free: list[list[str]],
     classes: list[str | None],
+    pattern: Pattern | None,
     notes: list[str],
 ) -> list[str | None]:
     """When in doubt, files are taken to be of one person: that can only make a split stricter."""
@@ -97,9 +130,15 @@ def _subjects(
     if all(named):
         notes.append(f"Subjects, from the names: {_ids(named)}.")
         return named
+    if pattern:
+        notes.append("data.pattern has no {subject}, so all files are taken to be one person's.")
+        return [None] * len(entries)
     if all(free):
         people = [subject or folders[0] for subject, folders in zip(named, free, strict=True)]
-        notes.append(f"Each of the folders {_ids(people)} is taken to be one person.")
+        notes.append(
+            f"{UNSURE}Is each of the folders {_ids(people)} one person? They are taken to be. "
+            "Otherwise {subject} in data.pattern, or a manifest.csv, says who is who."
+        )
         return list(people)
     if all(classes):
         people = [
@@ -107,9 +146,9 @@ def _subjects(
             for subject, folders, parts, label in zip(named, free, paths, classes, strict=True)
         ]
         notes.append(
-            f"The names give no subjects, so each file name is taken to be one person "
-            f"({len(set(naming.one_spelling(people)))} people). If someone has files under several"
-            " names, say so in a manifest.csv, or scores will be too high."
+            f"{UNSURE}Is each file name one person? The names give no subjects, so it is taken to "
+            f"be ({len(set(naming.one_spelling(people)))} people). If someone has files under "
+            "several names, say so in data.pattern or a manifest.csv, or scores will be too high."
         )
         return list(people)
     if any(named):
@@ -119,8 +158,9 @@ def _subjects(
         )
     if len(entries) > 1:
         notes.append(
-            "The names give no subjects, so all files are taken to be runs of one person, unless "
-            "they say otherwise inside. Names like sub-01, or a manifest.csv, tell people apart."
+            f"{UNSURE}Are all {len(entries)} files one person's? The names give no subjects, so "
+            "they are taken to be, unless they say otherwise inside. If each file is a person, "
+            f"give {typed('data.pattern', '{subject}')}."
         )
     return named
 
@@ -130,15 +170,21 @@ def _ids(subjects: Iterable[str | None]) -> str:
 
 
 def _note_people_in_two_classes(
-    subjects: list[str | None], classes: list[str | None], notes: list[str]
+    subjects: list[str | None],
+    classes: list[str | None],
+    pattern: Pattern | None,
+    notes: list[str],
 ) -> None:
     counts = Counter(
         subject for subject, label in set(zip(subjects, classes, strict=True)) if label
     )
-    if shared := [subject for subject, n in counts.items() if n > 1]:
+    if shared := [subject for subject, n in counts.items() if n > 1 and subject]:
+        remedy = f"write {{{APART}}} in data.pattern, or give them different ids in a manifest.csv"
+        if pattern and {"subject", "label"} <= set(pattern.fields):
+            remedy = "give " + typed("data.pattern", pattern.text.replace("{subject", "{" + APART))
         notes.append(
             f"Subjects {_ids(shared)} have files of several classes, and each stays one person. "
-            "If they are different people, give them different ids in a manifest.csv."
+            f"If they are different people, {remedy}."
         )
 
 

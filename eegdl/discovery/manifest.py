@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegdl.errors import InputError, listing
@@ -12,13 +12,16 @@ from eegdl.readers.text import read_table, tidy
 
 NAMES = ("manifest.csv", "manifest.tsv")
 COLUMNS = ("path", "fnirs", "subject", "session", "run", "label", "split")
-_BLANK = re.compile(r"|n/a|N/A|NaN|nan|#N/A|#[A-Z/0]+[!?]")
+BLANK = re.compile(r"|n/a|N/A|NaN|nan|#N/A|#[A-Z/0]+[!?]")
 _ALIASES = {"file": "path", "filename": "path", "participant": "subject", "class": "label"}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One recording, with the fNIRS file taken beside it if any. None is "not known"."""
+    """One recording, with the fNIRS file taken beside it if any. None is "not known".
+
+    If it has a file for each of its `channels`, `path` has a `*` in the place of their names.
+    """
 
     path: Path
     fnirs: Path | None = None
@@ -27,10 +30,12 @@ class Entry:
     run: str | None = None
     label: str | None = None
     held_out: bool = False
+    channels: dict[str, Path] = field(default_factory=dict)
 
     @property
     def paths(self) -> list[Path]:
-        return [self.path, self.fnirs] if self.fnirs else [self.path]
+        own = list(self.channels.values()) or [self.path]
+        return [*own, self.fnirs] if self.fnirs else own
 
 
 def find_manifest(root: Path) -> Path | None:
@@ -58,7 +63,7 @@ def read_manifest(path: Path, encoding: str | None, notes: list[str]) -> list[En
                 "Put quotes round a cell that holds the separator."
             )
         pairs = zip(headings, cells, strict=False)
-        records[line] = {key: cell for key, cell in pairs if not _BLANK.fullmatch(cell)}
+        records[line] = {key: cell for key, cell in pairs if not BLANK.fullmatch(cell)}
     if not records:
         raise InputError(f"{path} lists no recordings. Add a row for each, or remove the file.")
     used = [key for key in COLUMNS if key == "path" or any(r.get(key) for r in records.values())]

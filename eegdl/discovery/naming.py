@@ -67,6 +67,11 @@ def free_folders(paths: Sequence[Sequence[str]]) -> list[list[str]]:
         ]
         for parts in paths
     ]
+    return below_shared(free)
+
+
+def below_shared(free: list[list[str]]) -> list[list[str]]:
+    """Leave out the first folders as long as all paths have the same."""
     while all(free) and len({folders[0] for folders in free}) == 1:
         free = [folders[1:] for folders in free]
     return free
@@ -84,11 +89,12 @@ def person_in_stem(stem: str, label: str) -> str:
     return bare.strip("-_ .") or stem
 
 
+def spelling_key(name: str) -> str:
+    """The same for names that differ only in case, width, leading zeros or a full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().lstrip("0").rstrip(".")
+
+
 def one_spelling(names: Iterable[str | None]) -> list[str | None]:
-    """Spell names that differ only in case, width, leading zeros or a full stop as the first."""
+    """Spell the names that share a `spelling_key` as the first of them."""
     first: dict[str, str] = {}
-
-    def key(name: str) -> str:
-        return unicodedata.normalize("NFKC", name).casefold().lstrip("0").rstrip(".")
-
-    return [None if name is None else first.setdefault(key(name), name) for name in names]
+    return [None if name is None else first.setdefault(spelling_key(name), name) for name in names]

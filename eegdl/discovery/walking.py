@@ -5,8 +5,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from eegdl.discovery import participants
+from eegdl.discovery.pattern import Pattern
 from eegdl.errors import InputError, listing
+from eegdl.readers import event_files
 from eegdl.readers.formats import FORMATS, companions, ending, main_file
+from eegdl.readers.options import ReadOptions
 from eegdl.trials import natural_sorted
 
 _NOT_DATA = re.compile(
@@ -17,6 +21,9 @@ _NOT_DATA = re.compile(
     r"|.*[-_](ica|ave|cov|trans|eve|fwd|inv|annot|proj|src|bem)\.fif(\.gz)?",
     re.IGNORECASE,
 )
+_OFTEN_OTHER = (".npy", ".h5", ".hdf5")
+"""Endings that count as recordings only in a folder that has no others."""
+
 _NOT_DATA_FOLDERS = ("__MACOSX", "__pycache__")
 _BIDS_EXTRAS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 _OWN_TABLE = re.compile(r"\W*(file|subject)\W.*\Wpredicted\b")
@@ -25,7 +32,12 @@ _NEEDS = {".fdt": ".set", ".vmrk": ".vhdr", ".wl1": ".hdr"}
 _MAIN_FILES = (".hdr", ".vhdr", ".set", ".eeg", ".fif", ".fif.gz")
 
 
-def find_recordings(root: str | Path, notes: list[str] | None = None) -> list[Path]:
+def find_recordings(
+    root: str | Path,
+    notes: list[str] | None = None,
+    options: ReadOptions | None = None,
+    pattern: Pattern | None = None,
+) -> list[Path]:
     """Give one path for each recording under `root`; `notes` is told of files of unknown type.
 
     A file is chosen by its name, so one that is damaged stops the run when it is read.
@@ -40,21 +52,29 @@ def find_recordings(root: str | Path, notes: list[str] | None = None) -> list[Pa
         for path in files:
             if ending(path) == kind and path not in parts and _is_recording(path):
                 parts.update(companions(path)[1:])
-    rest = [path for path in files if path not in parts]
+    for path in files:
+        if path not in parts and _is_recording(path):
+            beside = (event_files.find(path, given) for given in (options, ReadOptions()) if given)
+            parts.update(filter(None, beside))
+    parts = {Path(os.path.normpath(path)) for path in parts}
+    rest = [path for path in files if Path(os.path.normpath(path)) not in parts]
     for path in rest:
         if ending(path) in _NEEDS:
             raise InputError(
                 f"{path} is part of a recording whose {_NEEDS[ending(path)]} is missing."
             )
-    unknown = [path.relative_to(root).as_posix() for path in rest if not _is_recording(path)]
     found = [path for path in rest if _is_recording(path)]
+    usual = [path for path in found if ending(path) not in _OFTEN_OTHER]
+    if any(not pattern or pattern.search(path.relative_to(root).as_posix()) for path in usual):
+        found = usual
+    unknown = [path.relative_to(root).as_posix() for path in sorted(set(rest) - set(found))]
     if not found:
         raise InputError(
             f"{root} holds no recordings. eegdl reads {listing(FORMATS)}; "
             f"other files there: {listing(unknown, 5)}."
         )
     if unknown and notes is not None:
-        notes.append(f"Not read, as their type is unknown: {listing(unknown, 5)}.")
+        notes.append(f"Not read, as they seem to be no recordings: {listing(unknown, 5)}.")
     return found
 
 
@@ -77,11 +97,13 @@ def _walk(root: Path) -> Iterator[Path]:
         unwanted = _NOT_DATA_FOLDERS + (_BIDS_EXTRAS if "dataset_description.json" in files else ())
         folders[:] = sorted(f for f in folders if not f.startswith(".") and f not in unwanted)
         paths = (folder / file for file in files if not _NOT_DATA.fullmatch(file))
-        yield from (path for path in paths if not _is_own_table(path))
+        yield from (path for path in paths if not _is_other_table(path))
 
 
-def _is_own_table(path: Path) -> bool:
-    """Whether it is a table of predictions that eegdl wrote."""
+def _is_other_table(path: Path) -> bool:
+    """Whether it lists the participants, or is a table of predictions that eegdl wrote."""
+    if participants.TABLE.fullmatch(path.name):
+        return True
     if ending(path) != ".csv" or not path.is_file() or not os.access(path, os.R_OK):
         return False
     with path.open("rb") as file:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,35 +11,41 @@ import pandas as pd
 
 from eegdl.catalogue import plain
 from eegdl.channels import canonical
+from eegdl.discovery.cycle import as_marks, guess_classes
 from eegdl.discovery.dataset import Dataset, LabelledRecording
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, condensed, listing
 from eegdl.preprocessing.epoching import epoch
 from eegdl.preprocessing.filtering import RATE_TOLERANCE
-from eegdl.preprocessing.options import Preprocessing
+from eegdl.preprocessing.options import Preprocessing, default_classes
 from eegdl.preprocessing.quality import clean_rows, signal_warnings
-from eegdl.readers.recording import Recording
+from eegdl.readers.channel_faults import CODES, code_channels
+from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Origin, Signal, Trials, natural_sorted
+from eegdl.words import typed
 
 
-class _LowerRate(Exception):
-    """A recording is slower than those before it, which must be cut again at its rate."""
+class _StartAgain(Exception):
+    """A recording has a lower rate than those before it, or shows a channel to be a marker."""
 
-    def __init__(self, modality: str, sfreq: float) -> None:
-        self.rates = {modality: sfreq}
+
+@dataclass
+class _Learnt:
+    """What later recordings show about how all must be cut."""
+
+    lowest_rates: dict[str, float] = field(default_factory=dict)
+    marker_channels: dict[str, str] = field(default_factory=dict)
 
 
 def prepare(dataset: Dataset, wanted: Preprocessing, folder: Path | None = None) -> Trials:
     """Preprocess every recording. Mixed rates end at the lowest, unless `data.resample` says."""
-    lowest: dict[str, float] = {}
+    learnt = _Learnt()
     while True:
         origin = Origin(
             simulated=dataset.simulated, protocol=dataset.protocol, notes=list(dataset.notes)
         )
-        try:
-            parts = _each_prepared(dataset.recordings(), wanted, lowest, origin)
+        with suppress(_StartAgain):
+            parts = _each_prepared(dataset.recordings(), wanted, learnt, origin)
             return concatenate(parts, origin, folder)
-        except _LowerRate as found:
-            lowest |= found.rates
 
 
 def concatenate(parts: Iterable[Trials], origin: Origin, folder: Path | None = None) -> Trials:
@@ -72,7 +79,7 @@ def concatenate(parts: Iterable[Trials], origin: Origin, folder: Path | None = N
 def _each_prepared(
     recordings: Iterable[LabelledRecording],
     wanted: Preprocessing,
-    lowest: dict[str, float],
+    learnt: _Learnt,
     origin: Origin,
 ) -> Iterator[Trials]:
     """Yield each recording's trials, and write into `origin` what was done and noticed."""
@@ -81,25 +88,24 @@ def _each_prepared(
     used_events: dict[str, str] = {}
     seen_rates: set[tuple[str, float]] = set()
     resting: set[bool] = set()
+    timelines: list[list[Event]] = []
     n_cut = n_kept = 0
     for labelled in recordings:
         file = labelled.file
         if settled is None:
-            settled = wanted.settled(labelled)
-            settled = replace(settled, resample=settled.resample | lowest)
+            settled = wanted.settled(labelled, learnt.marker_channels)
+            settled = replace(settled, resample=settled.resample | learnt.lowest_rates)
         for device in labelled.devices:
             seen_events |= _event_names(device)
             if isinstance(device, Recording):
                 resting.add(settled.is_resting(labelled))
-                used_events |= device.cues or {name: name for name in _event_names(device)}
+                used_events |= default_classes(device)
+                timelines.append(device.events)
             for modality in set(device.signals) & set(settled.modalities):
-                signal = device.signals[modality]
-                seen_rates.add((modality, signal.sfreq))
-                too_low = signal.sfreq < settled.resample[modality] * (1 - RATE_TOLERANCE)
-                if too_low and wanted.resample is None:
-                    raise _LowerRate(modality, signal.sfreq)
-                if wanted.channels is None:
-                    warnings += _extra_channels(signal, modality, settled, file)
+                seen_rates.add((modality, device.signals[modality].sfreq))
+                warnings += _check_signal(
+                    device.signals[modality], modality, wanted, settled, learnt, file
+                )
         if len(resting) > 1:
             raise InputError(
                 f"{file}: some files are labelled as a whole and others by their events. "
@@ -126,7 +132,15 @@ def _each_prepared(
     if "eeg" not in settled.modalities:
         unused = [key for key in ("notch", "reference", "reject") if getattr(settled, key)]
         warnings += [f"data.{key} is for EEG, and has no effect on fNIRS." for key in unused]
-    warnings[:] = dict.fromkeys(warnings)
+    warnings[:0] = [
+        f"{file}: channel {name} {CODES}, which could give the labels away, so it is left out. "
+        f"If they are the events, give {typed('data.marker', name)}."
+        for name, file in learnt.marker_channels.items()
+    ]
+    if wanted.events is None and resting == {False}:
+        settled = replace(settled, events=used_events)
+        warnings[:0] = _unlikely_classes(timelines, used_events)
+    warnings[:] = condensed(warnings)
     if n_kept < n_cut:
         notes.append(f"Rejected {n_cut - n_kept} of {n_cut} trials or windows.")
     for modality, target in settled.resample.items():
@@ -136,8 +150,6 @@ def _each_prepared(
     if wanted.window is None and settled.window:
         start, end = settled.window
         notes.append(f"Trials run from {start:g} to {end:g} s after the cue (data.window).")
-    if wanted.events is None and resting == {False}:
-        settled = replace(settled, events=used_events)
     origin.preprocessing.update(plain(asdict(settled)), resting=resting == {True})
 
 
@@ -145,14 +157,54 @@ def _event_names(device: Recording | Trials) -> set[str]:
     if isinstance(device, Trials):
         return set(device.classes)
     names = {event.name for event in device.events}
-    return names | {label for name, label in device.cues.items() if name in names}
+    return (
+        names
+        | set(device.aliases)
+        | {label for name, label in device.cues.items() if name in names}
+    )
 
 
-def _extra_channels(signal: Signal, modality: str, settled: Preprocessing, file: str) -> list[str]:
-    used = set(map(canonical, settled.channels[modality] + settled.reference_channels))
-    extra = [name for name in signal.channels if canonical(name) not in used]
-    message = f"{file}: channel {listing(extra)} is not in the first file, and is not used."
-    return [message] if extra else []
+def _check_signal(
+    signal: Signal,
+    modality: str,
+    wanted: Preprocessing,
+    settled: Preprocessing,
+    learnt: _Learnt,
+    file: str,
+) -> list[str]:
+    """Warn of channels that are not used, or start again if the signal changes what is settled."""
+    if wanted.resample is None and signal.sfreq < settled.resample[modality] * (1 - RATE_TOLERANCE):
+        learnt.lowest_rates[modality] = signal.sfreq
+        raise _StartAgain
+    used = set(map(canonical, settled.channels[modality]))
+    coded = [name for name in code_channels(signal) if canonical(name) in used]
+    if coded and wanted.channels is None and len(coded) < len(used):
+        learnt.marker_channels |= dict.fromkeys(coded, file)
+        raise _StartAgain
+    warnings = [
+        f"{file}: channel {name} {CODES}, which could give the labels away." for name in coded
+    ]
+    known = used | set(map(canonical, [*settled.reference_channels, *learnt.marker_channels]))
+    extra = [name for name in signal.channels if canonical(name) not in known]
+    if extra and wanted.channels is None:
+        warnings.append(
+            f"{file}: channel {listing(extra)} is not in the first file, and is not used."
+        )
+    return warnings
+
+
+def _unlikely_classes(timelines: list[list[Event]], used: dict[str, str]) -> list[str]:
+    """Without `data.events` every event is a class, beeps and crosses too."""
+    if len(used) < 3 or any(name != label for name, label in used.items()):
+        return []
+    guess = guess_classes(as_marks(timelines), used)
+    if guess is None or guess.doubt or set(guess.names) == set(used):
+        return []
+    others = listing(natural_sorted(set(used) - set(guess.names)), 8)
+    return [
+        f"Every event is taken for a class, but {others} seem to be other markers. "
+        f"To leave them out, give {typed('data.events', guess.names)}."
+    ]
 
 
 def _check_outcome(settled: Preprocessing, seen_events: set[str], n_cut: int, n_kept: int) -> None:
@@ -169,7 +221,7 @@ def _check_outcome(settled: Preprocessing, seen_events: set[str], n_cut: int, n_
     if not n_cut:
         raise InputError(
             f"No trial could be cut: there are no events (data.window={settled.window}). Labels "
-            "come from events, a folder for each class, or a label column in manifest.csv."
+            "come from events, {label} in data.pattern, or a manifest.csv; see `eegdl inspect`."
         )
     if not n_kept:
         raise InputError(

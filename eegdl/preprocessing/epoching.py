@@ -45,6 +45,10 @@ def epoch(labelled: LabelledRecording, settled: Preprocessing) -> Trials:
         held_out=labelled.held_out | table.get("held_out", False),
         file=file,
     )
+    if "part" in table and table["part"].any():
+        table["run"] = (f"{labelled.run}." if labelled.run else "") + (table["part"] + 1).astype(
+            str
+        )
     return Trials(signals, table, Origin(warnings=warnings))
 
 
@@ -121,6 +125,7 @@ def _cut_device(
         cue_times = table["onset"].to_numpy()
         warnings += device.warnings
         table["trial"] = np.arange(len(table))
+        table["part"] = _parts(cue_times, device.run_starts, settled.pause)
     else:
         table, cue_times = device.table.copy(), np.zeros(1)
         warnings += device.origin.warnings
@@ -167,6 +172,13 @@ def _cut_device(
         signals = {m: _rows(s, chosen) for m, s in signals.items()}
         table = table[chosen].reset_index(drop=True)
     return signals, table
+
+
+def _parts(cue_times: np.ndarray, run_starts: list[float], pause: float | None) -> np.ndarray:
+    """For each cue, the run that it lies in, where one recording holds several."""
+    is_new = np.diff(np.searchsorted(run_starts, cue_times, side="right")) > 0
+    is_new |= np.diff(cue_times) > (pause or np.inf)
+    return np.r_[0, np.cumsum(is_new)][: len(cue_times)]
 
 
 def _paired(first: pd.DataFrame, second: pd.DataFrame, file: str, resting: bool) -> pd.DataFrame:

@@ -71,7 +71,7 @@ def _bridge(data: np.ndarray, missing: np.ndarray, names: list[str], file: str) 
 def _design(band: tuple[float, ...], notch: float | None, sfreq: float, file: str) -> np.ndarray:
     from scipy.signal import butter, iirnotch, tf2sos
 
-    for key, highest in (("bandpass", band[1] if band else None), ("notch", notch)):
+    for key, highest in (("bandpass", (band[1] or band[0]) if band else None), ("notch", notch)):
         if highest and highest >= sfreq / 2:
             raise InputError(
                 f"data.{key} reaches {highest:g} Hz, but {file} is sampled at {sfreq:g} Hz. "
@@ -79,7 +79,8 @@ def _design(band: tuple[float, ...], notch: float | None, sfreq: float, file: st
             )
     sections = []
     if band:
-        edges, kind = (band, "bandpass") if band[0] > 0 else (band[1], "lowpass")
+        kind = "highpass" if band[1] is None else "bandpass" if band[0] > 0 else "lowpass"
+        edges = band if kind == "bandpass" else band[0] or band[1]
         sections.append(butter(BUTTERWORTH_ORDER, edges, kind, fs=sfreq, output="sos"))
     if notch:
         sections.append(tf2sos(*iirnotch(notch, NOTCH_QUALITY, fs=sfreq)))

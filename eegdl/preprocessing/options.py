@@ -1,12 +1,13 @@
 """The `data.*` keys that every data set shares, and fixing those that the user left open."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from eegdl.channels import canonical, find_channels
+from eegdl.discovery.cycle import companions
 from eegdl.discovery.dataset import RESTING_SEGMENT, LabelledRecording
 from eegdl.errors import InputError, check_choice, check_number, listing
 from eegdl.readers.recording import Event, Recording
@@ -37,12 +38,13 @@ class Preprocessing:
     context: float = 15.0
     segment: float | None = None
     step: float | None = None
+    pause: float | None = None
 
     def __post_init__(self) -> None:
         for key in ("window", "baseline"):
             if (span := getattr(self, key)) is not None:
                 _check_span(f"data.{key}", span, -1e5, "[start,end] in seconds, such as [0.5,4]")
-        for key in ("notch", "reject", "segment", "step"):
+        for key in ("notch", "reject", "segment", "step", "pause"):
             if (value := getattr(self, key)) is not None:
                 check_number(f"data.{key}", value, 1e-3, 1e6)
         check_number("data.context", self.context, 0, 600)
@@ -50,7 +52,11 @@ class Preprocessing:
         for modality in _as_list(self.modalities):
             check_choice("data.modalities", modality, UNITS)
         for band in _by_modality(self.bandpass, ["eeg"], "bandpass").values():
-            _check_span("data.bandpass", band, 0, "[low,high] in Hz, such as [8,30]")
+            is_high_pass = (
+                isinstance(band, list | tuple) and band[1:] in ([None], (None,)) and band[0]
+            )
+            edges = [band[0], 1e6] if is_high_pass else band
+            _check_span("data.bandpass", edges, 0, "[low,high] in Hz, such as [8,30] or [0.5,null]")
         for rate in _by_modality(self.resample, ["eeg"], "resample").values():
             check_number("data.resample", rate, 0.1, 20_000)
 
@@ -68,19 +74,24 @@ class Preprocessing:
 
     def cues(self, recording: Recording) -> list[Event]:
         """The events that start a trial, in time order and renamed to their classes."""
-        classes = self.classes_by_event or recording.cues
-        classes = classes or {event.name: event.name for event in recording.events}
+        classes = self.classes_by_event or default_classes(recording)
         # A cue of unknown class must not vanish just because data.events cannot name it.
         unknown = {name: UNLABELLED for name, label in recording.cues.items() if not label}
         by_class = {
             name: classes[label] for name, label in recording.cues.items() if label in classes
         }
-        classes = unknown | by_class | classes
+        by_alias = {name: classes[old] for old, name in recording.aliases.items() if old in classes}
+        classes = unknown | by_alias | by_class | classes
         chosen = [replace(e, name=classes[e.name]) for e in recording.events if e.name in classes]
         return sorted(chosen, key=lambda event: event.onset)
 
-    def settled(self, labelled: LabelledRecording) -> "Preprocessing":
-        """Fix every open choice from the first recording, so that all are treated alike."""
+    def settled(
+        self, labelled: LabelledRecording, unwanted: Collection[str] = ()
+    ) -> "Preprocessing":
+        """Fix every open choice from the first recording, so that all are treated alike.
+
+        The channels in `unwanted` are used only if `channels` names them.
+        """
         signals = {m: s for device in labelled.devices for m, s in device.signals.items()}
         modalities = [m for m in UNITS if m in (_as_list(self.modalities) or signals)]
         if not signals or set(modalities) - set(signals):
@@ -107,7 +118,7 @@ class Preprocessing:
             raise InputError(f"data.segment={segment} is longer than data.window={window}.")
         if self.step and not segment:
             raise InputError("data.step is the distance between windows; also give data.segment.")
-        channels = self._channels({m: signals[m] for m in modalities}, labelled.file)
+        channels = self._channels({m: signals[m] for m in modalities}, unwanted, labelled.file)
         if self.reference == "average" and len(channels.get("eeg", ())) == 1:
             raise InputError("data.reference=average would leave nothing of a single channel.")
         return replace(
@@ -124,7 +135,9 @@ class Preprocessing:
         """Whether the whole recording is one trial."""
         return labelled.label is not None and self.events is None
 
-    def _channels(self, signals: dict[str, Signal], file: str) -> dict[str, list[str]]:
+    def _channels(
+        self, signals: dict[str, Signal], unwanted: Collection[str], file: str
+    ) -> dict[str, list[str]]:
         if isinstance(self.channels, Mapping):
             wanted = _by_modality(self.channels, [], "channels")
         else:
@@ -140,10 +153,18 @@ class Preprocessing:
             if not names:
                 # A channel referenced to itself would be flat.
                 lone = self.reference_channels if len(self.reference_channels) == 1 else []
-                names = [n for n in signal.channels if canonical(n) not in map(canonical, lone)]
+                left_out = set(map(canonical, [*lone, *unwanted]))
+                names = [name for name in signal.channels if canonical(name) not in left_out]
             picks = dict.fromkeys(find_channels(names, signal.channels, file))
             chosen[modality] = [signal.channels[i] for i in picks]
         return chosen
+
+
+def default_classes(recording: Recording) -> dict[str, str]:
+    """Without `data.events`: the format's cues or else all events, but for a cue's companions."""
+    classes = recording.cues or {event.name: event.name for event in recording.events}
+    doubles = companions([event for event in recording.events if event.name in classes])
+    return {name: label for name, label in classes.items() if name not in doubles}
 
 
 def _guess_duration(cues: list[Event], is_cue_on_screen: bool) -> float:

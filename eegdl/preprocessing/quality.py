@@ -8,26 +8,29 @@ import numpy as np
 
 from eegdl.errors import InputError, listing
 from eegdl.preprocessing.options import Preprocessing
+from eegdl.readers.channel_faults import PLAUSIBLE, copied_channels, dead_channels
 from eegdl.trials import Trials
-
-# Typical standard deviations, wide enough for raw and filtered signals yet under a factor 1000.
-_PLAUSIBLE = {"uV": (0.3, 2000.0), "uM": (1e-3, 500.0)}
 
 
 def signal_warnings(trials: Trials, file: str) -> list[str]:
-    """Name flat channels, and amplitudes that suggest a wrong unit."""
+    """Name flat and copied channels, and amplitudes that suggest a wrong unit."""
     warnings = []
     for modality, signal in trials.signals.items():
-        spread = np.median(signal.data.std(axis=-1), axis=0)
-        flat = spread <= 1e-4 * np.median(spread)
-        if flat.any():
-            names = listing(np.array(signal.channels)[flat])
-            warnings.append(f"{file}: flat {modality} channel {names}; see data.channels.")
-        low, high = _PLAUSIBLE[signal.unit]
-        if not flat.all() and not low <= (typical := np.median(spread[~flat])) <= high:
+        flat = dead_channels(signal)
+        copies = [f"{name} of {other}" for name, other in copied_channels(signal).items()]
+        for fault, names in (("flat", flat), ("copied", copies)):
+            if names:
+                warnings.append(
+                    f"{file}: {fault} {modality} channel {listing(names)}. "
+                    "When training, data.channels can leave it out."
+                )
+        spread = np.median(signal.data.std(axis=-1), axis=0)[~np.isin(signal.channels, flat)]
+        low, high = PLAUSIBLE[signal.unit]
+        if len(spread) and not low <= (typical := float(np.median(spread))) <= high:
             warnings.append(
                 f"{file}: a typical {modality} amplitude of {typical:.3g} {signal.unit} is "
-                "implausible. Check the file's unit (data.unit), or filter out drift."
+                "implausible. Check the file's unit (data.unit, or a factor in data.scale), or "
+                "filter out drift."
             )
     return warnings
 

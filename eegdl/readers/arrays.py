@@ -1,10 +1,9 @@
-"""Trials saved as arrays in .npz or .mat files.
+"""Signals saved as arrays, under eegdl's own names or those in `data.variables`.
 
-`eeg`, `hbo` and `hbr` are trials x channels x samples, or channels x samples for one continuous
-recording. `data` is EEG as samples x channels x trials, the way MATLAB users cut it.
+Under its own names, `eeg`, `hbo` and `hbr` are trials x channels x samples, or channels x samples
+for one continuous recording. `data` is EEG as samples x channels x trials, as MATLAB users cut it.
 """
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,58 +12,110 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import InputError
+from eegdl.readers import arranging, variables
 from eegdl.readers.clock import nominal_rate
+from eegdl.readers.events import bad_spans, sort_out
 from eegdl.readers.guard import reading
 from eegdl.readers.limits import check_channels
-from eegdl.readers.matlab import read_mat
-from eegdl.readers.npz import read_npz
 from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.recording import Event, Recording
-from eegdl.trials import UNITS, Origin, Signal, Trials, as_name
+from eegdl.trials import UNITS, Origin, Signal, Trials
+from eegdl.words import typed
 
 ID_COLUMNS = ("subject", "session", "run")
 """A file of trials lists those of these that it holds itself in `origin.options["columns"]`."""
 
-_COLUMNS = ("label", "stimulus", *ID_COLUMNS)
-_SETTINGS = ("sfreq", "times", "ch_names", "unit")
-_KEYS = {"data", *UNITS, *_COLUMNS, *_SETTINGS, *(f"{m}_{k}" for m in UNITS for k in _SETTINGS)}
 _DEFAULT_FACTORS = {"eeg": 1.0, "hbo": 1e3, "hbr": 1e3}  # Microvolts, and mmol/l.
 
 
-def _load(path: Path, keys: Collection[str]) -> dict[str, Any]:
-    return read_npz(path, keys) if path.suffix.lower() == ".npz" else read_mat(path, keys)
-
-
-def _names(values: Any) -> list[str]:
-    return [as_name(value).strip() for value in np.ravel(np.asarray(values, dtype=object))]
-
-
-def stored_subjects(path: Path) -> list[str]:
+def stored_subjects(path: Path, options: ReadOptions) -> list[str]:
     """The subjects that a file names, without reading its signals."""
-    return _names(_load(path, ["subject"]).get("subject", []))
+    name = str((options.variables or {}).get("subject", "subject"))
+    leaves = variables.flatten(variables.load(path, [arranging.top_name(name)]))
+    return arranging.as_names(leaves.get(name, []))
+
+
+def proposed_variables(path: Path) -> dict[str, str] | None:
+    """A guess at `data.variables`; None if the file has eegdl's own names and order of axes."""
+    leaves = variables.flatten(variables.load(path))
+    own = {name: name for name in arranging.OWN_NAMES if name in leaves}
+    guessed = {role: name for role, name in variables.guess(leaves).items() if role not in own}
+    modalities = [name for name in UNITS if name in own]
+    if modalities:
+        guessed.pop("eeg", None)
+        guessed = {role: x for role, x in guessed.items() if x not in own or role == "trigger"}
+    elif not guessed:
+        return None
+    shape = np.shape(leaves[modalities[0]]) if modalities else ()
+    if guessed == {"eeg": "data"} and np.ndim(leaves["data"]) == 3:
+        guessed, shape = {}, np.shape(leaves["data"])[::-1]
+    n_labels = np.size(leaves.get("label", 0))
+    is_upright = shape[0] <= shape[1] if len(shape) == 2 else n_labels in (1, *shape[:1])
+    if is_upright and not guessed:
+        return None
+    return (guessed if modalities else {"eeg": "data"} | guessed) | own
 
 
 def read(path: Path, options: ReadOptions) -> Recording | Trials:
-    content = _load(path, _KEYS)
+    warnings: list[str] = []
     with reading(path, "arrays of trials"):
-        if not content.keys() & UNITS.keys():
-            content["eeg"] = _cut_epochs(path, content)
-        signals = {m: _signal(path, content, m, options) for m in UNITS if m in content}
-        _check_shared_settings(path, content, signals)
-        shapes = {signal.data.shape[:-2] for signal in signals.values()}
-        if len(shapes) > 1:
-            raise InputError(f"{path}: {' and '.join(signals)} hold different numbers of trials.")
-        (trial_axis,) = shapes
-        n_trials = trial_axis[0] if trial_axis else 1
-        table = pd.DataFrame(index=range(n_trials))
-        for key in content.keys() & set(_COLUMNS):
-            names = _names(content[key])
-            if len(names) not in (1, n_trials):
-                raise InputError(
-                    f"{path}: {key} has {len(names)} values for {n_trials} trials. Save signals as "
-                    f"trials x channels x samples, and one {key} a trial."
-                )
-            table[key] = names * (n_trials // len(names))
+        if options.variables:
+            parts = arranging.arranged(path, options, warnings)
+        else:
+            parts = [_own_layout(path)]
+        found = [_read_part(path, content, options) for content in parts]
+    if isinstance(found[0], Trials):
+        found[0].origin.warnings.extend(warnings)
+        return found[0]
+    recording = _joined(path, [part for part in found if isinstance(part, Recording)])
+    return replace(recording, warnings=warnings)
+
+
+def _own_layout(path: Path) -> dict[str, Any]:
+    content = variables.load(path, {"data", *arranging.OWN_NAMES})
+    if any(isinstance(content.get(modality), np.ndarray) for modality in UNITS):
+        return content
+    data = content.get("data")
+    if not isinstance(data, np.ndarray) or data.ndim != 3 or data.dtype.kind not in "iuf":
+        raise InputError(f"{path} holds no signals under a name that eegdl knows. {_remedy(path)}")
+    n_labels = np.size(content.get("label", ()))
+    if n_labels > 1 and n_labels != data.shape[2]:
+        raise InputError(
+            f"{path}: data has shape {data.shape}, which is not samples x channels x trials for "
+            f"{n_labels} labels. If trials come first, name the array eeg. {_remedy(path)}"
+        )
+    return content | {"eeg": data.T}
+
+
+def _remedy(path: Path) -> str:
+    has = f"It has: {variables.summary(variables.flatten(variables.load(path)))}."
+    if guessed := proposed_variables(path):
+        return f"{has} Say which is which, as in {typed('data.variables', guessed)}."
+    return f"{has} If it is not a recording, move it away."
+
+
+def _read_part(path: Path, content: dict[str, Any], options: ReadOptions) -> Recording | Trials:
+    signals = {m: _signal(path, content, m, options) for m in UNITS if m in content}
+    _check_shared_settings(path, content, signals)
+    shapes = {signal.data.shape[:-2] for signal in signals.values()}
+    if len(shapes) > 1:
+        raise InputError(f"{path}: {' and '.join(signals)} hold different numbers of trials.")
+    (trial_axis,) = shapes
+    if not trial_axis and {"trigger", "onsets", "onset_times"} & content.keys():
+        marks = arranging.events(path, content, next(iter(signals.values())), options)
+        events, gaps = sort_out(marks)
+        continuous = {m: replace(s, tmin=0.0) for m, s in signals.items()}
+        return Recording(continuous, events, gaps=gaps, bad_spans=bad_spans(marks))
+    n_trials = trial_axis[0] if trial_axis else 1
+    table = pd.DataFrame(index=range(n_trials))
+    for key in content.keys() & set(arranging.COLUMNS):
+        names = arranging.as_names(content[key])
+        if len(names) not in (1, n_trials):
+            raise InputError(
+                f"{path}: {key} has {len(names)} values for {n_trials} trials. Save signals as "
+                f"trials x channels x samples, and one {key} a trial. {_remedy(path)}"
+            )
+        table[key] = names * (n_trials // len(names))
     if trial_axis or "subject" in table:
         as_rows = {
             m: replace(s, data=s.data.reshape(n_trials, *s.data.shape[-2:]))
@@ -77,20 +128,24 @@ def read(path: Path, options: ReadOptions) -> Recording | Trials:
     return Recording({m: replace(s, tmin=0.0) for m, s in signals.items()}, events)
 
 
-def _cut_epochs(path: Path, content: dict[str, Any]) -> np.ndarray:
-    data = content.get("data")
-    if not isinstance(data, np.ndarray) or data.ndim != 3 or data.dtype.kind not in "iuf":
-        raise InputError(
-            f"{path} holds no signals that eegdl knows. Save them as eeg, hbo or hbr (trials x "
-            "channels x samples) or as data (samples x channels x trials), with label and sfreq."
-        )
-    n_labels = len(_names(content.get("label", [])))
-    if n_labels > 1 and n_labels != data.shape[2]:
-        raise InputError(
-            f"{path}: data has shape {data.shape}, which is not samples x channels x trials for "
-            f"{n_labels} labels. If trials come first, name the array eeg."
-        )
-    return data.T
+def _joined(path: Path, parts: list[Recording]) -> Recording:
+    """One recording from the runs, or trials of unequal length, in a cell or struct array."""
+    if len(parts) == 1:
+        return parts[0]
+    if len({tuple((s.sfreq, s.channels) for s in part.signals.values()) for part in parts}) > 1:
+        raise InputError(f"{path}: its parts differ in their channels or rates. Save each apart.")
+    starts = np.cumsum([0, *(next(iter(part.signals.values())).duration for part in parts)])
+    shifted = list(zip(parts, starts.tolist(), strict=False))
+    signals = {
+        modality: replace(first, data=np.hstack([part.signals[modality].data for part in parts]))
+        for modality, first in parts[0].signals.items()
+    }
+    return Recording(
+        signals,
+        [replace(e, onset=e.onset + start) for part, start in shifted for e in part.events],
+        run_starts=[start for part, start in shifted if len(part.events) > 1][1:],
+        bad_spans=[(start, start) for _, start in shifted[1:]],
+    )
 
 
 def _signal(path: Path, content: dict[str, Any], modality: str, options: ReadOptions) -> Signal:
@@ -107,7 +162,7 @@ def _signal(path: Path, content: dict[str, Any], modality: str, options: ReadOpt
     check_channels(path, n_channels)
     names = [f"ch{i + 1}" for i in range(n_channels)]
     if setting("ch_names") is not None:
-        names = _names(setting("ch_names"))
+        names = arranging.as_names(setting("ch_names"))
     times = None if setting("times") is None else np.ravel(setting("times")).astype(float)
     for key, values, length in (("ch_names", names, n_channels), ("times", times, n_times)):
         if values is not None and len(values) != length:
@@ -118,7 +173,7 @@ def _signal(path: Path, content: dict[str, Any], modality: str, options: ReadOpt
     sfreq = _rate(path, setting("sfreq"), times, options)
     factor = options.factor(modality, _DEFAULT_FACTORS[modality])
     if setting("unit") is not None:
-        unit = _names(setting("unit"))[0]
+        unit = arranging.as_names(setting("unit"))[0]
         if not any(unit_factor(unit, other) for other in UNITS):
             raise InputError(f"{path}: unit is {unit}. Use V, mV, uV or nV, or M, mM or uM.")
         factor = unit_factor(unit, modality) or factor

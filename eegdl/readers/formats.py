@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import Any
 
 from eegdl.errors import InputError, listing
+from eegdl.readers.amending import amend
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials
@@ -28,6 +29,9 @@ FORMATS = {
     ".eea": ("MSU text", "eea"),
     ".npz": ("NumPy arrays", "arrays"),
     ".mat": ("MATLAB arrays", "arrays"),
+    ".npy": ("NumPy array", "arrays"),
+    ".h5": ("HDF5 arrays", "arrays"),
+    ".hdf5": ("HDF5 arrays", "arrays"),
 }
 """For each ending of a file's name, the format's name and the module that reads it."""
 
@@ -67,7 +71,7 @@ def read(path: str | Path, **given: Any) -> Recording | Trials:
     try:
         if not path.is_file() or not path.stat().st_size:
             raise InputError(f"{path} is empty. Remove it, or copy it again.")
-        return reader.read(path, options)
+        return amend(reader.read(path, options), path, options)
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}.") from error
 

@@ -1,9 +1,10 @@
-"""NumPy archives, with sizes checked before reading, and without pickle."""
+"""NumPy's files, with sizes checked before reading, and without pickle."""
 
 import math
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -15,12 +16,16 @@ from eegdl.readers.limits import check_size
 _BEST_COMPRESSION = 1100  # Deflate shrinks by at most 1032 times.
 
 
-def read_npz(path: Path, variables: Collection[str]) -> dict[str, np.ndarray]:
-    """Read the arrays named; a name that the file lacks is left out."""
+def read_npz(path: Path, variables: Collection[str] | None = None) -> dict[str, np.ndarray]:
+    """Read the arrays named, or all; a name that the file lacks is left out."""
     with reading(path, "a NumPy archive"), zipfile.ZipFile(path) as archive:
         members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
-        wanted = {name: member for name, member in members.items() if name in variables}
-        check_size(path, sum(_count(path, archive, member) for member in wanted.values()))
+        wanted = {n: member for n, member in members.items() if variables is None or n in variables}
+        n_values = 0
+        for member in wanted.values():
+            with archive.open(member) as file:
+                n_values += _count(path, file, member.filename, member.file_size)
+        check_size(path, n_values)
         arrays = {}
         for name, member in wanted.items():
             with archive.open(member) as file:
@@ -28,16 +33,22 @@ def read_npz(path: Path, variables: Collection[str]) -> dict[str, np.ndarray]:
         return arrays
 
 
-def _count(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
-    with archive.open(member) as file:
-        is_old = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
+def read_npy(path: Path) -> np.ndarray:
+    with reading(path, "a NumPy array"), path.open("rb") as file:
+        check_size(path, _count(path, file, "the array", path.stat().st_size))
+        file.seek(0)
+        return npy.read_array(file, allow_pickle=False)
+
+
+def _count(path: Path, file: IO[bytes], name: str, n_bytes: int) -> int:
+    is_old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
     if dtype.hasobject:
         raise InputError(
-            f"{path}: {member.filename} holds pickled Python objects, which are never loaded. "
+            f"{path}: {name} holds pickled Python objects, which are never loaded. "
             "Save it as numbers, or as text with np.asarray(values, dtype=str)."
         )
     n_values = math.prod(shape)
-    if n_values * dtype.itemsize > min(member.file_size, _BEST_COMPRESSION * path.stat().st_size):
-        raise ValueError(f"{member.filename} claims {n_values:.3g} values, more than it holds")
+    if n_values * dtype.itemsize > min(n_bytes, _BEST_COMPRESSION * path.stat().st_size):
+        raise ValueError(f"{name} claims {n_values:.3g} values, more than it holds")
     return n_values

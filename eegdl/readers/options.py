@@ -1,6 +1,7 @@
 """What the user may say about files that do not say it themselves."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -96,3 +97,8 @@ class ReadOptions:
 
     def is_marker(self, name: str) -> bool:
         return self.marker is not None and name.strip().casefold() == self.marker.casefold()
+
+
+def reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of some `data.*` keys that are fields of `ReadOptions`."""
+    return {field.name: keys[field.name] for field in fields(ReadOptions) if field.name in keys}

@@ -23,7 +23,8 @@ class Recording:
     `cues` maps event names to class names where the format itself says which events are cues.
     `gaps` are the times at which samples are missing. `channels` lists every channel in the file,
     those that are neither EEG nor fNIRS included; empty means just those of `signals`.
-    `bad_spans` are the start and end of each stretch that is marked as bad.
+    `bad_spans` are the start and end of each stretch that is marked as bad. `aliases` map
+    other names to those of `events`. `run_starts` are the times at which further runs begin.
     """
 
     signals: dict[str, Signal]
@@ -33,3 +34,5 @@ class Recording:
     channels: tuple[str, ...] = ()
     warnings: list[str] = field(default_factory=list)
     bad_spans: list[tuple[float, float]] = field(default_factory=list)
+    aliases: dict[str, str] = field(default_factory=dict)
+    run_starts: list[float] = field(default_factory=list)

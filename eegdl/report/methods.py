@@ -88,8 +88,11 @@ def _preprocessing(run: Run) -> list[str]:
         to = "the average of its channels" if reference == "average" else as_option(reference)
         texts.append(f"The EEG was re-referenced to {to}.")
     for modality, (low, high) in (done.get("bandpass") or {}).items():
+        band = (
+            f"high-pass filtered at {low:g}" if high is None else f"filtered to {low:g} to {high:g}"
+        )
         texts.append(
-            f"The {MODALITIES[modality]} was filtered to {low:g} to {high:g} Hz (Butterworth, "
+            f"The {MODALITIES[modality]} was {band} Hz (Butterworth, "
             f"order {BUTTERWORTH_ORDER}, forwards and backwards)."
         )
     if done.get("notch"):

@@ -1,16 +1,13 @@
 """Writing a run's page, figures and TensorBoard summary, from its folder alone."""
 
-import base64
-from pathlib import Path
-
 import yaml
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from eegdl.report import run_tables, score_figures
 from eegdl.report.board import write_summary
 from eegdl.report.canvas import Picture, drawing
 from eegdl.report.input_figures import Inputs
 from eegdl.report.methods import methods
+from eegdl.report.pages import embedded, render
 from eegdl.report.reliance import reliance
 from eegdl.report.text import with_interval
 from eegdl.runs.folder import Run
@@ -38,10 +35,8 @@ def write_report(run: Run) -> None:
         pictures["reliance"] = reliance(run, stamps)
         figures = {part: [_saved(run, x) for x in own] for part, own in pictures.items()}
         write_summary(run, for_board, [*stamps, _headline(run)])
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
-    )
-    page = environment.get_template("page.html").render(
+    page = render(
+        "page.html",
         config=run.config,
         metrics=metrics,
         provenance=run.provenance,
@@ -59,7 +54,7 @@ def _saved(run: Run, picture: Picture) -> dict[str, str]:
     """Save a figure, and give what the page needs to show the same bytes."""
     file, content = f"figures/{picture.name}.svg", picture.sheet.svg()
     write_bytes(run.folder / file, content)
-    return {"file": file, "caption": picture.caption, "base64": base64.b64encode(content).decode()}
+    return embedded(picture.caption, content, file)
 
 
 def _headline(run: Run) -> str:

@@ -1,0 +1,198 @@
+"""Guessing `data.pattern` from how the names in a folder vary together."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegdl.discovery.pattern import APART, SPLITS, Pattern
+from eegdl.discovery.tokens import Token, are_electrodes, line_up
+from eegdl.errors import listing
+from eegdl.readers.formats import ending
+from eegdl.readers.text import tidy
+from eegdl.trials import natural_sorted
+from eegdl.words import typed
+
+_WORDS = {
+    "subject": r"sub|subj|sbj|su[bj]\w*[tdo]o?|participant\w?|pa[tcz]ient\w?|person\w?|proband"
+    r"|volunteer|user|id|pp|vp",
+    "session": r"ses|sess|sess?ion\w?|day|visit|week|night",
+    "run": r"r|run|block|trial|series|rec|record|recording|part|take|rep|epoch|seg|segment|sample",
+}
+"""The words that say what the number or name after them is."""
+
+_LABEL_WORD = re.compile(r"class|label|cond|condition|task|state|group")
+_STATES = re.compile(
+    r"(?<![a-z])(rest\w*|task|baseline|relax\w*|open|closed|e[oc]|left|right|feet|control\w*|hc"
+    r"|healthy|normal|patients?|stress\w*|neutral|sleep|awake|target|low|high)(?![a-z])"
+)
+_DIAGNOSES = re.compile(r"(?<![a-z])(healthy|hc|patients?)(?![a-z])")
+_MOST_CLASSES = 40
+
+
+@dataclass(frozen=True)
+class GuessedPattern:
+    """`questions` are what the names alone cannot settle."""
+
+    pattern: Pattern
+    questions: list[str]
+
+
+def guess_pattern(
+    names: Sequence[str], *, has_cues: bool, one_channel: bool
+) -> GuessedPattern | None:
+    """Guess from the relative paths of a folder's recordings; None if they have no common form.
+
+    With `has_cues` the files hold their own labels. With `one_channel` each holds one channel.
+    """
+    names = [tidy(name) for name in names]
+    endings = [ending(Path(name)) for name in names]
+    if len(names) < 2 or len({name.count("/") for name in names}) > 1:
+        return None
+    if re.search(r"[{}*\\]", "".join(names)):
+        return None
+    tokens = line_up([name[: -len(end)] for name, end in zip(names, endings, strict=True)])
+    end = endings[0] if len(set(endings)) == 1 else ""
+    fields, is_subject_named = _assign(tokens, has_cues, one_channel)
+    apart = _are_different_people(tokens, fields)
+
+    def write(chosen: dict[str, int], keep_apart: bool = False) -> str:
+        return _text(tokens, chosen, keep_apart) + end
+
+    pattern = Pattern(write(fields, apart))
+    for i, name in enumerate(names):
+        match = pattern.search(name)
+        if not match or any(match[field] != tokens[at].values[i] for field, at in fields.items()):
+            return None
+    values = {
+        field: listing(natural_sorted(tokens[at].distinct), 6) for field, at in fields.items()
+    }
+    questions = []
+    if "subject" in fields and not is_subject_named:
+        as_runs = {field: at for field, at in fields.items() if field != "subject"}
+        questions.append(
+            f"Are {values['subject']} different people? They are taken to be. If all files are "
+            f"one person's, give {typed('data.pattern', write(as_runs))}."
+        )
+    if apart:
+        questions.append(
+            "Ids repeat between the classes. Are those different people? They are taken to be, "
+            "as most ids have one class, or the classes are diagnoses. If they are the same "
+            f"people, give {typed('data.pattern', write(fields))}."
+        )
+    if "label" in fields:
+        text = f"Are {values['label']}, from the names, the classes? They are taken to be."
+        if rivals := _label_candidates(tokens, _unused(tokens, fields)):
+            other = listing(natural_sorted(tokens[rivals[0]].distinct), 6)
+            remedy = typed("data.pattern", write(fields | {"label": rivals[0]}))
+            text += f" For {other} instead, give {remedy}."
+        questions.append(text)
+    return GuessedPattern(pattern, questions)
+
+
+def _assign(tokens: list[Token], has_cues: bool, one_channel: bool) -> tuple[dict[str, int], bool]:
+    """The token of each field, and whether a word such as `subject` named the subject's."""
+    fields: dict[str, int] = {}
+
+    def take(field: str, candidates: list[int]) -> None:
+        if candidates and field not in fields:
+            fields[field] = candidates[0]
+
+    def unused() -> list[tuple[int, Token]]:
+        return [(i, tokens[i]) for i in _unused(tokens, fields)]
+
+    if one_channel:
+        take("channel", [i for i, token in unused() if _names_channels(token)][::-1])
+    sides = [(i, {SPLITS.get(x.casefold()) for x in token.distinct}) for i, token in unused()]
+    take("split", [i for i, found in sides if found == {True, False}])
+    for field, words in _WORDS.items():
+        take(field, [i for i, token in unused() if re.fullmatch(words, token.word)])
+    take("subject", [i for i, token in unused() if token.word in ("s", "p") and token.is_number])
+    take("session", [i for i, token in unused() if token.word == "s" and token.is_number])
+    is_subject_named = "subject" in fields
+    if not has_cues:
+        take("label", _label_candidates(tokens, _unused(tokens, fields)))
+    people = [(i, token) for i, token in unused() if not _is_counter(token)]
+    people = [(i, token) for i, token in people if not _are_states(token)]
+    people.sort(key=lambda item: (not item[1].is_folder, -len(item[1].distinct)))
+    # In `ann_1`, `ann_2`, `bob_1` the number counts each person's files.
+    names = [i for i, token in people if not token.is_number]
+    take("subject", [i for i, t in people if not names or t.is_folder or not t.is_number])
+    return fields, is_subject_named
+
+
+def _unused(tokens: list[Token], fields: dict[str, int]) -> list[int]:
+    """The tokens that vary, but for those that repeat a field, as a file may its folder."""
+    taken = [tokens[at] for field, at in fields.items()]
+
+    def repeats(token: Token) -> bool:
+        return any(token.determines(other) and other.determines(token) for other in taken)
+
+    return [i for i, token in enumerate(tokens) if token.varies and not repeats(token)]
+
+
+def _names_channels(token: Token) -> bool:
+    is_numbered = token.word in ("ch", "chan", "channel", "e", "electrode") and token.is_number
+    return is_numbered or are_electrodes(token.values)
+
+
+def _is_counter(token: Token) -> bool:
+    return token.is_date or bool(re.fullmatch(_WORDS["run"] + "|" + _WORDS["session"], token.word))
+
+
+def _are_states(token: Token) -> bool:
+    return any(_STATES.search(value.casefold()) for value in token.distinct)
+
+
+def _label_candidates(tokens: list[Token], unused: list[int]) -> list[int]:
+    """Best first: few values that each come again, and that sound like classes."""
+
+    def fits(token: Token) -> bool:
+        few = len(token.distinct) <= min(_MOST_CLASSES, len(token.values) / 2)
+        return few and not _is_counter(token)
+
+    def rank(i: int) -> tuple[bool, bool, int]:
+        token = tokens[i]
+        is_named = _are_states(token) or bool(_LABEL_WORD.fullmatch(token.word))
+        return not is_named, token.is_number, len(token.distinct)
+
+    return sorted((i for i in unused if fits(tokens[i])), key=rank)
+
+
+def _are_different_people(tokens: list[Token], fields: dict[str, int]) -> bool:
+    """Whether ids start again in each class. Parting one person in two would leak, so it takes
+    evidence: most ids have one class, or no one can be in both classes."""
+    if not {"subject", "label"} <= fields.keys():
+        return False
+    ids, labels = (tokens[fields[field]] for field in ("subject", "label"))
+    pairs = {(a.casefold().lstrip("0"), b) for a, b in zip(ids.values, labels.values, strict=True)}
+    n_classes = list(Counter(subject for subject, _ in pairs).values())
+    is_diagnosis = any(_DIAGNOSES.search(label.casefold()) for label in labels.distinct)
+    return max(n_classes) > 1 and (is_diagnosis or n_classes.count(1) > len(n_classes) / 2)
+
+
+def _text(tokens: list[Token], fields: dict[str, int], keep_apart: bool) -> str:
+    names = {
+        at: APART if field == "subject" and keep_apart else field for field, at in fields.items()
+    }
+    pieces = []
+    for i, token in enumerate(tokens):
+        is_crowded = any(
+            other.varies for other in tokens[max(i - 1, 0) : i] + tokens[i + 1 : i + 2]
+        )
+        if i not in names:
+            pieces.append("*" if token.varies else token.values[0])
+        elif token.is_number and is_crowded:
+            pieces.append(f"{{{names[i]}:d}}")
+        elif _needs_spelling_out(tokens, i):
+            pieces.append(f"{{{names[i]}:{'|'.join(natural_sorted(token.distinct))}}}")
+        else:
+            pieces.append(f"{{{names[i]}}}")
+    return re.sub(r"\*(?:[-_. ]?\*)+", "*", "".join(pieces))
+
+
+def _needs_spelling_out(tokens: list[Token], at: int) -> bool:
+    """A value that holds the separator after it would be cut short, if more fields follow."""
+    rest = tokens[at + 1 : at + 3]
+    return len(rest) == 2 and any(rest[0].values[0] in value for value in tokens[at].distinct)

@@ -1,0 +1,234 @@
+"""Finding out how a folder must be read, from its names and a few of its files."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from eegdl import catalogue
+from eegdl.channels import canonical
+from eegdl.discovery import bids, files, naming, participants
+from eegdl.discovery.cycle import as_marks, guess_classes
+from eegdl.discovery.guessing import GuessedPattern, guess_pattern
+from eegdl.discovery.inference import UNSURE, has_one_channel, relative_name
+from eegdl.discovery.manifest import Entry, find_manifest, read_manifest
+from eegdl.discovery.pattern import Pattern
+from eegdl.discovery.reading import Reader
+from eegdl.discovery.walking import find_recordings
+from eegdl.errors import InputError, listing
+from eegdl.readers import event_files, formats, roles, variables
+from eegdl.readers.arrays import proposed_variables
+from eegdl.readers.channel_faults import code_channels
+from eegdl.readers.options import ReadOptions
+from eegdl.readers.recording import Recording
+from eegdl.trials import Trials, natural_sorted
+from eegdl.words import typed
+
+_SAMPLES, _MOST_STRAYS = 4, 10
+_SAMPLE_BYTES = 40 * 2**20
+_TABLES = (".csv", ".tsv", ".txt")
+
+Keys = dict[str, Any]
+
+
+class _Sample:
+    """A few recordings from across the folder, read under some `data.*` keys."""
+
+    def __init__(self, paths: Sequence[Path], keys: Keys) -> None:
+        n_files = min(_SAMPLES, len(paths), _SAMPLE_BYTES // (paths[0].stat().st_size + 1) + 1)
+        self.paths = [paths[i * len(paths) // n_files] for i in range(n_files)]
+        self.options = catalogue.call(ReadOptions, keys)
+        self.event_files = [
+            bids.event_file(path, self.options)
+            if keys["name"] == "bids"
+            else event_files.find(path, self.options)
+            for path in self.paths
+        ]
+        self.contents = list(map(Reader(self.options).file, self.paths, self.event_files))
+
+    def has_labels(self, for_sure: bool = True) -> bool:
+        """Whether the files hold classes of their own, as cues or as a label for all samples."""
+        if any(isinstance(each, Trials) and each.classes for each in self.contents):
+            return True
+        recordings = [each for each in self.contents if isinstance(each, Recording)]
+        if any(name != label for each in recordings for name, label in each.cues.items()):
+            return True
+        if recordings and all(map(_is_labelled_throughout, recordings)):
+            return True
+        guess = guess_classes(as_marks([each.events for each in recordings]))
+        return guess is not None and not (for_sure and guess.doubt)
+
+
+def _is_labelled_throughout(recording: Recording) -> bool:
+    duration = min(signal.duration for signal in recording.signals.values())
+    return [round(event.duration / duration, 2) for event in recording.events] == [1]
+
+
+def probe_bids(root: Path, given: Keys, notes: list[str]) -> Keys:
+    """Add to `given` the task, and where the labels are if the events hold none."""
+    keys, paths = dict(given), bids.find_recordings(root)
+    tasks = Counter(bids.entity(path, "task") for path in paths)
+    if "task" in keys or "labels" in keys or not paths:
+        task = keys.get("task")
+    else:
+        task = tasks.most_common(1)[0][0]
+    own = [path for path in paths if bids.entity(path, "task") == task] or paths
+    if not own:
+        return keys
+    if "labels" not in keys and "events" not in keys:
+        has_labels = _find_events(own, keys, _Sample(own, keys), notes)
+        sessions = {bids.entity(path, "ses") for path in own}
+        others = participants.class_columns(root, keys.get("encoding"))
+        others += ["task"] if len(tasks) > 1 and "task" not in keys else []
+        others += ["session"] if len(sessions) > 1 and not has_labels else []
+        _choose_labels(others, has_labels, keys, notes)
+    if len(tasks) > 1 and "task" not in keys and keys.get("labels") != "task":
+        keys["task"] = tasks.most_common(1)[0][0]
+        notes.append(f"Its tasks are {listing(tasks)}; see data.task.")
+    return keys
+
+
+def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
+    """Add to `given` the variables, the source of events, the pattern and the labels."""
+    keys, manifest = dict(given), find_manifest(root)
+    folder = root if root.is_dir() else root.parent
+    pattern = Pattern(keys["pattern"]) if "pattern" in keys else None
+    if manifest:
+        paths = [entry.path for entry in read_manifest(manifest, keys.get("encoding"), [])]
+    else:
+        paths = find_recordings(root, None, catalogue.call(ReadOptions, keys), pattern)
+    if pattern:
+        paths = [path for path in paths if pattern.search(path.absolute().as_posix())] or paths
+    usual, suspects = _usual_files(paths)
+    if formats.ending(usual[0]) in variables.ENDINGS and "variables" not in keys:
+        _choose_variables(usual[0], keys, notes)
+    sample = _Sample(usual, keys)
+    has_labels = "events" in keys or _find_events(usual, keys, sample, notes)
+    if manifest or not root.is_dir():
+        return keys
+    if "labels" not in keys and not (pattern and "label" in pattern.fields):
+        _choose_labels(
+            participants.class_columns(folder, keys.get("encoding")), has_labels, keys, notes
+        )
+    if not pattern:
+        strays = _strays(suspects, sample, notes)
+        names = [relative_name(path, folder) for path in paths if path not in strays]
+        source = keys.get("labels", "auto")
+        is_labelled = has_labels or (isinstance(source, str) and source not in ("auto", "folders"))
+        one_channel = has_one_channel(sample.contents[0])
+        guess = guess_pattern(names, has_cues=is_labelled, one_channel=one_channel)
+        if guess and (strays or _differs_from_default(root, guess, keys, is_labelled)):
+            keys["pattern"] = guess.pattern.text
+            notes += [UNSURE + question for question in guess.questions]
+    return keys
+
+
+def _choose_variables(path: Path, keys: Keys, notes: list[str]) -> None:
+    if guessed := proposed_variables(path):
+        keys["variables"] = guessed
+        found = variables.summary(variables.flatten(variables.load(path)))
+        notes.append(f"data.variables is a guess from the shapes in {path.name}: {found}.")
+
+
+def _choose_labels(sources: list[str], has_labels: bool, keys: Keys, notes: list[str]) -> None:
+    if sources and not has_labels:
+        keys["labels"], *sources = sources
+        notes.append(f"{UNSURE}Is {keys['labels']} the class of each recording? It is taken to be.")
+    if sources:
+        words = " or ".join(typed("data.labels", name) for name in sources)
+        notes.append(f"Whole recordings can be labelled with {words}.")
+
+
+def _find_events(paths: list[Path], keys: Keys, sample: _Sample, notes: list[str]) -> bool:
+    """Whether the files hold their labels; if only under some key, that is added."""
+    if sample.has_labels():
+        return True
+    for key, value in _other_sources(sample):
+        if key not in keys and _Sample(paths, keys | {key: value}).has_labels(for_sure=False):
+            keys[key] = value
+            word = typed(f"data.{key}", value)
+            notes.append(f"{UNSURE}Does {word} give the classes? No other events take turns.")
+            return True
+    return False
+
+
+def _other_sources(sample: _Sample) -> Iterator[tuple[str, Any]]:
+    first = sample.contents[0]
+    if isinstance(first, Trials):
+        return
+    if table := sample.event_files[0]:
+        for name in event_files.label_columns(table, sample.options):
+            yield "event_columns", {"label": name}
+    names = [name for signal in first.signals.values() for name in code_channels(signal)]
+    if formats.ending(sample.paths[0]) in _TABLES:
+        used = {name for signal in first.signals.values() for name in signal.channels}
+        left_out = [name for name in first.channels if name not in used]
+        names += [name for name in left_out if not roles.is_auxiliary(name)]
+    for name in names[:_SAMPLES]:
+        yield "marker", name
+
+
+def _usual_files(paths: list[Path]) -> tuple[list[Path], list[Path]]:
+    """Part the files into those of the main format, and small or odd tables and arrays."""
+    sizes: Counter[str] = Counter()
+    for path in paths:
+        sizes[formats.ending(path)] += sum(file.stat().st_size for file in formats.companions(path))
+    main = sizes.most_common(1)[0][0]
+    own = [path for path in paths if formats.ending(path) == main]
+    typical = sorted(path.stat().st_size for path in own)[len(own) // 2]
+    usual = [path for path in own if path.stat().st_size >= typical / 10]
+    may_be_other = (*_TABLES, *variables.ENDINGS)
+    return usual, [p for p in paths if p not in usual and formats.ending(p) in may_be_other]
+
+
+def _strays(suspects: list[Path], sample: _Sample, notes: list[str]) -> set[Path]:
+    """The suspects that are no recordings like the rest; one stands for all of its kind."""
+
+    def channels(content: Recording | Trials) -> set[str]:
+        return {canonical(name) for s in content.signals.values() for name in s.channels}
+
+    kinds: dict[str, list[Path]] = {}
+    for path in suspects:
+        kinds.setdefault(re.sub(r"\d+", "0", path.name), []).append(path)
+    strays = set()
+    for paths in list(kinds.values())[:_MOST_STRAYS]:
+        try:
+            if channels(Reader(sample.options).file(paths[0])) & channels(sample.contents[0]):
+                continue
+            cause = f"{paths[0]} has none of the recordings' channels."
+        except InputError as error:
+            cause = str(error).split(". ")[0].rstrip(".") + "."
+        strays.update(paths)
+        names = listing((path.name for path in paths), 3)
+        notes.append(f"{UNSURE}Is it right to leave out {names}, as no recordings? {cause}")
+    return strays
+
+
+def _differs_from_default(root: Path, guess: GuessedPattern, keys: Keys, is_labelled: bool) -> bool:
+    """Whether the pattern says more than is found without one."""
+    options, labels = catalogue.call(ReadOptions, keys), keys.get("labels", "auto")
+    try:
+        guessed = files.list_entries(root, labels, guess.pattern.text, options, [])[1]
+    except InputError:
+        return False
+    try:
+        default = files.list_entries(root, labels, None, options, [])[1]
+    except InputError:
+        return True
+    if guess.pattern.keeps_apart or {"split", "channel"} & set(guess.pattern.fields):
+        return True
+    named = naming.named_subjects([naming.name_parts(e.path.relative_to(root)) for e in default])
+    if all(named) and (is_labelled or default[0].label):
+        return False
+    return _grouping(guessed) != _grouping(default)
+
+
+def _grouping(entries: list[Entry]) -> list[tuple[int, int, bool]]:
+    """Which files share a subject and a label, whatever those are called."""
+    subjects = [str(entry.subject) for entry in entries]
+    labels = [str(entry.label) for entry in entries]
+    first = {name: i for i, name in reversed(list(enumerate(subjects)))}
+    classes = {name: labels.index(name) for name in natural_sorted(labels)}
+    rows = zip(subjects, labels, entries, strict=True)
+    return [(first[subject], classes[label], e.label is None) for subject, label, e in rows]

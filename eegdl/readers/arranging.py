@@ -1,0 +1,205 @@
+"""From the arrays that `data.variables` names, in any axis order, to eegdl's own layout."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegdl.errors import InputError, check_choice, listing
+from eegdl.readers import variables
+from eegdl.readers.events import column_events, event_name, trigger_events
+from eegdl.readers.options import ReadOptions
+from eegdl.readers.recording import Event
+from eegdl.readers.variables import Parts
+from eegdl.trials import UNITS, Signal, as_name
+from eegdl.words import typed
+
+COLUMNS = ("label", "stimulus", "subject", "session", "run")
+_SETTINGS = ("sfreq", "times", "ch_names", "unit")
+OWN_NAMES = (*UNITS, *COLUMNS, *_SETTINGS, *(f"{m}_{k}" for m in UNITS for k in _SETTINGS))
+
+_EVENTS = ("trigger", "onsets", "onset_times")
+_AXES = ("trials", "channels", "samples", *COLUMNS)
+
+
+def as_names(values: Any) -> list[str]:
+    return [as_name(value).strip() for value in np.ravel(np.asarray(values, dtype=object))]
+
+
+def top_name(name: str) -> str:
+    return re.split(r"[./]", name.strip("/"))[0]
+
+
+def arranged(path: Path, options: ReadOptions, warnings: list[str]) -> list[dict[str, Any]]:
+    """Give the file's content under eegdl's names: once, or for each part of a cell or struct."""
+    named = {"label" if key == "labels" else key: x for key, x in (options.variables or {}).items()}
+    for key in named:
+        check_choice("data.variables: key", key, (*OWN_NAMES, *_EVENTS, "axes"))
+    if not named.keys() & UNITS.keys():
+        raise InputError("data.variables must name the signal, as in data.variables.eeg=X.")
+    axes = named.pop("axes", None)
+    content = _content(path, named, warnings)
+    signal = content[next(modality for modality in UNITS if modality in content)]
+    parts = [content]
+    if isinstance(signal, Parts):
+        parts = [_part(content, i, len(signal)) for i, x in enumerate(signal) if np.size(x)]
+    for part in parts:
+        _turn_signals(path, part, axes, options, warnings)
+    warnings[:] = dict.fromkeys(warnings)
+    return _stacked(parts)
+
+
+def _content(path: Path, named: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+    """A file without its labels can still be predicted, so their absence is no error here."""
+    names = {role: name for role, name in named.items() if isinstance(name, str)}
+    leaves = variables.flatten(variables.load(path, set(map(top_name, names.values()))))
+    content = {role: np.asarray(value) for role, value in named.items() if role not in names}
+    for role, name in names.items():
+        try:
+            content[role] = variables.pick(path, leaves, name)
+        except InputError:
+            everything = variables.flatten(variables.load(path))
+            if role not in (*COLUMNS, *_EVENTS):
+                variables.pick(path, everything, name)
+            found = variables.summary(everything)
+            warnings.append(f"It lacks {name}, which data.variables names. It has: {found}.")
+    return content
+
+
+def _part(content: dict[str, Any], index: int, n_parts: int) -> dict[str, Any]:
+    def own(role: str, value: Any) -> Any:
+        is_split = isinstance(value, Parts) or (role != "ch_names" and np.ndim(value) == 1)
+        return value[index] if is_split and len(value) == n_parts else value
+
+    return {role: own(role, value) for role, value in content.items()}
+
+
+def _stacked(parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Parts that each hold one trial of the same length, or some such trials, become one."""
+    first = parts[0]
+    modalities = [modality for modality in UNITS if modality in first]
+    shapes = {tuple(part[m].shape[-2:] for m in modalities) for part in parts}
+    is_continuous = first[modalities[0]].ndim == 2
+    if len(parts) == 1 or (is_continuous and (len(shapes) > 1 or first.keys() & set(_EVENTS))):
+        return parts
+    signals = {m: [part[m].reshape(-1, *part[m].shape[-2:]) for part in parts] for m in modalities}
+    counts = [len(trials) for trials in signals[modalities[0]]]
+    columns = {
+        key: np.concatenate(
+            [np.broadcast_to(as_names(p[key]), n) for p, n in zip(parts, counts, strict=True)]
+        )
+        for key in COLUMNS
+        if key in first
+    }
+    return [first | columns | {m: np.concatenate(arrays) for m, arrays in signals.items()}]
+
+
+def _turn_signals(
+    path: Path, content: dict[str, Any], axes: Any, options: ReadOptions, warnings: list[str]
+) -> None:
+    """Make each signal (trials, channels, samples) or (channels, samples), in place."""
+    for role in ("label", "trigger"):
+        if role in content and variables.is_one_hot(marks := np.asarray(content[role])):
+            marks = marks.T if marks.shape[0] < marks.shape[1] else marks
+            content[role] = marks @ np.arange(1, marks.shape[1] + 1)
+    for modality in UNITS.keys() & content.keys():
+        data = np.asarray(content[modality])
+        if axes is None or data.ndim != len(axes):
+            data = np.atleast_2d(data.squeeze())
+        order = axes or _infer_axes(path, data.shape, content, options, warnings)
+        _check_axes(path, order, data.shape)
+        outer = [i for i, axis in enumerate(order) if axis not in ("channels", "samples")]
+        turned = data.transpose(*outer, order.index("channels"), order.index("samples"))
+        content[modality] = turned.reshape(-1, *turned.shape[-2:]) if outer else turned
+        for i, positions in zip(outer, np.indices(turned.shape[:-2]), strict=True):
+            if order[i] != "trials":
+                given = as_names(content.get(order[i], ()))
+                names = given if len(given) == data.shape[i] else range(1, data.shape[i] + 1)
+                content[order[i]] = np.array(names)[positions.ravel()]
+    is_continuous = all(content[modality].ndim == 2 for modality in UNITS.keys() & content.keys())
+    if is_continuous and np.size(content.get("label")) > 1 and not content.keys() & set(_EVENTS):
+        content["trigger"] = np.array(as_names(content.pop("label")))
+
+
+def _check_axes(path: Path, axes: Any, shape: tuple[int, ...]) -> None:
+    is_list = isinstance(axes, list) and all(axis in _AXES for axis in axes)
+    if not is_list or not {"channels", "samples"} <= set(axes) or len(set(axes)) != len(shape):
+        raise InputError(
+            f"{path}: axes={axes} in data.variables does not fit a signal of shape {shape}. Name "
+            f"each axis once, channels and samples among them, from: {listing(_AXES)}."
+        )
+
+
+def _infer_axes(
+    path: Path,
+    shape: tuple[int, ...],
+    content: dict[str, Any],
+    options: ReadOptions,
+    warnings: list[str],
+) -> list[str]:
+    """The lengths of the other variables tell the axes apart; failing that, time is the longest."""
+
+    def remedy(axes: list[str]) -> str:
+        return typed("data.variables", {**(options.variables or {}), "axes": axes})
+
+    if len(shape) > 3:
+        example = ["channels", "samples", "label", "run", "session", "subject"][: len(shape)]
+        raise InputError(f"{path}: its signal has shape {shape}. Name the axes: {remedy(example)}.")
+    lengths = {
+        "samples": np.size(content.get("trigger", content.get("times", ()))),
+        "channels": len(as_names(content.get("ch_names", options.channel_names or ()))),
+    }
+    if len(shape) == 3:
+        lengths["trials"] = np.size(content.get("label", ()))
+    known = {shape.index(n): axis for axis, n in lengths.items() if shape.count(n) == 1}
+    open_axes = [axis for axis in ("trials", "channels") if axis in lengths.keys() - known.values()]
+    free = [i for i in range(len(shape)) if i not in known]
+    is_sure = len(open_axes) < 2
+    if "samples" not in known.values():
+        longest = max(reversed(free), key=lambda i: shape[i])
+        free.remove(longest)
+        known[longest] = "samples"
+        is_sure &= all(2 * shape[i] <= shape[longest] for i in free)
+    # Samples first is MATLAB's habit, and then the trials come last.
+    known |= zip(free[::-1] if known.get(0) == "samples" else free, open_axes, strict=True)
+    axes = [known[i] for i in range(len(shape))]
+    if not is_sure:
+        warnings.append(
+            f"Its signal of shape {shape} is taken as {' x '.join(axes)}. If that is wrong, "
+            f"change the order in {remedy(axes)}."
+        )
+    return axes
+
+
+def events(
+    path: Path, content: dict[str, Any], signal: Signal, options: ReadOptions
+) -> list[Event]:
+    """The events of a continuous signal: from a value for each sample, or from a list of onsets."""
+    n_times = signal.data.shape[-1]
+    if "trigger" in content:
+        values = np.ravel(content["trigger"])
+        if len(values) != n_times:
+            raise InputError(
+                f"{path}: the trigger or label in data.variables has {len(values)} values for "
+                f"{n_times} samples. For a list of events, name their onsets and their label."
+            )
+        if values.dtype.kind in "iufb":
+            return trigger_events(values.astype(float), signal.sfreq)
+        codes, names = pd.factorize(values)
+        return column_events(codes, list(map(event_name, names)), signal.sfreq, zero_is_class=True)
+    if "onsets" in content:
+        first = 1 if path.suffix.lower() == ".mat" else 0  # MATLAB counts from 1.
+        onsets = (np.ravel(content["onsets"]).astype(float) - first) / signal.sfreq
+    else:
+        onsets = np.ravel(content["onset_times"]).astype(float) - signal.tmin
+    labels = as_names(content["label"]) if "label" in content else ["onset"] * len(onsets)
+    if len(labels) != len(onsets):
+        raise InputError(f"{path}: {len(onsets)} onsets do not fit {len(labels)} labels.")
+    if len(onsets) and not 0 <= np.median(onsets) < signal.duration:
+        raise InputError(
+            f"{path}: most onsets lie outside its {signal.duration:g} s. In data.variables, onsets "
+            "count samples and onset_times are seconds."
+        )
+    return [Event(onset, label) for onset, label in zip(onsets.tolist(), labels, strict=True)]

@@ -1,0 +1,163 @@
+"""The arrays inside a .mat, .npz, .npy or HDF5 file, and which of them is what."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegdl.errors import InputError, did_you_mean, listing
+from eegdl.readers.hdf5 import read_hdf5
+from eegdl.readers.matlab import read_mat
+from eegdl.readers.npz import read_npy, read_npz
+
+ENDINGS = (".mat", ".npz", ".npy", ".h5", ".hdf5")
+
+_RATE = re.compile(r"f_?s|s_?r(ate)?|sfreq|fsample|rate|hz|.*sampl\w*(rate|freq\w*)")
+_LABELS = re.compile(r"y|.*(trig|mark|mrk|stim|event|label|class|target|cond|trialinfo|typ).*")
+_MOST_CODES = 64
+
+
+class Parts(list[Any]):
+    """One field of each element of a struct array, or the arrays in a cell."""
+
+
+def load(path: Path, names: Collection[str] | None = None) -> dict[str, Any]:
+    """Read the top-level variables named, or all. The one array of a .npy file is `array`."""
+    kind = path.suffix.lower()
+    if kind == ".npy":
+        return {"array": read_npy(path)} if names is None or "array" in names else {}
+    return {".npz": read_npz, ".mat": read_mat}.get(kind, read_hdf5)(path, names)
+
+
+def flatten(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Give every array, number and text under a dotted name, such as `cnt.x`."""
+    return dict(leaf for name, value in content.items() for leaf in _leaves(name, value))
+
+
+def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    is_cell = isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object)
+    items = list(value if isinstance(value, list) else value.flat) if is_cell else []
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _leaves(f"{name}.{key}", item)
+    elif items and all(isinstance(item, Mapping) for item in items):
+        for key in items[0]:
+            yield from _leaves(f"{name}.{key}", [item.get(key, ()) for item in items])
+    elif any(np.ndim(np.asarray(item, dtype=object)) for item in items if _is_sequence(item)):
+        yield name, Parts(items)
+    else:
+        yield name, np.asarray(items if is_cell else value)
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def pick(path: Path, leaves: dict[str, Any], name: str) -> Any:
+    """The variable of that name; `/` may stand for the dot, as in HDF5 paths."""
+    dotted = name.strip("/").replace("/", ".")
+    if dotted not in leaves:
+        raise InputError(
+            f"{path} has no variable {name}, which data.variables names."
+            f"{did_you_mean(dotted, leaves)} It has: {summary(leaves)}."
+        )
+    return leaves[dotted]
+
+
+def summary(leaves: dict[str, Any]) -> str:
+    def size(value: Any) -> str:
+        if isinstance(value, Parts):
+            return f"{len(value)} parts"
+        return " x ".join(map(str, value.shape)) or "one value"
+
+    return listing((f"{name} ({size(value)})" for name, value in leaves.items()), 20)
+
+
+def guess(leaves: dict[str, Any]) -> dict[str, str]:
+    """Propose `data.variables` from the arrays' shapes and values; names only break ties."""
+    samples = {name: _largest(value) for name, value in leaves.items()}
+    signals = [n for n, x in samples.items() if x.dtype.kind in "iuf" and x.squeeze().ndim >= 2]
+    if not signals:
+        return {}
+    signal = max(signals, key=lambda name: samples[name].size)
+    shape, parts = samples[signal].squeeze().shape, leaves[signal]
+    if isinstance(parts, Parts):  # The fields beside it are judged in the same part.
+        at = int(np.argmax([np.size(part) for part in parts]))
+        beside = {n: x for n, x in leaves.items() if isinstance(x, Parts) and len(x) == len(parts)}
+        samples |= {name: np.asarray(value[at]) for name, value in beside.items()}
+    by_name = sorted(samples, key=lambda name: not _LABELS.fullmatch(_last(name)))
+    others = {name: samples[name].squeeze() for name in by_name if name != signal}
+    rows = {name: values for name, values in others.items() if values.ndim == 1}
+    n_times = max(shape)
+    candidates = {
+        "sfreq": [n for n, x in others.items() if _RATE.fullmatch(_last(n)) and _is_rate(x)],
+        "times": [n for n, x in rows.items() if len(x) == n_times and _rises(x, whole=False)],
+        "ch_names": [n for n, x in rows.items() if len(x) in shape and _are_names(x)],
+    }
+    if candidates["sfreq"]:  # Beside a rate, a time axis is needed only for the time of the cue.
+        step = 1 / others[candidates["sfreq"][0]].max()
+        in_seconds = [n for n in candidates["times"] if np.allclose(np.diff(rows[n]), step, 0.01)]
+        candidates["times"] = in_seconds if len(shape) > 2 else []
+    found = {"eeg": signal} | _labels(shape, parts, others)
+    return found | {role: names[0] for role, names in candidates.items() if names}
+
+
+def _labels(shape: tuple[int, ...], parts: Any, others: dict[str, np.ndarray]) -> dict[str, str]:
+    codes = {name: _n_labels(values) for name, values in others.items()}
+    if len(shape) > 2:
+        return next(({"label": name} for name, n in codes.items() if n in shape), {})
+    if trigger := [name for name, n in codes.items() if n == max(shape)]:
+        return {"trigger": trigger[0]}
+    for name, values in others.items():
+        is_onsets = values.ndim == 1 and _rises(values, whole=True) and values[-1] <= max(shape)
+        if is_onsets and (labels := [other for other, n in codes.items() if n == len(values)]):
+            return {"onsets": name, "label": labels[0]}
+    n_parts = len(parts) if isinstance(parts, Parts) else -1
+    return next(({"label": name} for name, n in codes.items() if n == n_parts), {})
+
+
+def _largest(value: Any) -> np.ndarray:
+    if isinstance(value, Parts):
+        arrays = [part for part in value if isinstance(part, np.ndarray)]
+        return max(arrays, key=np.size, default=np.empty(0))
+    return np.asarray(value)
+
+
+def _last(name: str) -> str:
+    return name.rpartition(".")[2].casefold()
+
+
+def _is_rate(values: np.ndarray) -> bool:
+    return values.dtype.kind in "iuf" and len(np.unique(values)) == 1 and values.max() > 0
+
+
+def _rises(values: np.ndarray, whole: bool) -> bool:
+    if values.dtype.kind not in "iuf" or len(values) < 2:
+        return False
+    return bool(np.all(values[1:] > values[:-1]) and np.all(values % 1 == 0) == whole)
+
+
+def _are_names(values: np.ndarray) -> bool:
+    return values.dtype.kind in "USO" and len(set(map(str, values))) == len(values)
+
+
+def _n_labels(values: np.ndarray) -> int:
+    """How many labels an array holds, as codes that repeat or as one-hot rows; else 0."""
+    if is_one_hot(values):
+        return max(values.shape)
+    if values.ndim != 1 or values.dtype.kind not in "iufbUS":
+        return 0
+    distinct = np.unique(values)
+    if values.dtype.kind == "f" and np.any(np.nan_to_num(distinct) % 1):
+        return 0
+    return len(values) if 2 <= len(distinct) <= min(_MOST_CODES, len(values) / 2) else 0
+
+
+def is_one_hot(values: np.ndarray) -> bool:
+    """Whether it has a column, or a row, for each class, with a 1 where that class holds."""
+    if values.ndim != 2 or values.dtype.kind not in "iufb" or min(values.shape) < 2:
+        return False
+    hits = values.sum(axis=int(np.argmin(values.shape)))
+    return bool(np.isin(values, (0, 1)).all() and hits.max() == 1)
