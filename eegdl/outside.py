@@ -1,9 +1,11 @@
 """Code from outside eegdl: naming it, importing what the user names, and calling it."""
 
+import copy
 import hashlib
 import importlib
 import inspect
 import json
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -55,6 +57,11 @@ def definition(code: Any) -> Any:
     return code if isinstance(code, type) or inspect.isroutine(code) else type(code)
 
 
+def bound_values(code: Any) -> list[Any]:
+    """The arguments that a partial holds."""
+    return [*code.args, *code.keywords.values()] if isinstance(code, partial) else []
+
+
 def full_name(code: Any) -> str:
     return f"{definition(code).__module__}.{definition(code).__name__}"
 
@@ -67,11 +74,14 @@ def find_allowed(name: str, allowed: Iterable[Any]) -> Any:
 
 
 def fingerprint(code: Any) -> str:
-    """A hash of the source, so that a run is not resumed after the code was edited."""
-    parts = [definition(code)]
-    if is_estimator(code):
-        parts += [x for x in code.get_params().values() if is_estimator(x) or callable(x)]
-    texts = []
+    """A hash of what the options do not show, so that a run is not resumed after it changed."""
+    held = code.get_params().values() if is_estimator(code) else bound_values(code)
+    parts, texts = [code], []
+    for value in held:
+        if is_estimator(value) or callable(value):
+            parts.append(value)
+        elif not is_plain(value):
+            texts.append(re.sub(r" at 0x\w+", "", repr(value)))
     for part in map(definition, parts):
         try:
             # A library's source changes with each upgrade, and says nothing of the user's run.
@@ -106,12 +116,14 @@ def takes_any_keyword(code: Any) -> bool:
 
 def call(code: Any, arguments: Mapping[str, Any], context: Mapping[str, Any]) -> Any:
     """Make a new object, from all of `arguments` and whatever the code names of `context`."""
+    # A constructor that changes a list would otherwise change it for the next fold.
+    arguments = copy.deepcopy(dict(arguments))
     if is_estimator(code):
         from sklearn.base import clone
 
         return clone(code).set_params(**arguments)
     named = parameters(code)
-    values = {key: value for key, value in context.items() if key in named} | dict(arguments)
+    values = {key: value for key, value in context.items() if key in named} | arguments
     # Sizes under other names, such as (c, t, k), are known by their places.
     first = list(named)[: len(_SIZES)]
     in_place = all(a == b or a not in _SIZES for a, b in zip(first, _SIZES, strict=False))

@@ -87,6 +87,9 @@ def _description(fields: dict[str, Any]) -> Description:
 def _blend(
     archive: zipfile.ZipFile, index: dict[str, Any], description: Description, allowed: list[Any]
 ) -> Blend:
+    # A group is a folder of `conf/`; any other would let the file choose what is imported.
+    if any(set(choices) - {"model", "transform", "head"} for choices in index["members"]):
+        raise ValueError("a member has more than a model, a transform and a head")
     stored = {}
     for i in range(len(index["members"])):
         if f"{i}.skops" in archive.namelist():

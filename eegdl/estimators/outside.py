@@ -1,10 +1,12 @@
 """Making any scikit-learn classifier behave as eegdl's own do."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import clone
+from sklearn.utils import get_tags
 
 from eegdl.errors import InputError
 from eegdl.outside import is_estimator
@@ -12,19 +14,31 @@ from eegdl.outside import is_estimator
 
 def seeded(estimator: Any, seed: int, source: str) -> Any:
     """An unfitted copy, in which each `random_state` that was left open is `seed`."""
-    if not (is_estimator(estimator) and hasattr(estimator, "predict")):
+    if not _classifies(estimator):
         raise InputError(f"{source} gives a {type(estimator).__name__}, which is not a classifier.")
     options = estimator.get_params()
+    for key, value in options.items():
+        if key.endswith("decision_function_shape") and value == "ovo":
+            raise InputError(f"{source}: {key}='ovo' scores pairs, not classes. Use 'ovr'.")
     open_seeds = [key for key in options if key.endswith("random_state") and options[key] is None]
     return clone(estimator).set_params(**dict.fromkeys(open_seeds, seed))
 
 
-def probabilities(estimator: Any, features: np.ndarray) -> np.ndarray:
+def _classifies(estimator: Any) -> bool:
+    if not (is_estimator(estimator) and hasattr(estimator, "predict")):
+        return False
+    with suppress(AttributeError):  # A home-made estimator may have no tags.
+        return get_tags(estimator).estimator_type in ("classifier", None)
+    return True
+
+
+def probabilities(estimator: Any, features: np.ndarray, n_classes: int) -> np.ndarray:
     """Its probabilities; failing those, the softmax of its decision values, or its votes."""
     if hasattr(estimator, "predict_proba"):
         return estimator.predict_proba(features)
     if not hasattr(estimator, "decision_function"):
-        return (estimator.predict(features)[:, None] == estimator.classes_).astype(float)
+        votes = np.reshape(estimator.predict(features), (-1, 1))
+        return (votes == np.arange(n_classes)).astype(float)
     return from_decisions(estimator.decision_function(features))
 
 

@@ -18,7 +18,10 @@ _TRUSTED = {
     "numpy.dtype",
     "sklearn.calibration._CalibratedClassifier",
     "sklearn.calibration._SigmoidCalibration",
+    "sklearn.feature_selection._mutual_info.mutual_info_classif",
+    "sklearn.feature_selection._univariate_selection.f_classif",
     "sklearn.metrics._scorer._PassthroughScorer",
+    "sklearn.model_selection._split.KFold",
     "sklearn.model_selection._split.StratifiedKFold",
     "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
     "sklearn.tree._tree.Tree",
@@ -40,7 +43,10 @@ def dumps(estimator: Any) -> bytes:
     import skops.io
 
     with blamed("the estimator cannot be stored without a pickle"):
-        return skops.io.dumps(estimator)
+        content = skops.io.dumps(estimator)
+    if b"<lambda>" in content:
+        raise InputError("the estimator holds a lambda, which cannot be loaded. Use a def.")
+    return content
 
 
 def needs(content: bytes) -> list[str]:

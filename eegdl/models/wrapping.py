@@ -33,14 +33,16 @@ class ModuleNetwork(Network):
         return last_layer(self, x)[1]
 
 
+def own_training(kind: type) -> list[str]:
+    """Which of a training step and an optimiser a LightningModule has, if it is no `Network`."""
+    if not issubclass(kind, LightningModule) or issubclass(kind, Network):
+        return []
+    hooks = ("training_step", "configure_optimizers")
+    return [name for name in hooks if getattr(kind, name) is not getattr(LightningModule, name)]
+
+
 def trains_itself(kind: type) -> bool:
-    """Whether it is a LightningModule with a training step and an optimiser of its own."""
-    return (
-        issubclass(kind, LightningModule)
-        and not issubclass(kind, Network)
-        and kind.training_step is not LightningModule.training_step
-        and kind.configure_optimizers is not LightningModule.configure_optimizers
-    )
+    return len(own_training(kind)) == 2
 
 
 def embedding(network: LightningModule, x: Any) -> Tensor:

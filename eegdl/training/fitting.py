@@ -35,13 +35,19 @@ def check_plan(plan: Plan, store: InputStore, n_classes: int) -> None:
         _check_own_transform(frontend, store)
     frontend(store.signals(np.arange(1)))
     if plan.model.is_outside and plan.family == "network":
-        ours = {x.data_ptr() for x in predictor.parameters() if x.requires_grad and x.numel()}
         again = make_predictor(plan, frontend, n_classes)
-        if any(x.data_ptr() in ours for x in again.parameters()):
+        ours, theirs = (_addresses(x.get_submodule("network")) for x in (predictor, again))
+        if ours & theirs:
             raise InputError(
                 f"model={plan.model.name} gives the same weights each time, so one fold's training "
                 "would reach another's test. Make new layers in each call, or copy.deepcopy them."
             )
+
+
+def _addresses(network: torch.nn.Module) -> set[int]:
+    """Where its state is. Frozen layers count: they may be thawed, or keep running statistics."""
+    weights = {x.data_ptr() for x in network.parameters() if x.numel()}
+    return weights | {id(layer) for layer in network.modules() if list(layer.buffers(False))}
 
 
 @torch.no_grad()
@@ -97,8 +103,7 @@ def _fit_estimator(
     predictor: Predictor, inputs: np.ndarray, labels: np.ndarray, options: TrainerOptions
 ) -> None:
     """Fit, recording the estimator's warnings and the features that it kept."""
-    estimator, plan = predictor.estimator, predictor.plan
-    chosen = plan.head if plan.family == "network" else plan.model
+    estimator, plan, chosen = predictor.estimator, predictor.plan, predictor.estimator_choice
     if not chosen.is_outside and chosen.options.get("k", 0) > len(inputs):
         raise InputError(
             f"{chosen.group}.k={chosen.options['k']} exceeds the {len(inputs)} training trials."

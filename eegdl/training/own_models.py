@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import torch
@@ -10,7 +11,7 @@ from torch import nn
 from eegdl import catalogue, outside
 from eegdl.errors import InputError, check_choice
 from eegdl.models.base import Network
-from eegdl.models.wrapping import trains_itself
+from eegdl.models.wrapping import own_training, trains_itself
 
 FAMILIES = ("network", "lightning", "estimator")
 """eegdl trains a `network`. A `lightning` module has its own training step and optimiser."""
@@ -39,6 +40,12 @@ def described(spec: dict[str, Any]) -> dict[str, Any]:
         check_choice("model._accepts_", kind, _USUAL_TRANSFORMS)
     if spec["_family_"] == "lightning" and spec.setdefault("class_weight", "none") != "none":
         raise InputError(f"model={spec['name']} has its own loss, so leave model.class_weight out.")
+    hides_values = isinstance(code, partial) and (code.args or not outside.is_plain(code.keywords))
+    if hides_values and spec["_family_"] != "estimator":
+        raise InputError(
+            f"model={spec['name']} is a partial with arguments that are not plain keywords, so its "
+            "decoder would be rebuilt without them. Set them inside a function that makes it."
+        )
     return {"transform": _USUAL_TRANSFORMS[kinds[0]]} | spec | {"_accepts_": kinds}
 
 
@@ -66,6 +73,11 @@ def _look_at(code: Any, example: Any, name: str) -> dict[str, Any]:
         raise InputError(
             f"model={name} gives a {kind.__name__}, which is neither a torch module nor a "
             "scikit-learn estimator."
+        )
+    if isinstance(kind, type) and len(own := own_training(kind)) == 1:
+        raise InputError(
+            f"model={name} has its own {own[0]}, which would not be used. Write both training_step "
+            "and configure_optimizers, or neither."
         )
     found: dict[str, Any] = {"_family_": family, "_accepts_": ["any"]}
     if family == "estimator" and _takes_a_table(example):

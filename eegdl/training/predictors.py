@@ -10,6 +10,7 @@ from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
 from eegdl import catalogue, outside
+from eegdl.catalogue import Choice
 from eegdl.errors import InputError
 from eegdl.estimators.outside import probabilities, seeded
 from eegdl.models.base import Inputs, Network, Optimisation
@@ -27,9 +28,13 @@ class Predictor(nn.Module):
 
     estimator: Any = None
 
-    def __init__(self, plan: Plan, frontend: Frontend) -> None:
+    def __init__(self, plan: Plan, frontend: Frontend, n_classes: int) -> None:
         super().__init__()
-        self.plan, self.frontend = plan, frontend
+        self.plan, self.frontend, self.n_classes = plan, frontend, n_classes
+
+    @property
+    def estimator_choice(self) -> Choice:
+        return self.plan.head if self.plan.family == "network" else self.plan.model
 
     def features(self, transformed: Sequence[Tensor]) -> np.ndarray:
         """What the estimator sees of the frontend's output."""
@@ -37,12 +42,23 @@ class Predictor(nn.Module):
 
     def classify(self, transformed: Sequence[Tensor]) -> np.ndarray:
         """Give (rows, classes) probabilities from the frontend's output."""
-        return probabilities(self.estimator, self.features(transformed))
+        chosen, features = self.estimator_choice, self.features(transformed)
+        if not chosen.is_outside:
+            return probabilities(self.estimator, features, self.n_classes)
+        name, shape = f"{chosen.group}={chosen.name}", (len(features), self.n_classes)
+        with outside.blamed(f"{name} cannot predict from inputs {features.shape}"):
+            found = np.asarray(probabilities(self.estimator, features, self.n_classes), float)
+        if found.shape != shape or not (found.sum(axis=1) > 0).all():
+            raise InputError(
+                f"{name} must predict class indices from 0 to {self.n_classes - 1}, or give a "
+                f"number for each class, of shape {shape}. It gives other values or NaN."
+            )
+        return found
 
 
 class EstimatorPredictor(Predictor):
     def __init__(self, plan: Plan, frontend: Frontend, n_classes: int, seed: int = 0) -> None:
-        super().__init__(plan, frontend)
+        super().__init__(plan, frontend, n_classes)
         kinds = accepted_kinds(plan.model)
         self.flat = "features" in kinds or frontend.kind == "features"
         joins_flat = self.flat and len(frontend.shapes) > 1
@@ -73,7 +89,7 @@ class NetworkPredictor(Predictor):
     network: LightningModule
 
     def __init__(self, plan: Plan, frontend: Frontend, n_classes: int, seed: int = 0) -> None:
-        super().__init__(plan, frontend)
+        super().__init__(plan, frontend, n_classes)
         self.branched = is_branched(plan)
         for i, shape in enumerate(frontend.shapes):
             shared = (1, *shape[:-1], 1 if frontend.has_time_axis else shape[-1])

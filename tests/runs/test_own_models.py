@@ -1,17 +1,22 @@
 import json
 import zipfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 import skops.io
 import torch
+from lightning.pytorch import LightningModule
 from pyriemann.classification import MDM
+from sklearn.base import BaseEstimator
+from sklearn.cluster import KMeans
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.linear_model import LogisticRegression, RidgeClassifier
-from sklearn.model_selection import GridSearchCV
+from sklearn.feature_selection import SelectKBest
+from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeClassifier
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC
 from torch import nn
 
@@ -96,6 +101,19 @@ def test_jobs_and_test_labels_change_no_prediction(code, tmp_path):
     )
 
 
+@pytest.mark.parametrize("code", [PowerNet, LitPower])
+def test_neither_test_signals_nor_other_folds_change_the_weights(code, tmp_path):
+    trials, changed = planted(subjects=2), planted(subjects=2)
+    table = trials.table
+    changed.signals["eeg"].data[table["held_out"] | (table["subject"] == "1")] *= 7
+    weights = []
+    for name, data in {"a": trials, "b": changed}.items():
+        run(data, tmp_path / name, {"name": code, "epochs": 3, "patience": 1, "shift": 0.1})
+        decoder = Decoder.load(tmp_path / name / "models/subject-2.eegdl", code)
+        weights.append(decoder.blend.members[0].state_dict())
+    torch.testing.assert_close(*weights, rtol=0, atol=0)
+
+
 def test_a_lightning_module_on_two_ranks(tmp_path):
     model = {"name": LitPower, **TRAINING, "patience": 5}
     result = run(planted(trials=40), tmp_path, model, trainer={"devices": 2, "accelerator": "cpu"})
@@ -142,7 +160,60 @@ def test_a_run_is_not_resumed_with_other_code_or_parameters(tmp_path):
         run(planted(), tmp_path / "b", make_pipeline(StandardScaler(), SVC(C=2)))
 
 
+def test_a_run_is_not_resumed_with_other_objects_in_its_estimator(tmp_path):
+    def search(values, folds):
+        steps = make_pipeline(FunctionTransformer(lambda x: x.var(-1)), SVC())
+        return GridSearchCV(steps, {"svc__C": np.array(values)}, cv=KFold(folds))
+
+    run(planted(), tmp_path, search([1, 2], 2))
+    run(planted(), tmp_path, search([1, 2], 2))
+    for changed in (search([1, 3], 2), search([1, 2], 3)):
+        with pytest.raises(InputError, match="different run"):
+            run(planted(), tmp_path, changed)
+
+
+def test_a_constructor_cannot_change_the_next_folds_options(tmp_path):
+    def stack(n_channels, n_times, n_classes, widths):
+        widths.insert(0, n_channels * n_times)
+        widths.append(n_classes)
+        return nn.Sequential(nn.Flatten(), *map(nn.Linear, widths, widths[1:]))
+
+    result = run(planted(subjects=2), tmp_path, {"name": stack, "widths": [4], "epochs": 1})
+    assert result.config["model"]["widths"] == [4]
+    assert len(Decoder.load(tmp_path / "models/subject-2.eegdl", stack).network.module) == 3
+
+
+class Louder(BaseEstimator):
+    """It has neither probabilities, decision values nor `classes_`."""
+
+    def __init__(self, first=0):
+        self.first = first
+
+    def fit(self, X, y):
+        return self
+
+    def predict(self, X):
+        return self.first + (X[:, 2].var(-1) > X[:, 0].var(-1))
+
+
+def test_an_estimator_that_predicts_no_class_is_named(tmp_path):
+    with pytest.raises(InputError, match="model=Louder must predict class indices from 0 to 1"):
+        run(planted(), tmp_path / "a", Louder(first=1))
+    with pytest.raises(InputError, match="model=Louder cannot predict from inputs"):
+        run(planted(), tmp_path / "b", Louder(first="left"))
+
+
+def test_an_estimator_with_a_lambda_is_scored_and_leaves_no_dead_decoder(tmp_path):
+    result = run(
+        planted(), tmp_path, make_pipeline(FunctionTransformer(lambda x: x.var(-1)), SVC())
+    )
+    assert "holds a lambda" in result.metrics["warnings"][0]
+    assert result.metrics["accuracy"] > 0.9 and not (tmp_path / DECODER).exists()
+
+
 ESTIMATORS = {
+    "votes": (Louder(), "filtered", [Louder]),
+    "selection": (make_pipeline(SelectKBest(k=3), SVC()), "covariance", []),
     "forest": (forest(), "frequency", []),
     "class": ({"name": RandomForestClassifier, "n_estimators": 20}, None, []),
     "function": (forest, "covariance", []),
@@ -151,7 +222,7 @@ ESTIMATORS = {
     "signals": (make_pipeline(LogVariance(), SVC()), "filtered", [LogVariance]),
     "own transform": (LogisticRegression(), {"name": Power, "exponent": 3}, [Power]),
     "search": (
-        GridSearchCV(LogisticRegression(), {"C": [0.1, 1]}, cv=2),
+        GridSearchCV(LogisticRegression(), {"C": [0.1, 1]}, cv=KFold(2)),
         "covariance",
         [],
     ),
@@ -209,6 +280,12 @@ def test_a_kept_ckpt_holds_the_decoders_weights(code, tmp_path):
 
 
 SHARED = PowerNet(3, 256, 2)
+FROZEN = nn.Conv1d(3, 3, 1).requires_grad_(False)
+STATISTICS = nn.BatchNorm1d(3, affine=False)
+
+
+class NoOptimiser(LitPower):
+    configure_optimizers = LightningModule.configure_optimizers
 
 
 class BatchScaled(Power):
@@ -221,6 +298,13 @@ class BatchScaled(Power):
     [
         ({"model": SHARED}, "is an instance.*Give its class"),
         ({"model": lambda c, t, k: SHARED}, "same weights each time"),
+        ({"model": lambda c, t, k: nn.Sequential(FROZEN, PowerNet(c, t, k))}, "same weights"),
+        ({"model": lambda c, t, k: nn.Sequential(STATISTICS, PowerNet(c, t, k))}, "same weights"),
+        ({"model": partial(PowerNet, width=np.int64(4))}, "partial.*inside a function"),
+        ({"model": NoOptimiser}, "own training_step, which would not be used"),
+        ({"model": LinearRegression()}, "not a classifier"),
+        ({"model": make_pipeline(StandardScaler(), KMeans(2))}, "not a classifier"),
+        ({"model": SVC(decision_function_shape="ovo")}, "scores pairs"),
         ({"model": "svm", "transform": BatchScaled}, "treat each trial alone"),
         ({"model": "svm", "transform": Power()}, "is an instance"),
         ({"model": "svm", "transform": np.log}, "subclass of eegdl.transforms.Transform"),
@@ -237,7 +321,7 @@ class BatchScaled(Power):
         ({"model": SVC(), "head": "kpca_svm"}, "behind a network"),
         ({"model": SVC(), "keep_ckpt": True}, "needs a network"),
     ],
-    ids=range(17),
+    ids=range(24),
 )
 def test_mistakes_are_named_before_a_folder_is_made(options, message, tmp_path):
     with pytest.raises(InputError, match=message):
@@ -256,13 +340,16 @@ def test_mistakes_are_named_before_a_folder_is_made(options, message, tmp_path):
         lambda m, name: m["model"].update(transform={"_target_": name}),
         lambda m, name: m["model"].update(name={"_target_": name}),
         lambda m, name: m.update(model={"name": "vote", "members": [{"_target_": name}] * 2}),
+        lambda m, name: m.update({str(Path("conf").absolute()): {"name": "a", "_target_": name}}),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_no_name_in_a_decoder_is_imported(place, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "planted_module.py").write_text("open('ran', 'w').close()\nNet = None")
+    (tmp_path / "conf").mkdir()
+    (tmp_path / "conf/a.yaml").write_text("# A user's choice\n_target_: planted_module.Net")
     run(planted(), "run", PowerNet, trainer={"max_epochs": 1})
 
     def change(name, content):
