@@ -140,9 +140,14 @@ def event_file(path: Path, options: ReadOptions) -> Path | None:
 
 
 def _read(path: Path, reader: Reader) -> Recording:
-    recording = reader.file(path, event_file(path, reader.options))
+    events = event_file(path, reader.options)
+    recording = reader.file(path, events)
     if not isinstance(recording, Recording):
         raise InputError(f"{path} holds cut trials, which BIDS does not allow. Use data=files.")
+    if events:  # In BIDS the table replaces the file's own markers.
+        recording = replace(
+            recording, events=[e for e in recording.events if e.name in recording.cues]
+        )
     signals, said = dict(recording.signals), list(recording.warnings)
     if table := sidecar(path, "channels"):
         headings, *rows = (cells for _, cells in read_table(table, reader.options.encoding).rows())

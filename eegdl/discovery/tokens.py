@@ -78,14 +78,13 @@ def _same_length(rows: list[list[str]]) -> list[list[str]]:
         ends = [at + 1 + len(row) - shortest for row in rows]
         return [[*r[:at], "".join(r[at:end]), *r[end:]] for r, end in zip(rows, ends, strict=True)]
 
-    def unevenness(at: int) -> tuple[int, int]:
-        shapes = [[re.sub(r"\d+", "0", re.sub(r"\D+", "a", x)) for x in row] for row in cut(at)]
-        return sum(len(set(column)) for column in zip(*shapes, strict=True)), -at
+    def n_values(at: int) -> tuple[int, int]:
+        return sum(len(set(column)) for column in zip(*cut(at), strict=True)), -at
 
     if shortest < 3:
         return [["", "".join(row), ""] for row in rows]
     return (
-        rows if shortest == max(map(len, rows)) else cut(min(range(1, shortest, 2), key=unevenness))
+        rows if shortest == max(map(len, rows)) else cut(min(range(1, shortest, 2), key=n_values))
     )
 
 

@@ -12,7 +12,7 @@ RESPONSE = 0.8
 """Seconds that an evoked response takes, even if the next flash comes sooner."""
 
 HAEMODYNAMIC_RESPONSE = 10.0
-_SHORTEST_TASK, _USUAL_TASK, _LONGEST_TASK, _SHORTEST_BLOCK = 2.5, 5.0, 10.0, 45.0
+_SHORTEST_TASK, _USUAL_TASK, _SHORTEST_BLOCK = 2.5, 5.0, 45.0
 _ENDS = re.compile(r"(?<![a-z])(end|ended|stop|off|offset|finish|finished|done)(?![a-z])")
 
 
@@ -42,7 +42,7 @@ def _first_long_stretch(cues: pd.DataFrame, others: pd.DataFrame, until: np.ndar
     start = 0.0
     while delay := _delay(cues, others, start + 0.1, until):
         if delay - start >= _SHORTEST_TASK:
-            return delay if delay <= _LONGEST_TASK else 0.0
+            return min(delay, start + _USUAL_TASK)
         start = delay
     return 0.0
 

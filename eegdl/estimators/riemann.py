@@ -11,7 +11,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from eegdl.errors import check_number
+from eegdl.errors import InputError, check_number
+
+_RESOLUTION = 1e-7
 
 
 class EachMatrix(TransformerMixin, BaseEstimator):
@@ -35,13 +37,23 @@ class EachMatrix(TransformerMixin, BaseEstimator):
 
     def _split(self, X: np.ndarray) -> np.ndarray:
         # The ridge keeps the matrix of a wholly flat trial positive definite.
-        return (X / self.power_[:, None, None] + 1e-9 * np.eye(X.shape[-1])).swapaxes(0, 1)
+        ridged = X / self.power_[:, None, None] + 1e-9 * np.eye(X.shape[-1])
+        return _positive_definite(ridged).swapaxes(0, 1)
+
+
+def _positive_definite(matrices: np.ndarray) -> np.ndarray:
+    """Lift the matrices whose least eigenvalue is lost in the rounding of float32."""
+    values = np.linalg.eigvalsh(matrices)
+    lift = np.maximum(_RESOLUTION * values[..., -1] - values[..., 0], 0)
+    return matrices + lift[..., None, None] * np.eye(matrices.shape[-1])
 
 
 class UnitPower(TransformerMixin, BaseEstimator):
     """Remove each channel's mean in (trials, channels, time), and scale by the training power."""
 
     def fit(self, X: np.ndarray, y: np.ndarray | None = None) -> Self:
+        if not np.ptp(X, axis=-1).any():
+            raise InputError("Every training trial is flat. Check data.channels and data.window.")
         self.scale_ = float(np.median(X.std(axis=-1))) or 1.0
         return self
 

@@ -119,7 +119,11 @@ def _turn_signals(
                 names = given if len(given) == data.shape[i] else range(1, data.shape[i] + 1)
                 content[order[i]] = np.array(names)[positions.ravel()]
     is_continuous = all(content[modality].ndim == 2 for modality in UNITS.keys() & content.keys())
-    if is_continuous and np.size(content.get("label")) > 1 and not content.keys() & set(_EVENTS):
+    if (
+        is_continuous
+        and np.size(content.get("label", ())) > 1
+        and not content.keys() & set(_EVENTS)
+    ):
         content["trigger"] = np.array(as_names(content.pop("label")))
 
 

@@ -46,7 +46,7 @@ def proposed_variables(path: Path) -> dict[str, str] | None:
         guessed = {role: x for role, x in guessed.items() if x not in own or role == "trigger"}
     elif not guessed:
         return None
-    shape = np.shape(leaves[modalities[0]]) if modalities else ()
+    shape: tuple[int, ...] = np.shape(leaves[modalities[0]]) if modalities else ()
     if guessed == {"eeg": "data"} and np.ndim(leaves["data"]) == 3:
         guessed, shape = {}, np.shape(leaves["data"])[::-1]
     n_labels = np.size(leaves.get("label", 0))

@@ -285,7 +285,7 @@ def _by_sample(table: pd.DataFrame, sfreq: float, options: ReadOptions) -> list[
     label = (options.event_columns or {}).get("label") or _column("label", table)
     flags = [str(name) for name, cells in table.items() if cells.isin(("0", "1")).all()]
     events = []
-    for name in [label] if label in table else flags:
+    for name in [str(label)] if label in table else flags:
         cells = table[name] if name == label else table[name].replace("1", name)
         codes, values = pd.factorize(cells.map(event_name))
         zero_is_class = name == label and not roles.is_trigger(name)

@@ -83,9 +83,9 @@ def guess(leaves: dict[str, Any]) -> dict[str, str]:
         return {}
     signal = max(signals, key=lambda name: samples[name].size)
     shape, parts = samples[signal].squeeze().shape, leaves[signal]
-    if isinstance(parts, Parts):  # The fields beside it are judged in the same part.
-        at = int(np.argmax([np.size(part) for part in parts]))
+    if isinstance(parts, Parts):  # The fields beside it are judged in a part that has them all.
         beside = {n: x for n, x in leaves.items() if isinstance(x, Parts) and len(x) == len(parts)}
+        at = max(range(len(parts)), key=lambda i: sum(np.size(x[i]) > 0 for x in beside.values()))
         samples |= {name: np.asarray(value[at]) for name, value in beside.items()}
     by_name = sorted(samples, key=lambda name: not _LABELS.fullmatch(_last(name)))
     others = {name: samples[name].squeeze() for name in by_name if name != signal}

@@ -156,14 +156,17 @@ def spectra(found: Findings) -> list[Picture]:
         excerpts[0].channels[:_MOST_CHANNELS],
         4 if len(excerpts[0].channels) <= 8 else 6,
     )
-    width, height = (WIDTH - 0.6) / columns, 0.95
+    width, height = (WIDTH - 0.6) / columns, 1.1
     sheet = Sheet(height * -(-len(names) // columns) + 0.35, ())
     levels = np.concatenate([power.ravel() for _, _, power in curves])
     low, high = np.percentile(levels[levels > -299] if levels.max() > -299 else levels, [2, 100])
-    limits: dict[str, Any] = {"xlim": (0, min(curves[0][1][-1], 125)), "ylim": (low - 3, high + 3)}
+    limits: dict[str, Any] = {
+        "xlim": (0, min(curves[0][1][-1], 70)),
+        "ylim": (max(low, high - 70) - 3, high + 3),
+    }
     for i, name in enumerate(names):
         row, column = divmod(i, columns)
-        axes = sheet.axes(0.5 + column * width, 0.18 + row * height, width - 0.12, height - 0.36)
+        axes = sheet.axes(0.5 + column * width, 0.18 + row * height, width - 0.16, height - 0.42)
         for own, hertz, power in curves[::-1]:
             if name in own:
                 colour = BLUE if power is curves[0][2] else GREY

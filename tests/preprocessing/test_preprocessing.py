@@ -106,7 +106,7 @@ def test_faults_are_flagged_and_named():
 
 @pytest.mark.parametrize("factor", [1e-3, 1e3])
 def test_implausible_amplitudes_are_named(factor):
-    assert "implausible" in prepared(recording(tone(5) * factor)).origin.warnings[0]
+    assert "implausible" in prepared(recording(tone(5) * factor)).origin.warnings[-1]
 
 
 def test_duplicates_are_named():

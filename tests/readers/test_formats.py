@@ -133,7 +133,7 @@ def test_discovery_leaves_out_what_is_not_data(tmp_path):
     (tmp_path / "out.csv").write_text("file,trial,onset,predicted,p_a\n")
     notes = []
     assert find_recordings(tmp_path, notes) == [tmp_path / "a.csv"]
-    assert notes == ["Not read, as their type is unknown: scan.cnt."]
+    assert notes == ["Not read, as they seem to be no recordings: scan.cnt."]
     (tmp_path / "lost.fdt").write_text("x")
     with pytest.raises(InputError, match=".set is missing"):
         find_recordings(tmp_path)

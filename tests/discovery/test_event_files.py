@@ -1,0 +1,90 @@
+import mne
+import numpy as np
+import pytest
+
+from eegdl import load
+from eegdl.errors import InputError
+from tests.discovery.folders import counts, follow, inspect, remedies, write_fif
+from tests.readers.writers import noise
+
+SAMPLES = np.arange(200, 2500, 200)
+LABELS = ["a", "b", "b", "a"] * 3
+
+
+@pytest.fixture
+def root(tmp_path):
+    """Cz has a spike on each cue's sample."""
+    spiked = noise(2600)[1]
+    spiked[SAMPLES] = 500
+    write_fif(tmp_path / "rec[1]_raw.fif", {"C3": noise(2600)[0], "Cz": spiked}, first_samp=700)
+    return tmp_path
+
+
+def check(trials, labels=LABELS):
+    assert trials.table["label"].tolist() == labels
+    np.testing.assert_allclose(trials.signals["eeg"].data[:, 1, 0], 500, rtol=1e-5)
+
+
+def table(heading, form, onsets):
+    return "\n".join([heading, *(form.format(t, x) for t, x in zip(onsets, LABELS, strict=True))])
+
+
+@pytest.mark.parametrize("name", ["rec[1]-eve.fif", "rec[1]_raw-eve.fif", "rec[1].eve"])
+def test_mnes_events_count_from_the_amplifiers_start(root, name):
+    codes = [1 + (label == "b") for label in LABELS]
+    mne.write_events(root / name, np.c_[SAMPLES + 700, 0 * SAMPLES, codes])
+    check(follow(inspect(root)), list(map(str, codes)))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("rec[1]_events.tsv", table("onset\tduration\ttrial_type", "{}\tn/a\t{}", SAMPLES / 100)),
+        ("events.csv", table("Our cues\nLabel;Time (ms)", "{1};{0}", SAMPLES * 10)),
+        ("rec[1]_markers.csv", table("sample,what", "{},{}", SAMPLES)),
+        ("rec[1]_raw.csv", table("onset,class", "{},{}", SAMPLES / 100)),
+        ("rec[1]_onsets.txt", table("", "{} {}", SAMPLES / 100)),
+        ("rec[1]_events.tsv", table("onset\ttrial_type\tside", "{}\tcue\t{}", SAMPLES / 100)),
+    ],
+)
+def test_tables_of_onsets_are_found_beside_the_recording(root, name, text):
+    (root / name).write_text(text)
+    facts = inspect(root)
+    assert facts["files"] == ["rec[1]_raw.fif"]
+    check(follow(facts))
+
+
+def test_a_row_for_each_sample(root):
+    flags = np.zeros((2600, 2), int)
+    flags[SAMPLES, [int(label == "b") for label in LABELS]] = 1
+    np.savetxt(root / "rec[1]_events.csv", flags, "%d", ",", header="a,b", comments="")
+    check(load("files", root=root))
+
+
+def test_a_unit_that_cannot_be_seconds_is_asked_for(root):
+    (root / "events.csv").write_text(table("onset,label", "{},{}", SAMPLES))
+    with pytest.raises(InputError, match="Give their unit") as refusal:
+        inspect(root)
+    check(follow(inspect(root, remedies(refusal.value)[-1])))
+
+
+def test_files_elsewhere_are_named_and_a_change_in_them_is_seen(root):
+    (root / "logs").mkdir()
+    file = root / "logs/rec[1].csv"
+    for labels in (LABELS, LABELS[1:] + LABELS[:1]):
+        file.write_text(
+            "t,x\n" + "\n".join(f"{t / 100},{x}" for t, x in zip(SAMPLES, labels, strict=True))
+        )
+        words = ["data.event_file=logs/{name}.csv", "data.event_columns={onset:t,label:x}"]
+        check(follow(inspect(root, *words)), labels)
+    file.unlink()
+    with pytest.raises(InputError, match="rec.1..csv, does not exist"):
+        load("files", root=root, event_file="logs/{name}.csv")
+
+
+def test_labels_of_cut_trials_in_a_second_array(tmp_path, rng):
+    for split in ("train", "test"):
+        np.save(tmp_path / f"X_{split}.npy", rng.normal(0, 10, (12, 3, 200)))
+        np.save(tmp_path / f"y_{split}.npy", [0, 1] * 6)
+    trials = follow(inspect(tmp_path, "--sfreq", 100))
+    assert counts(trials) == {"0": 12, "1": 12} and trials.table["held_out"].sum() == 12

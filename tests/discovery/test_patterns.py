@@ -1,0 +1,232 @@
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from eegdl import Decoder, load
+from eegdl.discovery.files import find
+from eegdl.discovery.guessing import guess_pattern
+from eegdl.errors import InputError
+from tests.discovery.folders import counts, follow, inspect, remedies, run
+from tests.readers.writers import alternating, noise, write_csv
+
+PEOPLE = ["ann", "bob", "cyd", "dee"]
+
+
+def names(form, **values):
+    return [form.format(**dict(zip(values, row, strict=True))) for row in product(*values.values())]
+
+
+@pytest.mark.parametrize(
+    ("paths", "has_cues", "pattern"),
+    [
+        (
+            names("Subject{s:02}_{c}.edf", s=range(5), c=[1, 2]),
+            False,
+            "Subject{subject}_{label}.edf",
+        ),
+        (names("{s}_{c}.csv", s=PEOPLE, c=["eyes_open", "task"]), False, "{subject}_{label}.csv"),
+        (
+            names("{c}_{s}.csv", s=["P1", "P2", "P3"], c=["left_hand", "feet"]),
+            False,
+            "{label:feet|left_hand}_P{subject}.csv",
+        ),
+        (
+            names("{s}-{c}-{r}.csv", s=PEOPLE, c=["calm", "busy"], r=[1, 2]),
+            False,
+            "{subject}-{label}-*.csv",
+        ),
+        (
+            names("{s}/{c}.edf", s=PEOPLE[:2], c=["rest", "sums", "music"]),
+            False,
+            "{subject}/{label}.edf",
+        ),
+        (names("{c}{s:02}.edf", c="hs", s=range(1, 9)), False, "{label}{subject:d}.edf"),
+        (
+            names("{c}/{s}.edf", c=["healthy", "ill"], s=range(5)),
+            False,
+            "{label}/{label+subject}.edf",
+        ),
+        (
+            names("x/{s}.edf", s=range(9)) + names("y/{s}.edf", s=range(3)),
+            False,
+            "{label}/{label+subject}.edf",
+        ),
+        (
+            names("{p}/{c}/u{s}.edf", p=["train", "test"], c="xy", s=range(4)),
+            False,
+            "{split}/{label}/u{subject}.edf",
+        ),
+        (
+            names("S{s}/S{s}_day{d}_run{r}.edf", s=[1, 2], d=[1, 2], r=[1, 2]),
+            True,
+            "S{subject}/S*_day{session}_run{run}.edf",
+        ),
+        (names("{g}/{s}{g}/x.edf", g="ab", s=PEOPLE), True, "*/{subject}/x.edf"),
+        (names("{s}_{r}.edf", s=PEOPLE[:2], r=range(5)), True, "{subject}_*.edf"),
+        (names("{s} 2024-03-0{d} 10.00.00.csv", s=PEOPLE, d=[1, 2]), True, "{subject} *.csv"),
+        (names("rec_2024-03-0{d}.csv", d=[1, 2, 3]), True, "rec_{run}.csv"),
+        (names("A0{s}{p}.gdf", s=[1, 2, 3], p="TE"), True, "A{subject:d}{split}.gdf"),
+    ],
+)
+def test_names_that_vary_together_suggest_the_pattern(paths, has_cues, pattern):
+    assert guess_pattern(paths, has_cues=has_cues, one_channel=False).pattern.text == pattern
+
+
+def make(root, paths, marks=None):
+    for seed, name in enumerate(paths):
+        write_csv(root / name, marks, seed=seed)
+    return root
+
+
+def ids(root, pattern):
+    rows = find(root, pattern=pattern).recordings()
+    return [(r.subject, r.session, r.run, r.label, r.held_out) for r in rows]
+
+
+def test_each_field_comes_from_its_place_and_the_rest_is_noted(tmp_path):
+    make(tmp_path, ["x/Train/07_a b (2).csv", "x/y/test/08_c (3).csv", "other.csv"])
+    pattern = "x/**/{split}/{subject:d}_{label} ({run})"
+    assert ids(tmp_path, pattern) == [("07", None, "2", "a b", False), ("08", None, "3", "c", True)]
+    assert "other.csv" in find(tmp_path, pattern=pattern).notes[0]
+    assert [row[3] for row in ids(tmp_path, "*_{label:c|d} *.CSV")] == ["c"]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "cause"),
+    [
+        ("{subjct}.csv", "Did you mean subject"),
+        ("{subject.csv", "not closed"),
+        ("{subject}.edf", "matches no recording.*a_1.csv"),
+        ("{label+subject}", "needs a {label}"),
+        ("{split}_*", "must be one of"),
+        ({"label": None}, "needs quotes"),
+    ],
+)
+def test_bad_patterns_name_the_cause(tmp_path, pattern, cause):
+    with pytest.raises(InputError, match=cause):
+        ids(make(tmp_path, ["a_1.csv"]), pattern)
+
+
+def test_people_who_cannot_be_told_apart_are_asked_about(tmp_path):
+    make(tmp_path, names("rec_2024-03-0{d}.csv", d=[1, 2, 3]), alternating())
+    facts = inspect(tmp_path)
+    (question,) = [note for note in facts["notes"] if note.startswith("Unsure")]
+    assert (
+        facts["subjects"] == ["1"] and len(inspect(tmp_path, *remedies(question))["subjects"]) == 3
+    )
+
+
+def test_equal_ids_in_two_classes_stay_one_person_until_the_remedy_is_given(tmp_path):
+    facts = inspect(make(tmp_path, names("{c}{s}.csv", c="xy", s=range(1, 6))))
+    assert len(facts["subjects"]) == 5 and counts(follow(facts)) == {"x": 5, "y": 5}
+    (note,) = [note for note in facts["notes"] if "stays one person" in note]
+    assert follow(facts, *remedies(note)).table["subject"].nunique() == 10
+
+
+def test_labels_can_be_renamed_or_come_from_a_table_of_participants(tmp_path):
+    make(tmp_path, names("P{s}_{c}.csv", s=range(1, 6), c=[1, 2]))
+    renamed = load("files", root=tmp_path, pattern="P{subject}_{label}", labels={1: "a", 2: "b"})
+    assert counts(renamed) == {"a": 5, "b": 5}
+    rows = "ID;sex;group\nP01;f;ill\nP02;m;ill\nP03;f;well\nP04;m;well\nP05;m;n/a\n"
+    (tmp_path / "subject-info.csv").write_text(rows)
+    facts = inspect(tmp_path)
+    assert "data.labels=group" in facts["command"] and "subject 5" in " ".join(facts["notes"])
+    assert dict(follow(facts).table[["subject", "label"]].to_numpy()) == {
+        "1": "ill",
+        "2": "ill",
+        "3": "well",
+        "4": "well",
+    }
+
+
+def test_a_table_that_is_no_recording_is_left_out_with_a_question(tmp_path):
+    make(tmp_path, names("sub-{s}.csv", s=[1, 2]), alternating())
+    (tmp_path / "cap.csv").write_text("name,place\nC3,left\n")
+    facts = inspect(tmp_path)
+    assert any("cap.csv" in note and note.startswith("Unsure") for note in facts["notes"])
+    assert len(follow(facts)) == 24
+
+
+def write_channels(folder, seed, gain=1):
+    folder.mkdir(parents=True)
+    data = gain * noise(800, seed=seed)
+    for name, values in zip(("Fp1", "Cz", "O2"), data, strict=True):
+        np.savetxt(folder / f"{name}.txt", values)
+    return data
+
+
+@pytest.fixture(scope="module")
+def clinic(tmp_path_factory):
+    root = tmp_path_factory.mktemp("study") / "my data"
+    for seed in range(17):
+        group, number = ("ill", seed) if seed < 12 else ("well", seed - 12)
+        write_channels(root / group / "closed" / f"Paciente{number}", seed, 1 + 2 * (seed < 12))
+    return root
+
+
+def test_one_file_a_channel_is_refused_without_a_pattern_that_then_works(clinic):
+    with pytest.raises(InputError, match="one channel") as refusal:
+        load("files", root=clinic, sfreq=100)
+    command = f"eegdl train data=files 'data.root={clinic}' data.sfreq=100"
+    trials = follow({"command": command}, *remedies(refusal.value))
+    assert trials.table["subject"].nunique() == 17 and trials.signals["eeg"].channels == (
+        "Cz",
+        "Fp1",
+        "O2",
+    )
+    np.testing.assert_allclose(trials.signals["eeg"].data[0, 1], 3 * noise(800)[0, :400], rtol=1e-5)
+
+
+def test_from_a_saved_description_to_predictions_on_new_folders(clinic, tmp_path, monkeypatch):
+    study = clinic.parent / "study.yaml"
+    facts = inspect(clinic, "data.sfreq=100", "--save", study)
+    assert "root: my data" in study.read_text() and f"data={study}" in facts["command"]
+    study.write_text(study.read_text() + "labels: {ill: yes, well: no}\n")
+    with pytest.raises(InputError, match="may hold your corrections"):
+        inspect(clinic, "data.sfreq=100", "--save", study)
+    assert inspect(study)["classes"] == counts(load(study)) == {"yes": 12, "no": 5}
+    monkeypatch.chdir(tmp_path)
+    run(
+        "train",
+        f"data={study}",
+        "data.segment=2",
+        "model=tangent_lr",
+        "protocol=all",
+        "out=run",
+        "report=false",
+    )
+    for name, gain in (("x", 3), ("y", 1)):
+        write_channels(tmp_path / "new" / name, 99, gain)
+    run("predict", "run/models/all.eegdl", "new", "--out", "p.csv")
+    table = pd.read_csv("p.csv")
+    assert dict(table[["file", "predicted"]].to_numpy()) == {
+        "new/x/*.txt": "yes",
+        "new/y/*.txt": "no",
+    }
+    decoder = Decoder.load("run/models/all.eegdl")
+    assert decoder.description.seconds == 2
+    for source in ("new/y", "new/y/Cz.txt"):
+        assert decoder.predict(source)["predicted"].tolist() == ["no"]
+    write_csv(tmp_path / "whole.csv", names=("O2", "Cz", "Fp1"))
+    assert decoder.predict("whole.csv")["predicted"].tolist() == ["no"]
+    with pytest.raises(InputError, match="data.window was fixed in training"):
+        run("predict", "run/models/all.eegdl", "new", "--out", "p.csv", "data.window=[0,1]")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("pattern: {label}/{subject}.csv", "line 1.*quotes"),
+        ("patern: x", "Did you mean pattern"),
+        ("format: 2", "upgrade eegdl"),
+        ("- a", "key: value"),
+        ("root: !!python/object/apply:os.getcwd []", "not valid YAML"),
+        ("_target_: os.getcwd", "not an option"),
+    ],
+)
+def test_bad_descriptions_name_the_cause(tmp_path, text, cause):
+    (tmp_path / "s.yaml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        run("train", f"data={tmp_path / 's.yaml'}", "--options")
