@@ -14,7 +14,7 @@ from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.edf_header import ANNOTATIONS, Header, read_header, record_peak
 from eegdl.readers.events import GDF_CUES, event_name, flag_rejected_gdf_trials
-from eegdl.readers.from_mne import annotation_events, to_recording, triggers
+from eegdl.readers.from_mne import to_recording
 from eegdl.readers.guard import reading, reading_with_mne
 from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.recording import Event, Recording
@@ -36,10 +36,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
         raw = _open(path, header, options)
         factors, notes = _scale_channels(path, raw, header, options)
         marks = _marks_across_gaps(path, header, raw) if header.discontinuous else None
-        if marks is None:
-            marks = annotation_events(raw)
-        marks += triggers(raw, options)
-        recording = to_recording(path, raw, options, marks=marks, factors=factors)
+        recording = to_recording(
+            path, raw, options, marks=marks, with_triggers=True, factors=factors
+        )
     recording.warnings.extend(notes + said)
     if kind != "GDF":
         return recording

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from eegdl.readers.recording import Event
+from eegdl.readers.trigger_lines import Port, onsets, read_port, run_starts
 from eegdl.trials import UNLABELLED
 
 GDF_CUES = {
@@ -27,10 +28,6 @@ def event_name(value: object) -> str:
     return re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(value).strip())
 
 
-def _run_starts(values: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
-
-
 def column_events(
     codes: np.ndarray,
     names: list[str],
@@ -44,9 +41,9 @@ def column_events(
     Where values are held for long they label every sample, so the events get durations, and 0
     is an event too if `zero_is_class`.
     """
-    starts = _run_starts(codes)
+    starts = run_starts(codes)
     if trial is not None:
-        starts = np.union1d(starts, _run_starts(trial))
+        starts = np.union1d(starts, run_starts(trial))
     lengths = np.diff(np.r_[starts, len(codes)])
     found = np.array(names, dtype=object)[codes[starts]]
     marked = (found != "") & (found != "0")
@@ -59,12 +56,30 @@ def column_events(
     ]
 
 
-def trigger_events(values: np.ndarray, sfreq: float) -> list[Event]:
-    """An event at each step to a code other than 0 and the level at which the line idles."""
-    codes = np.rint(np.nan_to_num(values)).astype(np.int64)
-    idle = codes[0] if np.mean(codes == codes[0]) >= 0.75 else 0
-    starts = [start for start in _run_starts(codes) if codes[start] not in (0, idle)]
-    return [Event(float(start / sfreq), str(codes[start])) for start in starts]
+def trigger_events(
+    values: np.ndarray,
+    sfreq: float,
+    *,
+    name: str = "the trigger",
+    mask: int | None = None,
+    warnings: list[str] | None = None,
+    aliases: dict[str, str] | None = None,
+) -> list[Event]:
+    """An event at each step to a code other than 0 and the level at which the port idles.
+
+    `mask` has the bits that count. `warnings` and `aliases` are added to, for the `Recording`.
+    """
+    port = read_port(values, sfreq, name, mask)
+    if warnings is not None:
+        warnings += port.warnings
+    if aliases is not None:
+        aliases |= port.aliases
+    return port_events(port, sfreq)
+
+
+def port_events(port: Port, sfreq: float) -> list[Event]:
+    steps = sorted((start, codes[start]) for codes in port.devices for start in onsets(codes))
+    return [Event(float(start / sfreq), str(code)) for start, code in steps]
 
 
 def bad_spans(marks: Iterable[Event]) -> list[tuple[float, float]]:

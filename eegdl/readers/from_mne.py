@@ -9,10 +9,11 @@ import numpy as np
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.arrays import ID_COLUMNS
-from eegdl.readers.events import bad_spans, event_name, sort_out, trigger_events
+from eegdl.readers.events import bad_spans, event_name, port_events, sort_out
 from eegdl.readers.limits import check_size
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
+from eegdl.readers.trigger_lines import read_port
 from eegdl.trials import UNITS, Origin, Signal, Trials
 
 _COMBINED_TRIGGERS = ("STI101", "STI 014")
@@ -35,12 +36,13 @@ def to_recording(
     options: ReadOptions,
     *,
     marks: list[Event] | None = None,
+    with_triggers: bool = False,
     factors: Mapping[str, float] | None = None,
 ) -> Recording:
     """Read the EEG and haemoglobin channels of an `mne.io.Raw`, and its events.
 
-    `marks` stand in for its annotations and triggers. `factors` take, by channel, what MNE
-    returns to microvolts.
+    `marks` stand in for its annotations, and for its triggers too unless `with_triggers`.
+    `factors` take, by channel, what MNE returns to microvolts.
     """
     check_size(path, len(raw.ch_names) * int(raw.n_times))
     if raw.n_times < 2:
@@ -54,8 +56,9 @@ def to_recording(
         data *= np.array([[(factors or {}).get(name, 1e6)] for name in names])
         bare = tuple(name.removesuffix(f" {modality}") for name in names)
         signals[modality] = Signal(data.astype(np.float32), sfreq, bare, UNITS[modality])
-    if marks is None:
-        marks = annotation_events(raw) + triggers(raw, options)
+    aliases: dict[str, str] = {}
+    coded = _triggers(raw, options, warnings, aliases) if marks is None or with_triggers else []
+    marks = (annotation_events(raw) if marks is None else marks) + coded
     events, gaps = sort_out(marks)
     return Recording(
         signals,
@@ -64,6 +67,7 @@ def to_recording(
         channels=tuple(raw.ch_names),
         warnings=warnings,
         bad_spans=bad_spans(marks),
+        aliases=aliases,
     )
 
 
@@ -80,7 +84,9 @@ def to_trials(path: Path, epochs: Any) -> Trials:
     return Trials(trials.signals, table, origin)
 
 
-def triggers(raw: Any, options: ReadOptions) -> list[Event]:
+def _triggers(
+    raw: Any, options: ReadOptions, warnings: list[str], aliases: dict[str, str]
+) -> list[Event]:
     """The events of the channel named in `data.marker`, or else of the main trigger channel."""
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     names = (
@@ -88,15 +94,18 @@ def triggers(raw: Any, options: ReadOptions) -> list[Event]:
         or [name for name in _COMBINED_TRIGGERS if name in kinds]
         or [name for name, kind in kinds.items() if kind == "stim"]
     )
-    if not names:
-        return []
-    index = raw.ch_names.index(names[0])
-    values = raw.get_data([index])[0]
-    if names[0].casefold() == "status":  # BioSemi keeps the amplifier's state above bit 15.
-        values = values.astype(np.int64) & 0xFFFF
-    elif kinds[names[0]] != "stim" and np.abs(values).max() < 0.5:
-        values = values * 1e6  # MNE took the codes for microvolts.
-    return trigger_events(values, float(raw.info["sfreq"]))
+    for name in names:
+        values = raw.get_data([raw.ch_names.index(name)])[0]
+        if name.casefold() == "status":  # BioSemi keeps the amplifier's state above bit 15.
+            values = values.astype(np.int64) & 0xFFFF
+        elif kinds[name] != "stim" and np.abs(values).max() < 0.5:
+            values = values * 1e6  # MNE took the codes for microvolts.
+        port = read_port(values, float(raw.info["sfreq"]), name, options.trigger_mask)
+        warnings += port.warnings
+        if port.devices:
+            aliases |= port.aliases
+            return port_events(port, float(raw.info["sfreq"]))
+    return []
 
 
 def _choose_channels(

@@ -101,3 +101,31 @@ def mne_raw(annotations=(), names=NAMES, kinds="eeg", n_times=1000, first_samp=0
     if annotations:
         raw.set_annotations(mne.Annotations(*zip(*annotations, strict=True)))
     return raw
+
+
+CUES = np.arange(1, 13) * 256
+"""The samples of twelve cues in `SPIKED`: 26 s at 128 Hz, with a spike in Cz on each."""
+
+SPIKED = noise(26 * 128)
+SPIKED[1, CUES] = 100
+
+
+def port(codes, length=10):
+    """A trigger channel with `codes` in turn on the cues."""
+    values = np.zeros(SPIKED.shape[1], int)
+    for i, cue in enumerate(CUES):
+        values[cue : cue + length] = codes[i % len(codes)]
+    return values
+
+
+def write_bdf(path, channels, annotations=()):
+    """`channels` maps labels to whole numbers of microvolts, at 128 Hz."""
+    import edfio
+
+    exact = {"physical_range": (-(2**23), 2**23 - 1), "physical_dimension": "uV"}
+    signals = [
+        edfio.BdfSignal(np.rint(values), 128, label=label, **exact)
+        for label, values in channels.items()
+    ]
+    edfio.Bdf(signals, annotations=[edfio.EdfAnnotation(*a) for a in annotations]).write(path)
+    return path
