@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -23,3 +24,17 @@ def test_rate_and_gap_survive_bursts_and_jitter(rate, packet, lost, seed):
 
 def test_unusual_rates_are_kept():
     assert [nominal_rate(rate) for rate in (7.8125, 600.615, 10.00001)] == [7.8125, 600.62, 10]
+
+
+@pytest.mark.parametrize(("jitter", "size"), [(0, 1), (0, 12), (0.001, 12)])
+def test_frequent_losses_leave_the_nominal_rate(rng, jitter, size):
+    kept = np.repeat(rng.random(30_000 // size) > 0.06, size)
+    index = np.flatnonzero(kept)
+    step, after_gaps = measure(index / 256 + rng.normal(0, jitter, len(index)))
+    assert nominal_rate(1 / step) == 256
+    assert after_gaps.tolist() == (np.flatnonzero(np.diff(index) > 1) + 1).tolist()
+
+
+def test_a_coarse_clock_has_no_gaps():
+    step, after_gaps = measure(np.floor(np.arange(6000) / 60 * 64) / 64)
+    assert (nominal_rate(1 / step), after_gaps.tolist()) == (60, [])
