@@ -11,7 +11,7 @@ _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 def canonical(name: str) -> str:
     """Reduce a name to what identifies the electrode: `EEG T3-Ref` and `T7..` both give `t7`."""
     bare = name.strip().strip(".").casefold()
-    bare = re.sub(r"^eeg[ :_-]+(?=\D)", "", bare)
+    bare = re.sub(r"^eeg[ .:_-]+(?=\D)", "", bare)
     bare = re.sub(r"-(ref|le|avg)$", "", bare).strip()
     return _OLD_NAMES.get(bare, bare)
 

@@ -18,6 +18,7 @@ from eegdl.readers.from_mne import to_recording
 from eegdl.readers.guard import reading, reading_with_mne
 from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.recording import Event, Recording
+from eegdl.trials import UNITS
 
 _ANNOTATION = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\0]*)")
 _GDF_NEW_RUN = "32766"
@@ -106,20 +107,26 @@ def _scale_channels(
     for name, kind, i, gain in zip(
         raw.ch_names, raw.get_channel_types(), stored, gains, strict=False
     ):
-        factor = unit_factor(header.units[i])
+        modality = roles.modality(name)
+        factor = unit_factor(header.units[i], modality)
+        if kind == "stim":  # MNE leaves codes unscaled.
+            factors[name] = 1.0
+            continue
+        factors[name] = (factor or options.factor(modality)) / gain
         if kind == "eeg" and not roles.is_auxiliary(name):
-            if factor is None and has_voltages and not roles.is_electrode(name):
+            is_known = roles.is_electrode(name) or modality != "eeg"
+            if factor is None and has_voltages and not is_known:
                 others[name] = "misc"
                 continue
             if factor is None and options.unit is None:
                 unstated.append(name)
             if header.samples[i] < max(header.samples[j] for j in stored):
                 slow.append(name)
-        factors[name] = (factor or options.factor("eeg")) / gain
     raw.set_channel_types(others, on_unit_change="ignore")
     notes = []
     if unstated:
-        notes.append(f"No unit is given for {listing(unstated, 5)}; data.unit=uV is assumed.")
+        unit = UNITS[roles.modality(unstated[0])]
+        notes.append(f"No unit is given for {listing(unstated, 5)}; data.unit={unit} is assumed.")
     if slow:
         notes.append(f"{listing(slow, 8)}: recorded slower, upsampled to {raw.info['sfreq']:g} Hz.")
     return factors, notes

@@ -1,18 +1,19 @@
 """EEGLAB .set files, continuous or epoched, with their samples inside or in a .fdt file."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegdl.errors import InputError
 from eegdl.readers.events import event_name
-from eegdl.readers.from_mne import to_recording, to_trials
+from eegdl.readers.from_mne import annotation_events, to_recording, to_trials
 from eegdl.readers.guard import cut_short, reading, reading_with_mne
 from eegdl.readers.limits import check_channels, check_size
 from eegdl.readers.matlab import read_mat
 from eegdl.readers.options import ReadOptions
-from eegdl.readers.recording import Recording
+from eegdl.readers.parts import find_part
+from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Trials
 
 _FIELDS = ("EEG", "data", "nbchan", "pnts", "trials", "srate", "xmin", "event")
@@ -23,44 +24,53 @@ def _fields(path: Path) -> dict[str, Any]:
     return content.get("EEG", content)
 
 
-def _samples_file(path: Path, fields: dict[str, Any]) -> Path | None:
-    if not isinstance(fields.get("data"), str):
-        return None
-    named = path.with_name(fields["data"])
-    return named if named.is_file() else path.with_suffix(".fdt")
-
-
 def companions(path: Path) -> list[Path]:
     if path.with_suffix(".fdt").is_file() and len(list(path.parent.glob("*.fdt"))) == 1:
         return [path.with_suffix(".fdt")]
     if not any(path.parent.glob("*.fdt")):
         return []
     with reading(path, "EEGLAB"):
-        samples = _samples_file(path, _fields(path))
-    return [samples] if samples else []
+        name = _fields(path).get("data")
+    if not isinstance(name, str):
+        return []
+    return [path.parent / name if (path.parent / name).is_file() else path.with_suffix(".fdt")]
 
 
 def read(path: Path, options: ReadOptions) -> Recording | Trials:
     import mne
 
+    notes: list[str] = []
     with reading_with_mne(path, "EEGLAB") as said:
         fields = _fields(path)
         n_channels, n_times, n_trials = (int(fields[k]) for k in ("nbchan", "pnts", "trials"))
         check_channels(path, n_channels)
         check_size(path, n_values := n_channels * n_times * n_trials)
-        if samples := _samples_file(path, fields):
-            if not samples.is_file():
-                raise InputError(f"{path} needs {fields['data']}, which is not beside it.")
+        if isinstance(fields.get("data"), str):
+            samples = find_part(path, fields["data"], ".fdt", notes)
             if samples.stat().st_size < 4 * n_values:
                 raise cut_short(samples, f"it has fewer samples than {path.name} describes")
         if n_trials > 1:
             # MNE would join the names of all events in an epoch, responses included.
             events = np.c_[np.arange(n_trials) * n_times, np.zeros(n_trials), np.ones(n_trials)]
             epochs = mne.read_epochs_eeglab(path, events.astype(int), {"epoch": 1})
-            return to_trials(path, epochs).with_labels(_labels_at_time_zero(fields))
-        recording = to_recording(path, mne.io.read_raw_eeglab(path), options)
-    recording.warnings.extend(said)
+            trials = to_trials(path, epochs, options)
+            trials.origin.warnings.extend(notes)
+            return trials.with_labels(_labels_at_time_zero(fields))
+        raw = mne.io.read_raw_eeglab(path)
+        recording = to_recording(path, raw, options, marks=_marks(raw), with_triggers=True)
+    recording.warnings.extend(notes + said)
     return recording
+
+
+def _marks(raw: Any) -> list[Event]:
+    """A boundary lies half a sample before the gap's end, and is -99 where types are numbers."""
+    sfreq = float(raw.info["sfreq"])
+    return [
+        Event(math.ceil(mark.onset * sfreq - 0.1) / sfreq, "boundary")
+        if mark.name in ("boundary", "-99")
+        else mark
+        for mark in annotation_events(raw)
+    ]
 
 
 def _labels_at_time_zero(fields: dict[str, Any]) -> list[str]:

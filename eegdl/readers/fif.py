@@ -38,7 +38,7 @@ def read(path: Path, options: ReadOptions) -> Recording | Trials:
         except ValueError as error:
             if "No raw data" not in str(error):
                 raise
-            return to_trials(path, mne.read_epochs(path, preload=False))
+            return to_trials(path, mne.read_epochs(path, preload=False), options)
         recording = to_recording(path, raw, options)
     recording.warnings.extend(said)
     return recording

@@ -10,6 +10,7 @@ from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.arrays import ID_COLUMNS
 from eegdl.readers.events import bad_spans, event_name, port_events, sort_out
+from eegdl.readers.haemoglobin import as_haemoglobin
 from eegdl.readers.limits import check_size
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
@@ -49,12 +50,16 @@ def to_recording(
         raise InputError(f"{path} holds no samples. Remove it, or export it again.")
     sfreq = float(raw.info["sfreq"])
     warnings: list[str] = []
-    signals = {}
+    channels = tuple(raw.ch_names)
+    if "eeg" not in raw:
+        raw = as_haemoglobin(path, raw, options, warnings)
+    signals, kinds = {}, raw.get_channel_types()
     for modality, picks in _choose_channels(path, raw, options, warnings).items():
         names = [raw.ch_names[i] for i in picks]
         data = raw.get_data(picks)
-        data *= np.array([[(factors or {}).get(name, 1e6)] for name in names])
-        bare = tuple(name.removesuffix(f" {modality}") for name in names)
+        for row, name, i in zip(data, names, picks, strict=True):
+            row *= (factors or {}).get(name) or _usual_factor(row, kinds[i])
+        bare = tuple(name if modality == "eeg" else roles.without_modality(name) for name in names)
         signals[modality] = Signal(data.astype(np.float32), sfreq, bare, UNITS[modality])
     aliases: dict[str, str] = {}
     coded = _triggers(raw, options, warnings, aliases) if marks is None or with_triggers else []
@@ -64,18 +69,25 @@ def to_recording(
         signals,
         events,
         gaps=gaps,
-        channels=tuple(raw.ch_names),
+        channels=channels,
         warnings=warnings,
         bad_spans=bad_spans(marks),
         aliases=aliases,
     )
 
 
-def to_trials(path: Path, epochs: Any) -> Trials:
+def _usual_factor(values: np.ndarray, kind: str) -> float:
+    """MNE gives volts and molar, but codes and the readings of other sensors as they are stored."""
+    return 1e6 if kind in UNITS or np.abs(np.nan_to_num(values)).max() < 1 else 1.0
+
+
+def to_trials(path: Path, epochs: Any, options: ReadOptions) -> Trials:
     check_size(path, len(epochs.events) * len(epochs.ch_names) * len(epochs.times))
     warnings: list[str] = []
-    chosen = _choose_channels(path, epochs, ReadOptions(), warnings)
+    chosen = _choose_channels(path, epochs, options, warnings)
+    kinds = {epochs.ch_names[i]: modality for modality, picks in chosen.items() for i in picks}
     epochs.load_data().pick(sorted(i for picks in chosen.values() for i in picks))
+    epochs.set_channel_types(kinds, on_unit_change="ignore")
     epochs.info["bads"] = []
     trials = Trials.from_epochs(epochs)
     table = trials.table.assign(label=[event_name(label) for label in trials.table["label"]])
@@ -116,8 +128,10 @@ def _choose_channels(
     for i, (name, kind) in enumerate(zip(names, kinds, strict=True)):
         # Most formats have no channel types, so MNE calls everything EEG.
         is_other = roles.is_auxiliary(name) or options.is_marker(name) or name in _BIOSEMI_EXTRAS
-        if kind in UNITS and not (kind == "eeg" and is_other):
+        if kind in ("hbo", "hbr"):
             chosen.setdefault(kind, []).append(i)
+        elif options.asks_for(name) or (kind == "eeg" and not is_other):
+            chosen.setdefault(roles.modality(name), []).append(i)
     if not chosen:
         others = [i for i, kind in enumerate(kinds) if kind == "eeg"]
         others = [i for i in others if not roles.is_marker(names[i])]

@@ -14,6 +14,7 @@ _OF_NO_CONCERN = re.compile(
     r"|Limited \d+ annotation|boundary|physical dimension|not present in the data|[Cc]oordinate"
     r"|different sampling frequenc|mixed sampling|The unit for channel|DigMontage|fiducial"
     r"|Unable to map|participants\.tsv|Did not find any|multiple events|HED annotations"
+    r"|Data file name in EEG.data"
 )
 
 

@@ -9,13 +9,17 @@ _AUXILIARY = re.compile(
     r"|pleth|s[ap]o2|pulse|resp\w*|gsr|eda|temp|temperature|erg|ergo|dig|digital|analog|battery"
     r"|not used|other|photic|quality|hsi|cq|pow|mot|interpolated|validation|counter|index|sample"
     r"|samples|unnamed|timestamps?|time|date|id|subject|participant|session|run|trial|epoch|block"
-    r"|age|sex|dc)(?![a-z])|^pol \$"
+    r"|age|sex|dc|hbt|thb|eq|rawcq|sync|packet|impedance|serial|headbandon|sampling rate"
+    r"|marker(index|type|hardware)|(original|end ?)time(stamp)?|battery\w+|event duration)(?![a-z])"
+    r"|^pol \$|^(pm|mc|fe)\."
 )
 _TRIGGER = re.compile(
-    r"(markers?|mrk|triggers?|trig|trg|stim|sti|stimulus|events?|status|annotations?)"
-    r"([ _-]?(channel|code|id|value|\d+))?"
+    r"(markers?|mrk|triggers?|trig|trg|stim|sti|stimulus|events?|status|annotations?|elements)"
+    r"([ _-]?(channel|code|id|value|valueint|\d+))?"
 )
 _LABEL = re.compile(r"(labels?|class|target|condition|state)([ _-]?(id|name))?")
+_BAD_FLAG = re.compile(r"(is[ _]?)?(bad|art[ei]facts?|reject(ed)?)")
+_HAEMOGLOBIN = re.compile(r"[ _-]*(?<![a-z])(hbo2?|o2hb|hbr|hhb)(?![a-z])[ _-]*", re.IGNORECASE)
 _ELECTRODE = re.compile(
     r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d+h?)|(e|ch|chan|channel|exg channel)?[ _]?\d+"
 )
@@ -28,6 +32,23 @@ def is_trigger(name: str) -> bool:
 
 def is_marker(name: str) -> bool:
     return is_trigger(name) or bool(_LABEL.fullmatch(name.strip().casefold()))
+
+
+def is_bad_flag(name: str) -> bool:
+    """A column that is other than zero wherever the samples are bad."""
+    return bool(_BAD_FLAG.fullmatch(name.strip().casefold()))
+
+
+def modality(name: str) -> str:
+    """`hbo` or `hbr` if the name says so, else `eeg`."""
+    if match := _HAEMOGLOBIN.search(name):
+        return "hbo" if "o" in match[1].casefold() else "hbr"
+    return "eeg"
+
+
+def without_modality(name: str) -> str:
+    """`S1_D1 HbO` and `S1_D1 HbR` are one channel, `S1_D1`, in two modalities."""
+    return _HAEMOGLOBIN.sub("", name)
 
 
 def is_auxiliary(name: str) -> bool:

@@ -55,8 +55,9 @@ def write_gdf(path, data, events, unit=b"\xb5V", sfreq=100):
     return path
 
 
-def write_xdf(path, data, stamps, markers, unit="microvolts", sfreq=100):
-    """`markers` holds (time, text); the last channel is an accelerometer."""
+def write_xdf(path, data, stamps, markers, unit="microvolts", sfreq=100, kind="EEG", channels=None):
+    """`markers` holds (time, text), and `channels` maps labels to types."""
+    channels = channels or {"C3": "", "C4": "", "AccX": ""}
 
     def sized(body):
         return b"\x04" + struct.pack("<I", len(body)) + body
@@ -77,12 +78,12 @@ def write_xdf(path, data, stamps, markers, unit="microvolts", sfreq=100):
         return chunk(3, stream, b"\x04" + struct.pack("<I", len(rows)) + body)
 
     desc = "".join(
-        f"<channel><label>{name}</label><unit>{unit}</unit></channel>"
-        for name in ("C3", "C4", "AccX")
+        f"<channel><label>{name}</label><type>{role}</type><unit>{unit}</unit></channel>"
+        for name, role in channels.items()
     )
     path.write_bytes(
         b"XDF:"
-        + header(1, "EEG", 3, sfreq, "float32", desc)
+        + header(1, kind, len(channels), sfreq, "float32", desc)
         + header(2, "Markers", 1, 0, "string")
         + samples(2, [(time, sized(text.encode())) for time, text in markers])
         + samples(
@@ -128,4 +129,25 @@ def write_bdf(path, channels, annotations=()):
         for label, values in channels.items()
     ]
     edfio.Bdf(signals, annotations=[edfio.EdfAnnotation(*a) for a in annotations]).write(path)
+    return path
+
+
+def write_set(path, events, data=SPIKED):
+    """Continuous EEGLAB; `events` holds (type, latency), and `data` may name a .fdt file."""
+    from scipy.io import savemat
+
+    fields = {"data": data, "nbchan": 3, "pnts": SPIKED.shape[1], "trials": 1, "srate": 128}
+    fields |= {"xmin": 0, "event": np.array(events, [("type", "O"), ("latency", "O")])}
+    fields["chanlocs"] = np.array([(name,) for name in NAMES], [("labels", "O")])
+    savemat(path, {"EEG": fields})
+    return path
+
+
+def write_columns(path, columns, title=None, separator=",", headings=True):
+    """`columns` maps each heading to its cells."""
+    rows = [separator.join(map(str, row)) for row in zip(*columns.values(), strict=True)]
+    above = [title] if title else []
+    if headings:
+        above.append(separator.join(columns))
+    path.write_text("\n".join([*above, *rows, ""]), encoding="utf-8")
     return path

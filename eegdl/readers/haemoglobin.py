@@ -1,0 +1,87 @@
+"""HbO and HbR in micromolar, from files that may not say their unit or their optodes' places."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegdl.errors import InputError
+from eegdl.readers.options import ReadOptions, unit_factor
+
+PATH_LENGTH_FACTOR = 6.0
+_LIKELY_MILLIMETRES = (7, 100)
+_PREFIXES = {"": 1e6, "m": 1e3, "u": 1.0, "n": 1e-3, "p": 1e-6, "f": 1e-9}
+_LITRES = {"l": 1.0, "dm^3": 1.0, "m^3": 1e3}
+_GIVE_DISTANCE = "Give the distance in millimetres, as in data.optode_distance=30."
+
+
+def micromolar_factors(
+    values: np.ndarray, units: list[str], options: ReadOptions, warnings: list[str]
+) -> np.ndarray:
+    """Each channel's factor: by its own unit, else `data.unit`, else the size of the values."""
+    given = unit_factor(options.unit or "", "hbo")
+    factors = np.array([_stated_factor(unit) or given or np.nan for unit in units])
+    if (unstated := np.isnan(factors)).any():
+        spreads = np.ma.masked_invalid(values[unstated]).std(axis=1).filled(0)
+        spread = np.median(spreads[spreads > 0]) if spreads.any() else 1.0
+        # Haemoglobin varies by about a micromole a litre, and the units lie 1000 times apart.
+        unit = "M" if spread < 5e-5 else "mM" if spread < 1e-2 else "uM"
+        factors[unstated] = unit_factor(unit, "hbo")
+        warnings.append(
+            f"It gives no known unit for haemoglobin; data.unit={unit} is assumed, from the size "
+            "of the values."
+        )
+    return factors
+
+
+def _stated_factor(unit: str) -> float | None:
+    plain = unit.strip().casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+    if match := re.fullmatch(r"([munpf]?)(?:m|mol/(l|dm\^3|m\^3))", plain):
+        return _PREFIXES[match[1]] / _LITRES[match[2] or "l"]
+    return None
+
+
+def as_haemoglobin(path: Path, raw: Any, options: ReadOptions, warnings: list[str]) -> Any:
+    """Apply the modified Beer-Lambert law to intensity or optical density; pass on the rest."""
+    from mne.preprocessing import nirs
+
+    light = [
+        channel
+        for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
+        if kind in ("fnirs_cw_amplitude", "fnirs_od")
+    ]
+    if not light:
+        return raw
+    # MNE keeps the source's position at 3:6 of `loc`, and the detector's at 6:9.
+    stated = np.array([np.linalg.norm(each["loc"][3:6] - each["loc"][6:9]) for each in light])
+    for channel, metres in zip(light, _distances(path, stated, options, warnings), strict=True):
+        channel["loc"][:9] = 0, 0, 0, 0, 0, 0, metres, 0, 0
+    if "fnirs_cw_amplitude" in raw:
+        raw = nirs.optical_density(raw)
+    return nirs.beer_lambert_law(raw, ppf=PATH_LENGTH_FACTOR)
+
+
+def _distances(
+    path: Path, stated: np.ndarray, options: ReadOptions, warnings: list[str]
+) -> np.ndarray:
+    """Metres from source to detector; concentrations are inversely proportional to them."""
+    if options.optode_distance is not None:
+        return np.full(len(stated), options.optode_distance / 1000)
+    known = np.isfinite(stated) & (stated > 0)
+    if not known.any():
+        raise InputError(
+            f"{path} does not say how far its detectors are from their sources. {_GIVE_DISTANCE}"
+        )
+    usual = float(np.median(stated[known]))
+    if not _LIKELY_MILLIMETRES[0] <= usual * 1000 <= _LIKELY_MILLIMETRES[1]:
+        warnings.append(
+            f"Its optodes seem {usual * 1000:.3g} mm apart, so its unit of length, and with it the "
+            f"size of HbO and HbR, is probably wrong. {_GIVE_DISTANCE}"
+        )
+    if not known.all():
+        warnings.append(
+            f"{np.sum(~known)} channels have no optode positions, and get the usual distance of "
+            f"the others, {usual * 1000:.3g} mm; data.optode_distance sets one for all."
+        )
+    return np.where(known, stated, usual)
