@@ -19,13 +19,20 @@ GDF_CUES = {
 }
 _GDF_TRIAL, _GDF_REJECTED = "768", "1023"
 _BOUNDARY = re.compile(r"((bad|edge) )?boundary|new segment/?|bad_acq_skip", re.IGNORECASE)
-_BAD = re.compile(r"BAD$|(?i:bad)[_ ]|bnci_artifact")
+_BAD = re.compile(r"(comment/)?bad(?![a-z])|bnci_artifact", re.IGNORECASE)
 _SHORTEST_STATE = 0.25  # Seconds. A value held for less is a pulse, and has no duration.
 
 
 def event_name(value: object) -> str:
     """Spell a marker as a user would type it: `1.0` is `1`."""
     return re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(value).strip())
+
+
+def _bad_names(names: Iterable[str]) -> set[str]:
+    """Those that mark a stretch as bad. Beside `good`, a plain `bad` is a class."""
+    distinct = set(names)
+    classes = {"bad", "Bad"} if distinct & {"good", "Good"} else set()
+    return {name for name in distinct if _BAD.match(name)} - classes
 
 
 def column_events(
@@ -39,7 +46,7 @@ def column_events(
     """One event for each stretch of equal `names[codes]`, also broken where `trial` changes.
 
     Where values are held for long they label every sample, so the events get durations, and 0
-    is an event too if `zero_is_class`.
+    is an event too if `zero_is_class`. A stretch that is marked as bad always has its duration.
     """
     starts = run_starts(codes)
     if trial is not None:
@@ -47,12 +54,15 @@ def column_events(
     lengths = np.diff(np.r_[starts, len(codes)])
     found = np.array(names, dtype=object)[codes[starts]]
     marked = (found != "") & (found != "0")
-    typical = np.median(lengths[marked]) if marked.any() else len(codes)
+    is_bad = np.isin(found, list(_bad_names(names)))
+    cues = marked & ~is_bad
+    typical = np.median(lengths[cues]) if cues.any() else len(codes)
     held = typical >= max(2, _SHORTEST_STATE * sfreq)
     keep = found != "" if held and zero_is_class else marked
+    durations = np.where(held | is_bad, lengths / sfreq, 0.0)
     return [
-        Event(float(start / sfreq), name, float(length / sfreq) if held else 0.0)
-        for start, name, length in zip(starts[keep], found[keep], lengths[keep], strict=True)
+        Event(float(start / sfreq), name, float(duration))
+        for start, name, duration in zip(starts[keep], found[keep], durations[keep], strict=True)
     ]
 
 
@@ -84,7 +94,9 @@ def port_events(port: Port, sfreq: float) -> list[Event]:
 
 def bad_spans(marks: Iterable[Event]) -> list[tuple[float, float]]:
     """The start and end of each stretch that an annotation marks as bad."""
-    return [(mark.onset, mark.onset + mark.duration) for mark in marks if _BAD.match(mark.name)]
+    marks = list(marks)
+    bad = _bad_names(mark.name for mark in marks)
+    return [(mark.onset, mark.onset + mark.duration) for mark in marks if mark.name in bad]
 
 
 def sort_out(marks: Iterable[Event]) -> tuple[list[Event], list[float]]:
@@ -92,9 +104,10 @@ def sort_out(marks: Iterable[Event]) -> tuple[list[Event], list[float]]:
     ordered = sorted(marks, key=lambda mark: mark.onset)
     gaps = [mark.onset for mark in ordered if _BOUNDARY.fullmatch(mark.name) and mark.onset > 0]
     spans = np.array(bad_spans(ordered)).reshape(-1, 2)
+    bad = _bad_names(mark.name for mark in ordered)
     events: dict[tuple[float, str], Event] = {}
     for mark in ordered:
-        if mark.name and not (_BAD.match(mark.name) or _BOUNDARY.fullmatch(mark.name)):
+        if mark.name and not (mark.name in bad or _BOUNDARY.fullmatch(mark.name)):
             if np.any((spans[:, 0] <= mark.onset + mark.duration) & (spans[:, 1] > mark.onset)):
                 mark = replace(mark, artefact=True)
             # A converter may write one marker as both an annotation and a trigger.

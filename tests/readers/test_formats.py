@@ -1,5 +1,6 @@
 import shutil
 
+import h5py
 import mne
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy.io import savemat
 from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError
 from eegdl.readers.formats import companions, read
-from tests.readers.writers import mne_raw, noise, write_csv, write_xdf
+from tests.readers.writers import SPIKED, mne_raw, noise, write_csv, write_set, write_xdf
 
 
 def cut(path, n_bytes):
@@ -102,6 +103,61 @@ def test_xdf_markers_stay_on_their_samples_across_a_gap(tmp_path):
             read(path)
 
 
+def test_xdf_markers_on_another_clock_are_named(tmp_path):
+    path = write_xdf(tmp_path / "a.xdf", noise(), 1.6e9 + np.arange(1000) / 100, [(2, "a")])
+    (warning,) = read(path).warnings
+    assert "stream Markers lie 1.6e+09 s" in warning and "another clock" in warning
+
+
+@pytest.mark.parametrize(
+    "channels",
+    [
+        {"S1_D1 HbO": "HbO", "S1_D1 HbR": "HbR", "frame": "misc"},
+        {"S1_D1 O2Hb": "NIRS", "S1_D1 HHb": "NIRS", "S1_D1 tHb": "NIRS"},
+    ],
+)
+def test_xdf_haemoglobin_is_not_eeg(tmp_path, channels):
+    stream = (tmp_path / "a.xdf", noise(), np.arange(1000) / 5, [(2, "a")], "mmol/l", 5, "NIRS")
+    signals = read(write_xdf(*stream, channels)).signals
+    assert {m: (s.channels, s.unit) for m, s in signals.items()} == dict.fromkeys(
+        ["hbo", "hbr"], (("S1_D1",), "uM")
+    )
+    np.testing.assert_allclose(signals["hbr"].data, noise()[1:2] * 1000, rtol=1e-5)
+    with pytest.raises(InputError, match="no HbO or HbR"):
+        read(write_xdf(*stream, dict.fromkeys("abc", "nirs_raw")))
+
+
+@pytest.mark.parametrize("old_stem", ["a", "запись"])
+def test_renamed_brainvision_files_are_found_by_their_stem(tmp_path, old_stem):
+    import pybv
+
+    pybv.write_brainvision(
+        data=noise() * 1e-6,
+        sfreq=100,
+        ch_names=["C3", "Cz", "C4"],
+        fname_base=old_stem,
+        folder_out=tmp_path,
+        events=np.array([[900, 1]]),
+    )
+    for part in list(tmp_path.iterdir()):
+        part.rename(part.with_stem("новая"))
+    (header,) = find_recordings(tmp_path)
+    found = read(header)
+    assert [(e.onset, e.name) for e in found.events] == [(9, "Stimulus/S  1")]
+    np.testing.assert_allclose(found.signals["eeg"].data, noise(), atol=1e-3)
+    assert len(found.warnings) == 2 and "новая.eeg is read in its place" in found.warnings[0]
+
+
+def test_a_renamed_fdt_is_found_by_its_stem(tmp_path):
+    write_set(tmp_path / "new.set", [(1, 257)], data="old.fdt")
+    SPIKED.T.astype("<f4").tofile(tmp_path / "new.fdt")
+    found = read(*find_recordings(tmp_path))
+    np.testing.assert_allclose(found.signals["eeg"].data, SPIKED, rtol=1e-5)
+    assert found.warnings == ["It names old.fdt, which is missing; new.fdt is read in its place."]
+    SPIKED.T.astype("<f4").tofile(tmp_path / "old.fdt")
+    assert "although new.fdt lies beside it" in read(tmp_path / "new.set").warnings[0]
+
+
 def test_msu_channels_come_one_after_another(tmp_path):
     path = tmp_path / "a.eea"
     path.write_text("".join(f"{channel},5\r\n" * 7680 for channel in range(16)))
@@ -149,7 +205,11 @@ def test_real_recordings_agree_with_mne(real_data):
         raw = reader(path, preload=True, verbose="error")
         assert found.channels == tuple(raw.ch_names)
         onsets = np.array([event.onset for event in found.events])
-        assert all(np.abs(onsets - onset).min() < 1e-6 for onset in raw.annotations.onset)
+        expected = raw.annotations.onset
+        if path.suffix == ".snirf":  # MNE takes every time axis to start at 0.
+            with h5py.File(path) as file:
+                expected = expected - np.ravel(file["nirs/data1/time"])[0]
+        assert all(np.abs(onsets - onset).min() < 1e-6 for onset in expected)
         if "hbo" in found.signals:
             raw = mne.preprocessing.nirs.beer_lambert_law(
                 mne.preprocessing.nirs.optical_density(raw)
@@ -158,7 +218,7 @@ def test_real_recordings_agree_with_mne(real_data):
         for modality, signal in found.signals.items():
             names = [n if modality == "eeg" else f"{n} {modality}" for n in signal.channels]
             expected = raw.get_data(names) * (1 if path.name == "sample.gdf" else 1e6)
-            assert signal.sfreq == raw.info["sfreq"]
+            assert signal.sfreq == pytest.approx(raw.info["sfreq"], rel=1e-12)
             np.testing.assert_allclose(signal.data, expected, 1e-5, 1e-6, err_msg=path.name)
 
 
