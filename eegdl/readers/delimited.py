@@ -1,152 +1,143 @@
-"""CSV and TSV files with a column for each channel, those of Muse and OpenBCI among them."""
+"""Tables of samples, those of Muse, OpenBCI, BrainFlow, Emotiv and OpenViBE among them."""
 
 import re
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.columns import Columns, read_columns
-from eegdl.readers.events import column_events, event_name, sort_out
+from eegdl.readers.events import bad_spans, sort_out
 from eegdl.readers.options import ReadOptions, unit_factor
-from eegdl.readers.recording import Event, Recording
-from eegdl.readers.text import read_table, tidy
+from eegdl.readers.recording import Recording
+from eegdl.readers.table_events import marker_columns, table_marks, without_event_rows
 from eegdl.readers.timing import find_timing, is_time
+from eegdl.readers.unnamed import name_columns
 from eegdl.trials import UNITS, Signal
 
-_HAEMOGLOBIN = re.compile(r"[ _-]*(?<![a-z])(hbo|hbr)(?![a-z])[ _-]*", re.IGNORECASE)
-_MOST_CODES = 12  # A column with no more whole values than this holds codes, not a signal.
+# Mind Monitor and Emotiv write band powers and much else beside the samples, which they prefix.
+_SAMPLES_PREFIX = re.compile(r"RAW_|EEG\.", re.IGNORECASE)
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    columns = read_columns(read_table(path, options.encoding, spaces=True))
-    preamble = "\n".join(columns.table.lines[: columns.start])
+    columns = read_columns(path, options.encoding)
     warnings: list[str] = []
-    headings = columns.headings or _name_columns(columns, preamble, warnings)
-    if len(columns.frame) < 2:
+    aliases: dict[str, str] = {}
+    headings, unused = _headings(columns, options, warnings)
+    markers = marker_columns(headings, options, warnings)
+    candidates = _candidates(headings, {*markers, *unused}, options)
+    named_markers = [i for i, name in enumerate(headings) if roles.is_marker(name)]
+    if candidates:
+        columns = without_event_rows(columns, sorted({*markers, *named_markers}), candidates)
+    if columns.n_rows < 2:
         raise InputError(f"{path} holds fewer than two samples. Remove it, or export it again.")
-    markers = _marker_columns(headings, options, warnings)
-    found = _signal_columns(columns, headings, markers, options, warnings)
-    if not found:
+    chosen = _signal_columns(columns, headings, candidates, options, warnings)
+    if not chosen:
         raise InputError(
             f"{path} has no column of EEG or fNIRS samples. Its columns are: {listing(headings)}."
             " If it is not a recording, move it away or list the recordings in a manifest.csv."
         )
-    stated = re.search(r"sampl\w+[ _]?(?:rate|freq\w*)\W+(\d+(?:\.\d+)?)", preamble, re.IGNORECASE)
-    sfreq, gaps = find_timing(
-        columns, headings, float(stated[1]) if stated else None, options, "eeg" in found, warnings
-    )
-    signals = {}
-    for modality, channels in found.items():
-        with np.errstate(over="ignore"):
-            data = np.array(list(channels.values()), dtype=np.float32)
-        data[np.isinf(data)] = np.nan
-        signals[modality] = Signal(data, sfreq, tuple(channels), UNITS[modality])
-    events, breaks = sort_out(_events(columns, headings, markers, sfreq))
+    sfreq, gaps = find_timing(columns, headings, options, "eeg" in chosen, warnings)
+    marks = table_marks(columns, headings, markers, sfreq, options, warnings, aliases)
+    events, breaks = sort_out(marks)
     names = [name for i, name in enumerate(headings) if i not in markers and not is_time(name)]
     return Recording(
-        signals,
+        {m: _signal(columns, headings, picks, m, sfreq, options) for m, picks in chosen.items()},
         events,
         gaps=sorted(gaps + breaks),
-        channels=tuple(_without_unit(name)[0] for name in names if name),
+        channels=tuple(_name_and_unit(name)[0] for name in names if name),
         warnings=warnings,
+        bad_spans=bad_spans(marks),
+        aliases=aliases,
     )
 
 
-def _name_columns(columns: Columns, preamble: str, warnings: list[str]) -> list[str]:
-    n_rows, width = columns.frame.shape
-    if stated := re.search(r"%Number of channels = (\d{1,3})", preamble):  # Old OpenBCI files.
-        names = ["Sample Index", *(f"EXG Channel {i}" for i in range(int(stated[1])))]
-        return (names + [f"Other {i}" for i in range(width)])[:width]
-    if width > n_rows:
-        raise InputError(
-            f"{columns.table.path} has {width} columns, {n_rows} rows and no headings. "
-            "Write a column for each channel and a row for each sample, under a row of names."
-        )
-    timed = not columns.is_text(0) and bool(np.all(np.diff(columns.numbers(0)) > 0))
-    names = [f"column{i + 1}" for i in range(width)]
-    if timed:
-        names[0] = "time"
-    warnings.append(f"It has no row of headings, so its columns are named {listing(names, 3)}.")
-    return names
+def _headings(
+    columns: Columns, options: ReadOptions, warnings: list[str]
+) -> tuple[list[str], set[int]]:
+    """Each column's heading, and the columns that are known to be of no use."""
+    if columns.transposed:
+        warnings.append("It has far more columns than rows, so each row is read as a channel.")
+    is_numbered = all(name.isdecimal() or not name for name in columns.headings)
+    if not columns.headings or (is_numbered and options.channel_names is not None):
+        return name_columns(columns, options, warnings)
+    if options.channel_names is not None:
+        warnings.append("It has headings, so data.channel_names is not used.")
+    return columns.headings, set()
 
 
-def _without_unit(heading: str) -> tuple[str, str]:
+def _name_and_unit(heading: str) -> tuple[str, str]:
     name, unit = roles.split_unit(heading)
-    return (name, unit) if any(unit_factor(unit, m) for m in UNITS) else (heading, "")
+    if not any(unit_factor(unit, modality) for modality in UNITS):
+        name, unit = heading, ""
+    return name.removeprefix("EEG."), unit
 
 
-def _marker_columns(headings: list[str], options: ReadOptions, warnings: list[str]) -> list[int]:
-    if options.marker is not None:
-        chosen = [i for i, name in enumerate(headings) if options.is_marker(name)]
-        if not chosen:
-            warnings.append(f"It has no column data.marker={options.marker}.")
-        return chosen
-    markers = [i for i, name in enumerate(headings) if roles.is_marker(name)]
-    if len(markers) > 1:
-        warnings.append(
-            f"Events come from all of {listing(headings[i] for i in markers)}; "
-            "data.marker chooses one column."
-        )
-    return markers
+def _candidates(headings: list[str], excluded: set[int], options: ReadOptions) -> list[int]:
+    """The columns that may hold a signal, to judge by their headings."""
+    prefixed = {
+        i
+        for i, heading in enumerate(headings)
+        if _SAMPLES_PREFIX.match(heading) and not roles.is_auxiliary(heading)
+    }
+    found = []
+    for i, heading in enumerate(headings):
+        name = _name_and_unit(heading)[0]
+        is_other = is_time(heading) or roles.is_auxiliary(name) or roles.is_bad_flag(name)
+        is_other |= i in excluded or (bool(prefixed) and i not in prefixed)
+        if name and (options.asks_for(name) or not is_other):
+            found.append(i)
+    return found
 
 
 def _signal_columns(
     columns: Columns,
     headings: list[str],
-    markers: list[int],
+    candidates: list[int],
     options: ReadOptions,
     warnings: list[str],
-) -> dict[str, dict[str, np.ndarray]]:
-    """Give each modality's channels by name, in its own unit."""
-    # Mind Monitor writes band powers beside the samples, which it calls RAW_.
-    only_raw = any(name.upper().startswith("RAW_") for name in headings)
-    repeats = Counter(headings)
-    found: dict[str, dict[str, np.ndarray]] = {}
-    for i, heading in enumerate(headings):
-        name, unit = _without_unit(heading)
-        if not name or i in markers or is_time(heading) or roles.is_auxiliary(name):
-            continue
-        if only_raw and not name.upper().startswith("RAW_"):
-            continue
-        known = roles.is_electrode(name)
-        if not known and (columns.is_text(i) or _holds_codes(columns.numbers(i))):
+) -> dict[str, list[int]]:
+    """Each modality's columns: the candidates whose content is that of a signal."""
+    blanks = {i: columns.is_blank(i).mean() for i in candidates}
+    sparse = max(0.5, min(blanks.values(), default=0) + 0.25)
+    chosen: dict[str, list[int]] = {}
+    for i in candidates:
+        name = _name_and_unit(headings[i])[0]
+        is_lone = columns.width == 1 and not columns.headings
+        is_known = is_lone or roles.is_electrode(name) or options.asks_for(name)
+        if not is_known and columns.holds_codes(i):
             # Read as a channel, a column of labels would hand the answer to the model.
             warnings.append(
                 f"Column {name} holds text or codes and is left out. "
                 "If they are the labels, name it in data.marker."
             )
-            continue
-        optical = _HAEMOGLOBIN.search(name)
-        modality = optical[1].casefold() if optical else "eeg"
-        name = _HAEMOGLOBIN.sub("", name) + (f"-{i + 1}" if repeats[heading] > 1 else "")
-        factor = unit_factor(unit, modality) or options.factor(modality)
-        with np.errstate(over="ignore"):
-            found.setdefault(modality, {})[name] = columns.numbers(i) * factor
-    return found
+        elif not is_known and blanks[i] >= sparse:
+            warnings.append(
+                f"Column {name} is mostly blank and is left out; data.channels can ask for it."
+            )
+        else:
+            chosen.setdefault(roles.modality(name), []).append(i)
+    return chosen
 
 
-def _holds_codes(values: np.ndarray) -> bool:
-    present = values[np.isfinite(values)]
-    if np.any(present != np.rint(present)):
-        return False
-    return len(np.unique(present)) <= min(_MOST_CODES, len(values) // 4)
-
-
-def _events(columns: Columns, headings: list[str], markers: list[int], sfreq: float) -> list[Event]:
-    counters = [i for i, name in enumerate(headings) if name.casefold() in ("trial", "epoch")]
-    trial = pd.factorize(columns.frame[counters[0]])[0] if counters else None
-    events = []
-    for i in markers:
-        codes, values = pd.factorize(columns.frame[i])
-        # Blank cells have the code -1, and so the last name.
-        spelled = [event_name(tidy(str(value))) for value in values] + [""]
-        merged, names = pd.factorize(np.array(spelled, dtype=object))
-        zero_is_class = not roles.is_trigger(headings[i])
-        events += column_events(
-            merged[codes], list(names), sfreq, zero_is_class=zero_is_class, trial=trial
+def _signal(
+    columns: Columns,
+    headings: list[str],
+    picks: list[int],
+    modality: str,
+    sfreq: float,
+    options: ReadOptions,
+) -> Signal:
+    data, names = np.empty((len(picks), columns.n_rows), dtype=np.float32), []
+    repeats = Counter(headings)
+    for row, i in zip(data, picks, strict=True):
+        name, unit = _name_and_unit(headings[i])
+        names.append(
+            roles.without_modality(name) + (f"-{i + 1}" if repeats[headings[i]] > 1 else "")
         )
-    return events
+        with np.errstate(over="ignore"):
+            row[:] = columns.numbers(i) * (unit_factor(unit, modality) or options.factor(modality))
+        row[np.isinf(row)] = np.nan
+    return Signal(data, sfreq, tuple(names), UNITS[modality])

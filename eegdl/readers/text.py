@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from eegdl.errors import InputError
@@ -23,23 +23,35 @@ _UNAMBIGUOUS = bytes(range(128)) + b"\xb5\xb0\xa0"
 _SEPARATORS = "\t;|,"
 _PADDING = _SEPARATORS + ' "\xa0'
 _SAMPLE_ROWS = 200
+_BLOCK = 2**22  # Characters held at a time; as lines and cells they take many times as much.
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Decode a file, with `\\n` ending its lines. `encoding` is for those that are not Unicode."""
+    return "".join(_blocks(path, encoding))
+
+
+def _blocks(path: Path, encoding: str | None) -> Iterator[str]:
+    """The text in blocks of whole lines, several in each however long they are."""
     check_text_size(path)
-    raw = path.read_bytes()
-    codec = _unicode_codec(raw)
+    with path.open("rb") as binary:
+        codec = unicode_codec = _unicode_codec(binary.read(4096))
+    if codec == "utf-8" and (line := _first_line_not_utf8(path)):
+        codec = _code_page(path, encoding, line)
     try:
-        text = raw.decode(codec)
-    except UnicodeDecodeError as error:
-        if codec != "utf-8":
+        with path.open(encoding=codec) as file:
+            while text := file.read(_BLOCK) + "".join(islice(file, 8)):
+                if "\0" in text:
+                    raise InputError(
+                        f"{path} is not a text file, or is damaged. Export it again as CSV."
+                    )
+                yield text.lstrip("\ufeff").rstrip("\x1a")
+    except UnicodeError as error:
+        if codec == unicode_codec:
             raise InputError(f"{path} is {codec} text, but cut short or damaged.") from error
-        text = _decode_code_page(path, raw, encoding, error.start)
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is damaged. Export it again as CSV.")
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+        raise InputError(
+            f"{path} is not text in data.encoding={encoding}. Save it as UTF-8."
+        ) from error
 
 
 def _unicode_codec(raw: bytes) -> str:
@@ -52,19 +64,32 @@ def _unicode_codec(raw: bytes) -> str:
     return "utf-8"
 
 
-def _decode_code_page(path: Path, raw: bytes, encoding: str | None, position: int) -> str:
-    if encoding is None and b"\0" not in raw and raw.translate(None, _UNAMBIGUOUS):
-        line = raw.count(b"\n", 0, position) + 1
+def _byte_blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK) + file.readline():
+            yield block
+
+
+def _first_line_not_utf8(path: Path) -> int | None:
+    for i, block in enumerate(_byte_blocks(path)):
+        try:
+            block.decode()
+        except UnicodeDecodeError as error:
+            before = [*islice(_byte_blocks(path), i), block[: error.start]]
+            return 1 + sum(each.count(b"\n") for each in before)
+    return None
+
+
+def _code_page(path: Path, encoding: str | None, line: int) -> str:
+    if encoding is not None:
+        return str(encoding)
+    is_text = not any(b"\0" in block for block in _byte_blocks(path))
+    if is_text and any(block.translate(None, _UNAMBIGUOUS) for block in _byte_blocks(path)):
         raise InputError(
             f"{path}, line {line}, is not UTF-8 text. Save it as UTF-8, or name its code page, "
             "as in data.encoding=cp1252 (Western Europe), cp1251 (Cyrillic) or gbk (Chinese)."
         )
-    try:
-        return raw.decode(str(encoding or "latin-1"))
-    except UnicodeError as error:
-        raise InputError(
-            f"{path} is not text in data.encoding={encoding}. Save it as UTF-8."
-        ) from error
+    return "latin-1"
 
 
 def tidy(cell: str) -> str:
@@ -84,6 +109,9 @@ class TextTable:
     def cells(self, row: int) -> list[str]:
         return next(self.rows(row, row + 1))[1]
 
+    def from_row(self, start: int) -> "TextTable":
+        return TextTable(self.path, self.lines[start:], self.numbers[start:], self.separator)
+
     def rows(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's line number and cells; a quoted cell may span lines."""
         reader = csv.reader(self.lines[start:stop], delimiter=self.separator, skipinitialspace=True)
@@ -100,18 +128,34 @@ class TextTable:
 
 def read_table(path: Path, encoding: str | None = None, *, spaces: bool = False) -> TextTable:
     """Split a file into lines and find its separator, which may be `spaces` as a last resort."""
-    everything = read_text(path, encoding).split("\n")
-    numbers = [i for i, line in enumerate(everything, 1) if line.strip(_PADDING)]
-    lines = [everything[i - 1] for i in numbers]
-    declared = re.fullmatch(r'"?sep=([^"])"?', lines[0].strip(" ")) if lines else None
-    if declared:
-        lines, numbers = lines[1:], numbers[1:]
-    if not lines:
+    parts = list(read_table_parts(path, encoding, spaces=spaces))
+    lines = list(chain.from_iterable(part.lines for part in parts))
+    numbers = list(chain.from_iterable(part.numbers for part in parts))
+    return TextTable(path, lines, numbers, parts[0].separator)
+
+
+def read_table_parts(
+    path: Path, encoding: str | None = None, *, spaces: bool = False
+) -> Iterator[TextTable]:
+    """As `read_table`, a few megabytes at a time; the first part decides the separator."""
+    separator, is_spaced, first_number = None, False, 1
+    for text in _blocks(path, encoding):
+        everything = text.split("\n")
+        filled = [i for i, line in enumerate(everything) if line.strip(_PADDING)]
+        lines, numbers = [everything[i] for i in filled], [first_number + i for i in filled]
+        first_number += len(everything) - 1
+        if separator is None and lines:
+            if declared := re.fullmatch(r'"?sep=([^"])"?', lines[0].strip(" ")):
+                lines, numbers = lines[1:], numbers[1:]
+            if lines:
+                separator = declared[1] if declared else _separator(lines) or ","
+                is_spaced = spaces and separator == "," and _is_spaced(lines[-1])
+        if lines and is_spaced:
+            yield TextTable(path, [" ".join(line.split()) for line in lines], numbers, " ")
+        elif lines and separator:
+            yield TextTable(path, lines, numbers, separator)
+    if separator is None:
         raise InputError(f"{path} is empty. Remove it, or export it again.")
-    separator = declared[1] if declared else _separator(lines)
-    if spaces and separator in (None, ",") and _is_spaced(lines[-1]):
-        return TextTable(path, [" ".join(line.split()) for line in lines], numbers, " ")
-    return TextTable(path, lines, numbers, separator or ",")
 
 
 def _is_spaced(line: str) -> bool:

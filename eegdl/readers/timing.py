@@ -14,7 +14,12 @@ from eegdl.readers.options import ReadOptions
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _TIME = re.compile(
     r"(?:(?:lsl|unix|elapsed|date)[ _]?)?(?:time[ _]?stamps?|times?|ts|t|seconds|secs?)"
-    r"(?:[ _/(\[]+(?:(?P<unit>s|ms|us|ns)(?:ec|econds?)?|formatted)[)\]]?)?"
+    r"(?:[ _/(\[]+(?:(?P<unit>s|ms|us|ns)(?:ec|econds?)?|formatted)[)\]]?"
+    r"|:(?P<rate>\d+(?:\.\d+)?)hz)?"
+)
+# Emotiv writes `sampling:128` and `sampling rate:eeg_128;mot_64`.
+_STATED_RATE = re.compile(
+    r"(?:sampl\w+[ _]?(?:rate|freq\w*)\W+(?:eeg_)?|sampling:)(\d+(?:\.\d+)?)", re.IGNORECASE
 )
 
 
@@ -27,19 +32,24 @@ def is_time(heading: str) -> bool:
     return _match(heading) is not None
 
 
+def _stated_rate(columns: Columns, headings: list[str]) -> float | None:
+    """From OpenViBE's heading `Time:128Hz`, or a line above such as `Sample Rate = 250`."""
+    in_headings = [match["rate"] for match in map(_match, headings) if match and match["rate"]]
+    return next(map(float, in_headings + _STATED_RATE.findall(columns.preamble)), None)
+
+
 def find_timing(
     columns: Columns,
     headings: list[str],
-    stated: float | None,
     options: ReadOptions,
     is_eeg: bool,
     warnings: list[str],
 ) -> tuple[float, list[float]]:
     """Give the rate, and the times of gaps along the samples.
 
-    A rate `stated` in the file wins. The user's is taken where the time column roughly agrees.
+    A rate stated in the file wins. The user's is taken where the time column roughly agrees.
     """
-    path = columns.table.path
+    path, stated = columns.path, _stated_rate(columns, headings)
     clocks = [(i, match["unit"]) for i, name in enumerate(headings) if (match := _match(name))]
     if not clocks:
         return stated or options.rate(path, "has no time column"), []
@@ -76,13 +86,12 @@ def _stamps(columns: Columns, column: int, unit: str | None) -> tuple[np.ndarray
     if not columns.is_text(column):
         times = columns.numbers(column)
     else:
-        cells = columns.frame[column].astype(str).str.strip().str.replace(",", ".")
+        cells = columns.cells(column).astype(str).str.strip().str.replace(",", ".")
         moments = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
         if moments.isna().all():
             moments = pd.to_timedelta(cells.str.extract(r"(\d+:\d\d:[\d.]+)")[0], errors="coerce")
         times, unit = (moments - moments.min()).dt.total_seconds().to_numpy(dtype=float), "s"
-    known = np.flatnonzero(~np.isnan(times))
-    if 1 < len(known) < len(times):
-        line = columns.table.numbers[columns.start + int(np.isnan(times).argmax())]
-        raise InputError(f"{columns.table.path}, line {line}, has no valid time. Mend that line.")
+    if 1 < np.sum(~np.isnan(times)) < len(times):
+        line = columns.line(int(np.isnan(times).argmax()), column)
+        raise InputError(f"{columns.path}, line {line}, has no valid time. Mend that line.")
     return times, unit

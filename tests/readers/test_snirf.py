@@ -160,10 +160,12 @@ def test_intensity_in_a_fif_file_becomes_haemoglobin(tmp_path):
 def test_an_aurora_folder_is_one_recording(tmp_path):
     texts = {
         "a_config.hdr": "[GeneralInfo]\nVersion=2021.9.0\nDate=2020-01-01 12:00:00.000000\n"
-        "Sampling rate=5.0\n",
+        "Sampling rate=5.0\n[DataStructure]\nChannel indices=\n0-0, 1-1\n",
         "a_config.json": "{}",
         "a_description.json": '{"subject": "s", "age": "", "gender": ""}',
-        "a_lsl.tri": "".join(f"2020-01-01T12:00:00;{at * 5:.0f};{1 + i % 2}\n" for i, at in enumerate(ONSETS)),
+        "a_lsl.tri": "".join(
+            f"2020-01-01T12:00:00.000000;{at * 5:.0f};{1 + i % 2}\n" for i, at in enumerate(ONSETS)
+        ),
         "digpts.txt": "nz: 0.4 85.9 -47.6\nar: 83.9 -16.6 -56.7\nal: -83.8 -18.6 -57.2\n",
     }
     for name, text in texts.items():

@@ -5,7 +5,7 @@ import pytest
 
 from eegdl.readers.events import trigger_events
 from eegdl.readers.formats import read
-from tests.readers.writers import CUES, SPIKED, port, write_bdf
+from tests.readers.writers import CUES, SPIKED, port, write_bdf, write_columns, write_xdf
 
 TWO_CLASSES = [(cue, str(1 + i % 2)) for i, cue in enumerate(CUES)]
 
@@ -14,13 +14,21 @@ def found(events):
     return [(round(event.onset * 128), event.name) for event in events]
 
 
-@pytest.fixture(params=["bdf"])
+@pytest.fixture(params=["bdf", "csv", "xdf"])
 def with_port(request, tmp_path):
     """Read a recording whose trigger channel holds the codes given."""
 
     def write_and_read(codes, **options):
         channels = {"C3": SPIKED[0], "Status": codes}
-        return read(write_bdf(tmp_path / "a.bdf", channels), **options)
+        path = tmp_path / f"a.{request.param}"
+        if request.param == "bdf":
+            write_bdf(path, channels)
+        elif request.param == "csv":
+            write_columns(path, channels)
+        else:
+            data, kinds = np.array([*channels.values()]), dict.fromkeys(channels, "")
+            write_xdf(path, data, np.arange(len(codes)) / 128, [], sfreq=128, channels=kinds)
+        return read(path, sfreq=128, **options)
 
     return write_and_read
 

@@ -1,0 +1,137 @@
+"""Events and bad stretches from the columns of a table of samples."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from eegdl.errors import InputError, listing
+from eegdl.readers import roles
+from eegdl.readers.columns import Columns
+from eegdl.readers.events import column_events, event_name
+from eegdl.readers.options import ReadOptions
+from eegdl.readers.recording import Event
+from eegdl.readers.text import tidy
+from eegdl.readers.trigger_lines import Port, read_port
+
+_OPENVIBE_TIME = re.compile(r"time:[\d.]+hz")
+_OPENVIBE_EVENTS = ["event id", "event date", "event duration"]
+
+
+def marker_columns(headings: list[str], options: ReadOptions, warnings: list[str]) -> list[int]:
+    if options.marker is not None:
+        chosen = [i for i, name in enumerate(headings) if options.is_marker(name)]
+        if not chosen:
+            warnings.append(f"It has no column data.marker={options.marker}.")
+        return chosen
+    markers = [i for i, name in enumerate(headings) if roles.is_marker(name)]
+    if len(markers) > 1:
+        warnings.append(
+            f"Events come from all of {listing(headings[i] for i in markers)}; "
+            "data.marker chooses one column."
+        )
+    return markers
+
+
+def without_event_rows(columns: Columns, markers: list[int], signals: list[int]) -> Columns:
+    """Leave out the rows that hold only a marker, where markers always have rows of their own."""
+    is_event_row = np.zeros(columns.n_rows, dtype=bool)
+    for marker in markers:
+        is_marked = ~columns.is_blank(marker)
+        if is_marked.any() and all(columns.is_blank(i)[is_marked].all() for i in signals):
+            is_event_row |= is_marked
+    return replace(columns, kept=np.flatnonzero(~is_event_row)) if is_event_row.any() else columns
+
+
+def table_marks(
+    columns: Columns,
+    headings: list[str],
+    markers: list[int],
+    sfreq: float,
+    options: ReadOptions,
+    warnings: list[str],
+    aliases: dict[str, str],
+) -> list[Event]:
+    """The events of the columns `markers`, and a BAD span wherever a column flags samples."""
+    plain = [name.casefold() for name in headings]
+    counters = [i for i, name in enumerate(plain) if name in ("trial", "epoch")]
+    trial = pd.factorize(columns.cells(counters[0]))[0] if counters else None
+    is_openvibe = _OPENVIBE_TIME.fullmatch(plain[0]) and plain[-3:] == _OPENVIBE_EVENTS
+    marks = []
+    for i in markers:
+        if is_openvibe and plain[i] == "event id":
+            marks += _openvibe_events(columns, i, sfreq)
+        elif columns.kept is not None and columns.is_blank(i).all():
+            marks += _events_between_rows(columns, i, sfreq)
+        else:
+            devices = [columns.cells(i).to_numpy()]
+            is_trigger = roles.is_trigger(headings[i])
+            if columns.is_numeric(i) and (is_trigger or options.trigger_mask):
+                port = _port(devices[0], sfreq, headings[i], options)
+                warnings += port.warnings
+                aliases |= port.aliases
+                devices = port.devices
+            for cells in devices:
+                codes, names = _spelled(cells)
+                marks += column_events(
+                    codes, names, sfreq, zero_is_class=not is_trigger, trial=trial
+                )
+    for i, name in enumerate(headings):
+        if roles.is_bad_flag(name) and i not in markers:
+            marks += _flagged_spans(columns.cells(i).to_numpy(), sfreq)
+    return marks
+
+
+def _port(values: np.ndarray, sfreq: float, name: str, options: ReadOptions) -> Port:
+    """Whole numbers may come from a trigger port. Others are names, unless they are noise."""
+    if np.all(np.nan_to_num(values) % 1 == 0):
+        return read_port(values, sfreq, name, options.trigger_mask)
+    ranks = pd.factorize(np.nan_to_num(values), sort=True)[0]
+    port = read_port(ranks, sfreq, name)
+    return Port([values]) if port.devices else port
+
+
+def _spelled(cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The distinct names in a column, and each cell's index among them."""
+    codes, values = pd.factorize(cells)
+    # Blank cells have the code -1, and so the last name.
+    spelled = [event_name(tidy(str(value))) for value in values] + [""]
+    merged, names = pd.factorize(np.array(spelled, dtype=object))
+    return merged[codes], list(names)
+
+
+def _flagged_spans(cells: np.ndarray, sfreq: float) -> list[Event]:
+    codes, names = _spelled(cells)
+    is_bad = np.array([name.casefold() not in ("", "0", "false", "no", "none") for name in names])
+    return column_events(is_bad[codes].astype(np.int8), ["", "BAD"], sfreq, zero_is_class=False)
+
+
+def _events_between_rows(columns: Columns, column: int, sfreq: float) -> list[Event]:
+    """A marker in a row of its own falls on the next sample."""
+    assert columns.kept is not None
+    cells = replace(columns, kept=None).cells(column).dropna()
+    samples = np.searchsorted(columns.kept, cells.index)
+    return [
+        Event(float(sample / sfreq), event_name(tidy(str(cell))))
+        for sample, cell in zip(samples, cells, strict=True)
+    ]
+
+
+def _openvibe_events(columns: Columns, column: int, sfreq: float) -> list[Event]:
+    """The ids, dates and durations of one row's events are each joined by colons."""
+    times = columns.numbers(0)
+    lists = [columns.cells(column + i) for i in range(3)]
+    events = []
+    for row in np.flatnonzero(~columns.is_blank(column)).tolist():
+        ids, dates, durations = (str(each[row]).replace(",", ".").split(":") for each in lists)
+        try:
+            for name, date, duration in zip(ids, dates, durations, strict=True):
+                delay, length = np.nan_to_num([float(date) - times[row], float(duration)])
+                events.append(Event(float(row / sfreq + delay), event_name(name), float(length)))
+        except ValueError as error:
+            raise InputError(
+                f"{columns.path}, line {columns.line(row, column)}, does not have a date and a "
+                "duration for each Event Id. Mend that line."
+            ) from error
+    return events
