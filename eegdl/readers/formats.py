@@ -7,6 +7,7 @@ from typing import Any
 
 from eegdl.errors import InputError, listing
 from eegdl.readers.amending import amend
+from eegdl.readers import vendors
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials
@@ -32,15 +33,48 @@ FORMATS = {
     ".npy": ("NumPy array", "arrays"),
     ".h5": ("HDF5 arrays", "arrays"),
     ".hdf5": ("HDF5 arrays", "arrays"),
+    ".cnt": ("Neuroscan or ANT Neuro CNT", "vendors"),
+    ".cdt": ("Curry", "vendors"),
+    ".dat": ("Curry 7 or BCI2000", "vendors"),
+    ".mff": ("EGI MFF", "vendors"),
+    ".bin": ("EGI MFF", "vendors"),
+    ".raw": ("EGI", "vendors"),
+    ".data": ("Nicolet", "vendors"),
+    ".lay": ("Persyst", "vendors"),
+    ".nxe": ("eXimia", "vendors"),
+    ".nedf": ("Neuroelectrics", "vendors"),
 }
-"""For each ending of a file's name, the format's name and the module that reads it."""
+"""For each ending of a file's name, the format's name and the module that reads it.
+
+Some of these endings are commonly something else; `is_recording` tells.
+"""
+
+_CONVERTED = (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", "_raw.fif", "-raw.fif", ".snirf")
 
 
 def ending(path: Path) -> str:
     return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
 
+def is_recording(path: Path) -> bool:
+    """Whether a file that is found in a folder is the main file of a recording to read.
+
+    A vendor's original is not, beside its converted copy: its trials would be read twice.
+    """
+    if ending(path) == ".hdr":
+        return any(path.parent.glob("*.wl1"))
+    if ending(path) not in FORMATS:
+        return False
+    if FORMATS[ending(path)][1] != "vendors":
+        return True
+    original = path.parent if ending(path) == ".bin" else path
+    copies = (original.parent / (original.stem + suffix) for suffix in _CONVERTED)
+    return vendors.vendor_of(path) is not None and not any(map(Path.is_file, copies))
+
+
 def _reader(path: Path) -> ModuleType:
+    if vendors.vendor_of(path):
+        return vendors
     if ending(path) not in FORMATS:
         raise InputError(
             f"{path} is of no format that eegdl reads. It reads {listing(FORMATS)}. "
@@ -50,10 +84,12 @@ def _reader(path: Path) -> ModuleType:
 
 
 def main_file(path: str | Path) -> Path:
-    """The file that stands for a recording, given a NIRx folder or any part of the recording."""
+    """The file that stands for a recording, given its folder or any part of it."""
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
+    if vendors_file := vendors.owner(path):
+        return vendors_file
     if path.is_dir() or path.suffix.lower() in (".wl1", ".wl2"):
         folder = path if path.is_dir() else path.parent
         if header := next(folder.glob("[!.]*.hdr"), None):

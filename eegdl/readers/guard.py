@@ -8,7 +8,10 @@ from pathlib import Path
 
 from eegdl.errors import InputError
 
-_DAMAGE = re.compile(r"Invalid tag|tag directory missing|buffer could not be read|Split raw file")
+_DAMAGE = re.compile(
+    r"Invalid tag|tag directory missing|buffer could not be read|Split raw file|likely truncated"
+    r"|sample count from header"
+)
 _OF_NO_CONCERN = re.compile(
     r"naming conventions|pass filter|pass cutoff|software filter|[ _]date|2D location|head radius"
     r"|Limited \d+ annotation|boundary|physical dimension|not present in the data|[Cc]oordinate"

@@ -183,13 +183,13 @@ def test_a_file_that_only_has_the_name_is_found_and_refused(tmp_path, ending, co
 def test_discovery_leaves_out_what_is_not_data(tmp_path):
     write_csv(tmp_path / "a.csv", n_times=5)
     clutter = ["._a.csv", ".git/b.csv", "README.txt", "LICENSE", "Manifest.csv", "x_events.tsv"]
-    for name in [*clutter, "run/config.yaml", "run/predictions.csv", "run/x.npz", "scan.cnt"]:
+    for name in [*clutter, "run/config.yaml", "run/predictions.csv", "run/x.npz", "scan.nii"]:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text("x")
     (tmp_path / "out.csv").write_text("file,trial,onset,predicted,p_a\n")
     notes = []
     assert find_recordings(tmp_path, notes) == [tmp_path / "a.csv"]
-    assert notes == ["Not read, as they seem to be no recordings: scan.cnt."]
+    assert notes == ["Not read, as they seem to be no recordings: scan.nii."]
     (tmp_path / "lost.fdt").write_text("x")
     with pytest.raises(InputError, match=".set is missing"):
         find_recordings(tmp_path)

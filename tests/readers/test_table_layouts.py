@@ -29,7 +29,10 @@ def check(found, channels, events=TWO_CLASSES):
 
 
 def test_emotiv_pro(file):
-    marked, now_and_then = np.where(MARKERS, MARKERS.astype(str), ""), np.where(INDEX % 16, "", "1.5")
+    marked, now_and_then = (
+        np.where(MARKERS, MARKERS.astype(str), ""),
+        np.where(INDEX % 16, "", "1.5"),
+    )
     columns = {"Timestamp": UNIX, "OriginalTimestamp": UNIX, "EEG.Counter": INDEX % 128}
     columns |= {f"EEG.{name}": values for name, values in EMOTIV.items()}
     columns |= {"EEG.RawCq": INDEX % 400, "EEG.MarkerHardware": MARKERS * 0}
@@ -88,7 +91,9 @@ def test_mind_monitor_has_events_in_rows_of_their_own(file):
 
 def test_a_marker_on_a_missing_sample_keeps_that_sample(file):
     values = np.where(CUES[0] == INDEX, "", SPIKED[0])
-    found = read(write_columns(file, {"Cz": values, "marker": np.where(MARKERS, "1", "")}), sfreq=128)
+    found = read(
+        write_columns(file, {"Cz": values, "marker": np.where(MARKERS, "1", "")}), sfreq=128
+    )
     assert np.flatnonzero(np.isnan(found.signals["eeg"].data[0])).tolist() == [CUES[0]]
 
 
