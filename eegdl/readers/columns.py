@@ -159,6 +159,8 @@ def read_columns(path: Path, encoding: str | None = None) -> Columns:
         texts = [_parse(part, width, decimal, as_text=mixed) for part in read_again()]
         for i, column in zip(mixed, zip(*texts, strict=True), strict=True):
             pieces[i] = list(column)
+    if not headings and width > 1 and all(pd.isna(piece).all() for piece in pieces[-1]):
+        pieces.pop()  # Every row ends in a separator.
     preamble = "\n".join(head.lines[:start])
     return Columns(path, headings, preamble, pieces, numbers, decimal, short_rows)
 
@@ -262,6 +264,7 @@ def _read_transposed(head: TextTable, parts: Iterator[TextTable]) -> Columns:
     # pandas and R leave the corner above their row names blank.
     is_named = not names[0] or not all(map(NUMBER.fullmatch, names))
     width = body.lines[0].count(separator) + 1
+    ending = separator if all(line.endswith(separator) for line in body.lines) else ""
     headings, pieces, lines = [], [], []
     for part in chain([body], parts):
         for number, line in zip(part.numbers, part.lines, strict=True):
@@ -270,7 +273,7 @@ def _read_transposed(head: TextTable, parts: Iterator[TextTable]) -> Columns:
             if is_named:
                 name, _, line = line.partition(separator)
                 headings.append(tidy(name).strip('"'))
-            pieces.append([_parse_row(line, separator, decimal)])
+            pieces.append([_parse_row(line.removesuffix(ending), separator, decimal)])
             lines.append(number)
     check_channels(path, len(pieces))
     preamble = "\n".join(head.lines[:start])

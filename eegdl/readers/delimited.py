@@ -72,7 +72,7 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
     name, unit = roles.split_unit(heading)
     if not any(unit_factor(unit, modality) for modality in UNITS):
         name, unit = heading, ""
-    return name.removeprefix("EEG."), unit
+    return re.sub(r"(?i)^EEG\.", "", name), unit
 
 
 def _candidates(headings: list[str], excluded: set[int], options: ReadOptions) -> list[int]:

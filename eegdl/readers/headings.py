@@ -55,7 +55,7 @@ def find_start(table: TextTable) -> tuple[int, list[str]]:
 
 def _listed_names(rows: list[list[str]]) -> list[str]:
     """Emotiv's TestBench names all columns in one cell of its title: `labels:COUNTER AF3 ...`."""
-    cells = rows[-1] if rows else []
+    cells = (cell for row in rows for cell in row)
     return next((cell[7:].split() for cell in cells if cell.startswith("labels:")), [])
 
 

@@ -10,12 +10,12 @@ _AUXILIARY = re.compile(
     r"|not used|other|photic|quality|hsi|cq|pow|mot|interpolated|validation|counter|index|sample"
     r"|samples|unnamed|timestamps?|time|date|id|subject|participant|session|run|trial|epoch|block"
     r"|age|sex|dc|hbt|thb|eq|rawcq|sync|packet|impedance|serial|headbandon|sampling rate"
-    r"|marker(index|type|hardware)|(original|end ?)time(stamp)?|battery\w+|event duration)(?![a-z])"
-    r"|^pol \$|^(pm|mc|fe)\."
+    r"|marker ?(index|type|hardware)|(original|end ?)time(stamp)?|battery\w+|event duration)"
+    r"(?![a-z])|^pol \$|^(pm|mc|fe)\."
 )
 _TRIGGER = re.compile(
     r"(markers?|mrk|triggers?|trig|trg|stim|sti|stimulus|events?|status|annotations?|elements)"
-    r"([ _-]?(channel|code|id|value|valueint|\d+))?"
+    r"([ _-]?(channel|code|id|value( ?int)?|\d+))?"
 )
 _LABEL = re.compile(r"(labels?|class|target|condition|state)([ _-]?(id|name))?")
 _BAD_FLAG = re.compile(r"(is[ _]?)?(bad|art[ei]facts?|reject(ed)?)")

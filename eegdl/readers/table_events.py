@@ -16,7 +16,6 @@ from eegdl.readers.text import tidy
 from eegdl.readers.trigger_lines import Port, read_port
 
 _OPENVIBE_TIME = re.compile(r"time:[\d.]+hz")
-_OPENVIBE_EVENTS = ["event id", "event date", "event duration"]
 
 
 def marker_columns(headings: list[str], options: ReadOptions, warnings: list[str]) -> list[int]:
@@ -57,11 +56,11 @@ def table_marks(
     plain = [name.casefold() for name in headings]
     counters = [i for i, name in enumerate(plain) if name in ("trial", "epoch")]
     trial = pd.factorize(columns.cells(counters[0]))[0] if counters else None
-    is_openvibe = _OPENVIBE_TIME.fullmatch(plain[0]) and plain[-3:] == _OPENVIBE_EVENTS
+    is_openvibe = any(map(_OPENVIBE_TIME.fullmatch, plain))
     marks = []
     for i in markers:
         if is_openvibe and plain[i] == "event id":
-            marks += _openvibe_events(columns, i, sfreq)
+            marks += _openvibe_events(columns, plain, sfreq)
         elif columns.kept is not None and columns.is_blank(i).all():
             marks += _events_between_rows(columns, i, sfreq)
         else:
@@ -118,17 +117,26 @@ def _events_between_rows(columns: Columns, column: int, sfreq: float) -> list[Ev
     ]
 
 
-def _openvibe_events(columns: Columns, column: int, sfreq: float) -> list[Event]:
+def _openvibe_events(columns: Columns, headings: list[str], sfreq: float) -> list[Event]:
     """The ids, dates and durations of one row's events are each joined by colons."""
-    times = columns.numbers(0)
-    lists = [columns.cells(column + i) for i in range(3)]
+    column = headings.index("event id")
+    clock = next(i for i, name in enumerate(headings) if _OPENVIBE_TIME.fullmatch(name))
+    times = columns.numbers(clock)
+    cells = {name: columns.cells(i) for i, name in enumerate(headings) if name.startswith("event")}
+
+    def listed(heading: str, row: int) -> list[str]:
+        cell = cells[heading][row] if heading in cells else np.nan
+        return [] if pd.isna(cell) else str(cell).replace(",", ".").split(":")
+
     events = []
     for row in np.flatnonzero(~columns.is_blank(column)).tolist():
-        ids, dates, durations = (str(each[row]).replace(",", ".").split(":") for each in lists)
+        ids = listed("event id", row)
+        dates = listed("event date", row) or [times[row]] * len(ids)
+        durations = listed("event duration", row) or ["0"] * len(ids)
         try:
             for name, date, duration in zip(ids, dates, durations, strict=True):
-                delay, length = np.nan_to_num([float(date) - times[row], float(duration)])
-                events.append(Event(float(row / sfreq + delay), event_name(name), float(length)))
+                onset = float(row / sfreq + (float(date) - times[row]))
+                events.append(Event(onset, event_name(name), float(duration)))
         except ValueError as error:
             raise InputError(
                 f"{columns.path}, line {columns.line(row, column)}, does not have a date and a "

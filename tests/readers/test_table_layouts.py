@@ -109,6 +109,7 @@ def test_brainflow(file, n_eeg, n_others):
     named = read(file, channel_names=list("abcdefgh"[:n_eeg]))
     check(named, tuple("abcdefgh"[:n_eeg]))
     assert not named.warnings
+    file.write_text(file.read_text().replace("\n", "\t\n"))
     asked = f"column{n_eeg + 2}"
     check(read(file, channels=[asked]), (*channels, asked))
 
@@ -138,7 +139,7 @@ def test_a_row_for_each_channel(file, separator):
     found = read(file)
     check(found, tuple(EMOTIV))
     assert "each row is read as a channel" in found.warnings[0]
-    np.savetxt(file, SPIKED, "%.3f", separator)
+    np.savetxt(file, SPIKED, "%.3f", separator, newline=f"{separator}\n")
     check(read(file, sfreq=128, channel_names=[*EMOTIV]), tuple(EMOTIV), [])
 
 
