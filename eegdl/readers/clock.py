@@ -13,12 +13,7 @@ def measure(times: np.ndarray) -> tuple[float, np.ndarray]:
     Wireless devices stamp samples when they arrive, late and in bursts. There, a jump is a gap
     only if the earliest arrivals after it stay shifted against those before it.
     """
-    steps = np.diff(times)
-    is_gap = _steady_gaps(steps)
-    if is_gap is None:
-        is_gap = _lost_packets(times, steps)
-    if is_gap is None:
-        is_gap = _rare_gaps(times, steps)
+    is_gap = _gaps(times)
     after_gaps = np.flatnonzero(is_gap) + 1
     # The least-squares slope, shared by the stretches between gaps.
     stretch = np.r_[0, np.cumsum(is_gap)]
@@ -31,6 +26,15 @@ def measure(times: np.ndarray) -> tuple[float, np.ndarray]:
         typical = np.quantile(slopes, 0.5, weights=np.sqrt(weights), method="inverted_cdf")
         index *= (np.abs(slopes - typical) <= abs(typical) / 100)[stretch]
     return float(index @ elapsed / max(index @ index, 1e-9)), after_gaps
+
+
+def _gaps(times: np.ndarray) -> np.ndarray:
+    """Whether each step is a gap."""
+    steps = np.diff(times)
+    is_gap = _steady_gaps(steps)
+    if is_gap is None:
+        is_gap = _lost_packets(times, steps)
+    return _rare_gaps(times, steps) if is_gap is None else is_gap
 
 
 def _steady_gaps(steps: np.ndarray) -> np.ndarray | None:

@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, repeat
+from operator import contains
 from pathlib import Path
 from typing import Any
 
@@ -208,9 +209,11 @@ def _is_mixed(pieces: list[np.ndarray]) -> bool:
 
 def _short_rows(table: TextTable, width: int) -> Iterator[tuple[int, int]]:
     """The line and cells of rows that leave out their last, as writers do for a blank marker."""
-    for row, line in enumerate(table.lines):
-        found = line.count(table.separator) + 1
-        if found > width or '"' in line:
+    widths = np.fromiter(map(str.count, table.lines, repeat(table.separator)), int) + 1
+    is_quoted = np.fromiter(map(contains, table.lines, repeat('"')), bool)
+    for row in np.flatnonzero((widths != width) | is_quoted).tolist():
+        found = int(widths[row])
+        if found > width or is_quoted[row]:
             cells = table.cells(row)
             found = len(cells)
             if any(cells[width:]):

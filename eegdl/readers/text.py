@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, compress, count, islice, repeat
 from pathlib import Path
 
 from eegdl.errors import InputError
@@ -141,8 +141,9 @@ def read_table_parts(
     separator, is_spaced, first_number = None, False, 1
     for text in _blocks(path, encoding):
         everything = text.split("\n")
-        filled = [i for i, line in enumerate(everything) if line.strip(_PADDING)]
-        lines, numbers = [everything[i] for i in filled], [first_number + i for i in filled]
+        is_filled = list(map(str.strip, everything, repeat(_PADDING)))
+        lines = list(compress(everything, is_filled))
+        numbers = list(compress(count(first_number), is_filled))
         first_number += len(everything) - 1
         if separator is None and lines:
             if declared := re.fullmatch(r'"?sep=([^"])"?', lines[0].strip(" ")):
