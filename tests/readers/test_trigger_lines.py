@@ -101,3 +101,12 @@ def test_annotations_and_the_next_port_are_read_beside_an_analogue_input(tmp_pat
     path = write_bdf(tmp_path / "a.bdf", channels, [(2, 0, "left"), (4, 0, "right")])
     assert found(read(path).events) == [(256, "left"), (512, "right")]
     assert found(read(write_bdf(path, channels | {"Status": port([1, 2])})).events) == TWO_CLASSES
+
+
+def test_a_sampled_stream_of_triggers_gives_events(tmp_path):
+    path, times = tmp_path / "a.xdf", np.arange(SPIKED.shape[1]) / 128
+    signal = write_xdf(path, SPIKED, times, [], sfreq=128).read_bytes()
+    codes = port([1, 2])[None, 128::2]  # It starts a second later, at half the rate.
+    write_xdf(path, codes, times[128::2], [], "", 64, "Markers", {"port": ""}, first=3)
+    path.write_bytes(signal + path.read_bytes().removeprefix(b"XDF:"))
+    assert found(read(path).events) == TWO_CLASSES

@@ -55,7 +55,9 @@ def write_gdf(path, data, events, unit=b"\xb5V", sfreq=100):
     return path
 
 
-def write_xdf(path, data, stamps, markers, unit="microvolts", sfreq=100, kind="EEG", channels=None):
+def write_xdf(
+    path, data, stamps, markers, unit="microvolts", sfreq=100, kind="EEG", channels=None, first=1
+):
     """`markers` holds (time, text), and `channels` maps labels to types."""
     channels = channels or {"C3": "", "C4": "", "AccX": ""}
 
@@ -83,11 +85,11 @@ def write_xdf(path, data, stamps, markers, unit="microvolts", sfreq=100, kind="E
     )
     path.write_bytes(
         b"XDF:"
-        + header(1, kind, len(channels), sfreq, "float32", desc)
-        + header(2, "Markers", 1, 0, "string")
-        + samples(2, [(time, sized(text.encode())) for time, text in markers])
+        + header(first, kind, len(channels), sfreq, "float32", desc)
+        + header(first + 1, "Markers", 1, 0, "string")
+        + samples(first + 1, [(time, sized(text.encode())) for time, text in markers])
         + samples(
-            1, [(t, row.astype("<f4").tobytes()) for t, row in zip(stamps, data.T, strict=True)]
+            first, [(t, row.astype("<f4").tobytes()) for t, row in zip(stamps, data.T, strict=True)]
         )
     )
     return path
