@@ -96,7 +96,7 @@ def _print(facts: dict[str, Any], notes: list[str]) -> None:
     warnings = [f"Warning: {text}" for text in facts.pop("warnings")]
     repeats = {"signal_channels": facts.get("channels"), "labels": facts.get("classes")}
     for name, value in facts.items():
-        if value != repeats.get(name) and name != "left_out" and (value or name == "events"):
+        if value != repeats.get(name) and (value or name == "events"):
             print(f"{name.replace('_', ' ') + ':':<17}{_in_words(name, value)}")
     for sentence in sorted(notes + warnings, key=lambda text: text.startswith(UNSURE)):
         print(sentence)

@@ -17,7 +17,7 @@ from eegdl.discovery.dataset import (
 from eegdl.discovery.manifest import Entry
 from eegdl.discovery.reading import Reader, with_progress
 from eegdl.errors import InputError, check_choice, listing
-from eegdl.readers import event_files, formats
+from eegdl.readers import event_files, event_tables, formats
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.readers.text import read_table
@@ -81,7 +81,7 @@ def find(
     paths = [path for path in paths if (entity(path, "task") or "") in tasks]
     # Before subjects are chosen, so that they name their events alike in any run of eegdl.
     tables = [table for path in paths if (table := event_file(path, options))]
-    reader = Reader(options, event_files.types_with_values(set(tables), options))
+    reader = Reader(options, event_tables.types_with_values(set(tables), options))
     chosen = choose_subjects((str(entity(p, "sub")) for p in paths), subject_list(subjects), folder)
     paths = [path for path in paths if entity(path, "sub") in chosen]
     notes = [f"BIDS task {listing(tasks)}, from the {paths[0].parent.name} folders."]

@@ -16,7 +16,7 @@ SAME_TIME = 0.004
 _BOOKKEEPING = re.compile(
     r"(?<![a-z])((in)?correct|wrong|feedback|resp(onse)?|button|key(press)?|rt|hit|miss(ed)?|start"
     r"|begin|end|stop|onset|offset|beep|cross|fix(ation)?|pause|break|trial|block|sync|comment|note"
-    r"|impedance|battery|blink|jaw|arte?i?fact|recording|segment)(?![a-z])"
+    r"|impedance|battery|blink|jaw|arte?i?fact|recording|segment|(dis)?connected)(?![a-z])"
 )
 _MOST_ANCHORS, _MOST_NAMES = 8, 100
 _MOSTLY = 0.85

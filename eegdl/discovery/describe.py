@@ -16,7 +16,7 @@ from eegdl.discovery.manifest import find_manifest
 from eegdl.discovery.outline import Outline, outline
 from eegdl.discovery.public_sets import PublicSet, recognise
 from eegdl.errors import InputError, condensed, listing
-from eegdl.readers import formats
+from eegdl.readers import formats, roles
 from eegdl.readers.amending import is_unnamed
 from eegdl.readers.options import reading_keys
 from eegdl.trials import natural_sorted
@@ -89,9 +89,11 @@ def _note_channels(found: Findings) -> None:
     wanted = found.data.get("channels")
     used = wanted if isinstance(wanted, list) else list(dict.fromkeys(read))
     found.facts["signal_channels"] = used
-    if "eeg" in first.channels and (others := [n for n in first.all_channels if n not in read]):
-        found.facts["left_out"] = others
-        word = typed("data.channels", [*used, others[0]]) if len(used) < 8 else "data.channels"
+    others = [name for name in first.all_channels if name not in read and not roles.is_marker(name)]
+    if others and "eeg" in first.channels:
+        word = "data.channels"
+        if len(used) < 8 and (aux := [name for name in others if "aux" in name.casefold()]):
+            word = typed(word, [*used, aux[0]])
         found.notes.append(
             f"Not taken for EEG: {listing(others, 12)}. To use one, name it in {word}."
         )

@@ -19,7 +19,7 @@ from eegdl.discovery.pattern import Pattern
 from eegdl.discovery.reading import Reader, warnings_of, with_progress
 from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError, listing
-from eegdl.readers import event_files, formats, variables
+from eegdl.readers import event_files, event_tables, formats, variables
 from eegdl.readers.arrays import stored_subjects
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
@@ -48,7 +48,7 @@ def find(
     stated, entries = list_entries(root, labels, pattern, options, notes)
     beside = (event_files.find(path, options) for entry in entries for path in entry.paths)
     found = [file for file in beside if file]
-    reader = Reader(options, event_files.types_with_values(found, options))
+    reader = Reader(options, event_tables.types_with_values(found, options))
     if found:
         notes.append(f"Events are read from the files beside the recordings, as {found[0].name}.")
     chosen = None

@@ -30,10 +30,10 @@ _NEUTRAL_FOLDERS = ("eeg", "nirs", "fnirs", *SPLIT_FOLDERS)
 
 
 def name_parts(path: Path) -> list[str]:
-    """The folders of a relative path, then its stem; a NIRx folder counts as the file."""
+    """The folders of a relative path, then its stem; a NIRx or MFF folder counts as the file."""
     *folders, name = (tidy(part) for part in path.parts)
-    if ending(path) == ".hdr" and folders:
-        return folders
+    if ending(path) in (".hdr", ".bin") and folders:
+        return [*folders[:-1], folders[-1].removesuffix(".mff")]
     return [*folders, name[: len(name) - len(ending(path))]]
 
 

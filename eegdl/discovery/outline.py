@@ -73,7 +73,8 @@ def _levels(eeg: Signal | None) -> tuple[float, float]:
     amplitude = float(np.median(pieces.std(axis=-1)))
     means = pieces.mean(axis=-1)
     # An offset matters less than a swing: most transforms take each trial's mean away.
-    slow = np.maximum(means.std(axis=0) / 1.5, np.abs(means.mean(axis=0)) / 10)
+    low, middle, high = np.percentile(means, [25, 50, 75], axis=0)
+    slow = np.maximum((high - low) / 2, np.abs(middle) / 10)
     return amplitude, float(np.percentile(slow, 75) / amplitude) if amplitude else 0.0
 
 

@@ -17,7 +17,7 @@ from eegdl.discovery.pattern import Pattern
 from eegdl.discovery.reading import Reader
 from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError, listing
-from eegdl.readers import event_files, formats, roles, variables
+from eegdl.readers import event_files, event_tables, formats, roles, variables
 from eegdl.readers.arrays import proposed_variables
 from eegdl.readers.channel_faults import code_channels
 from eegdl.readers.options import ReadOptions
@@ -158,12 +158,13 @@ def _other_sources(sample: _Sample) -> Iterator[tuple[str, Any]]:
     if isinstance(first, Trials):
         return
     if table := sample.event_files[0]:
-        for name in event_files.label_columns(table, sample.options):
+        for name in event_tables.label_columns(table, sample.options):
             yield "event_columns", {"label": name}
     names = [name for signal in first.signals.values() for name in code_channels(signal)]
+    used = {name for signal in first.signals.values() for name in signal.channels}
+    left_out = [name for name in first.channels if name not in used]
+    names += filter(roles.is_marker, left_out)
     if formats.ending(sample.paths[0]) in _TABLES:
-        used = {name for signal in first.signals.values() for name in signal.channels}
-        left_out = [name for name in first.channels if name not in used]
         names += [name for name in left_out if not roles.is_auxiliary(name)]
     for name in names[:_SAMPLES]:
         yield "marker", name

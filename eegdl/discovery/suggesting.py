@@ -149,6 +149,10 @@ def _cue_keys(outlines: list[Outline], given: Keys, notes: list[str]) -> tuple[K
     window = given.get("window") or window
     rows = (_rows(each, classes, window) for each in outlines)
     table = pd.concat(list(rows), ignore_index=True)
+    if table.empty:
+        raise InputError(
+            f"No trial of {listing(classes, 12)} fits in the recordings with data.window={window}."
+        )
     labels = _trainable(table, FOLDS, notes)
     keys: Keys = {"window": window}
     if not named_cues or set(labels) != set(table["label"]):

@@ -9,7 +9,7 @@ from eegdl.discovery import participants
 from eegdl.discovery.pattern import Pattern
 from eegdl.errors import InputError, listing
 from eegdl.readers import event_files
-from eegdl.readers.formats import FORMATS, companions, ending, main_file
+from eegdl.readers.formats import FORMATS, companions, ending, is_recording, main_file
 from eegdl.readers.options import ReadOptions
 from eegdl.trials import natural_sorted
 
@@ -29,7 +29,10 @@ _BIDS_EXTRAS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 _OWN_TABLE = re.compile(r"\W*(file|subject)\W.*\Wpredicted\b")
 _NEEDS = {".fdt": ".set", ".vmrk": ".vhdr", ".wl1": ".hdr"}
 # The order in which files claim their companions: a NIRx folder holds a .set and a .mat.
-_MAIN_FILES = (".hdr", ".vhdr", ".set", ".eeg", ".fif", ".fif.gz")
+_MAIN_FILES = (
+    *(".hdr", ".vhdr", ".set", ".eeg", ".fif", ".fif.gz", ".snirf"),
+    *(".bin", ".lay", ".cnt", ".cdt", ".dat", ".data"),
+)
 
 
 def find_recordings(
@@ -50,10 +53,10 @@ def find_recordings(
     parts: set[Path] = set()
     for kind in _MAIN_FILES:
         for path in files:
-            if ending(path) == kind and path not in parts and _is_recording(path):
+            if ending(path) == kind and path not in parts and is_recording(path):
                 parts.update(companions(path)[1:])
     for path in files:
-        if path not in parts and _is_recording(path):
+        if path not in parts and is_recording(path):
             beside = (event_files.find(path, given) for given in (options, ReadOptions()) if given)
             parts.update(filter(None, beside))
     parts = {Path(os.path.normpath(path)) for path in parts}
@@ -63,7 +66,7 @@ def find_recordings(
             raise InputError(
                 f"{path} is part of a recording whose {_NEEDS[ending(path)]} is missing."
             )
-    found = [path for path in rest if _is_recording(path)]
+    found = [path for path in rest if is_recording(path)]
     usual = [path for path in found if ending(path) not in _OFTEN_OTHER]
     if any(not pattern or pattern.search(path.relative_to(root).as_posix()) for path in usual):
         found = usual
@@ -76,10 +79,6 @@ def find_recordings(
     if unknown and notes is not None:
         notes.append(f"Not read, as they seem to be no recordings: {listing(unknown, 5)}.")
     return found
-
-
-def _is_recording(path: Path) -> bool:
-    return any(path.parent.glob("*.wl1")) if ending(path) == ".hdr" else ending(path) in FORMATS
 
 
 def _walk(root: Path) -> Iterator[Path]:

@@ -128,7 +128,11 @@ def _each_prepared(
             yield trials if keep.all() else trials[keep]
     if settled is None:
         raise InputError("The data set holds no recording. Check data.root and data.subjects.")
-    _check_outcome(settled, seen_events, n_cut, n_kept)
+    try:
+        _check_outcome(settled, seen_events, n_cut, n_kept)
+    except InputError as error:  # A reader's warning may hold the cause, such as another clock.
+        said = [text for text in condensed(warnings) if "gives no trial" not in text]
+        raise InputError(" ".join([str(error), *said[:3]])) from None
     if "eeg" not in settled.modalities:
         unused = [key for key in ("notch", "reference", "reject") if getattr(settled, key)]
         warnings += [f"data.{key} is for EEG, and has no effect on fNIRS." for key in unused]

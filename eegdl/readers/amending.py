@@ -38,7 +38,9 @@ def amend(content: Recording | Trials, file: object, options: ReadOptions) -> Re
         keep = [i for i, name in enumerate(signal.channels) if not options.is_marker(name)]
         if keep and len(keep) < len(signal.channels):
             codes = np.delete(content.signals[modality].data, keep, axis=0)[0]
-            events += trigger_events(codes, signal.sfreq)
+            events += trigger_events(
+                codes, signal.sfreq, mask=options.trigger_mask, warnings=warnings
+            )
             names = tuple(signal.channels[i] for i in keep)
             signals[modality] = replace(signal, data=signal.data[keep], channels=names)
     channels = tuple(renamed.get(name, name) for name in content.channels)

@@ -11,7 +11,7 @@ from eegdl.errors import InputError, check_choice, listing
 from eegdl.readers import variables
 from eegdl.readers.events import column_events, event_name, trigger_events
 from eegdl.readers.options import ReadOptions
-from eegdl.readers.recording import Event
+from eegdl.readers.recording import Event, Recording
 from eegdl.readers.variables import Parts
 from eegdl.trials import UNITS, Signal, as_name
 from eegdl.words import typed
@@ -178,9 +178,12 @@ def _infer_axes(
 
 
 def events(
-    path: Path, content: dict[str, Any], signal: Signal, options: ReadOptions
+    path: Path, content: dict[str, Any], signal: Signal, options: ReadOptions, into: Recording
 ) -> list[Event]:
-    """The events of a continuous signal: from a value for each sample, or from a list of onsets."""
+    """The events of a continuous signal: from a value for each sample, or from a list of onsets.
+
+    What a trigger has to say besides goes `into` the recording's warnings and aliases.
+    """
     n_times = signal.data.shape[-1]
     if "trigger" in content:
         values = np.ravel(content["trigger"])
@@ -190,7 +193,13 @@ def events(
                 f"{n_times} samples. For a list of events, name their onsets and their label."
             )
         if values.dtype.kind in "iufb":
-            return trigger_events(values.astype(float), signal.sfreq)
+            return trigger_events(
+                values.astype(float),
+                signal.sfreq,
+                mask=options.trigger_mask,
+                warnings=into.warnings,
+                aliases=into.aliases,
+            )
         codes, names = pd.factorize(values)
         return column_events(codes, list(map(event_name, names)), signal.sfreq, zero_is_class=True)
     if "onsets" in content:

@@ -67,8 +67,9 @@ def read(path: Path, options: ReadOptions) -> Recording | Trials:
     if isinstance(found[0], Trials):
         found[0].origin.warnings.extend(warnings)
         return found[0]
+    parts_said = [text for part in found if isinstance(part, Recording) for text in part.warnings]
     recording = _joined(path, [part for part in found if isinstance(part, Recording)])
-    return replace(recording, warnings=warnings)
+    return replace(recording, warnings=list(dict.fromkeys(warnings + parts_said)))
 
 
 def _own_layout(path: Path) -> dict[str, Any]:
@@ -102,10 +103,10 @@ def _read_part(path: Path, content: dict[str, Any], options: ReadOptions) -> Rec
         raise InputError(f"{path}: {' and '.join(signals)} hold different numbers of trials.")
     (trial_axis,) = shapes
     if not trial_axis and {"trigger", "onsets", "onset_times"} & content.keys():
-        marks = arranging.events(path, content, next(iter(signals.values())), options)
+        recording = Recording({m: replace(s, tmin=0.0) for m, s in signals.items()})
+        marks = arranging.events(path, content, next(iter(signals.values())), options, recording)
         events, gaps = sort_out(marks)
-        continuous = {m: replace(s, tmin=0.0) for m, s in signals.items()}
-        return Recording(continuous, events, gaps=gaps, bad_spans=bad_spans(marks))
+        return replace(recording, events=events, gaps=gaps, bad_spans=bad_spans(marks))
     n_trials = trial_axis[0] if trial_axis else 1
     table = pd.DataFrame(index=range(n_trials))
     for key in content.keys() & set(arranging.COLUMNS):
@@ -144,7 +145,9 @@ def _joined(path: Path, parts: list[Recording]) -> Recording:
         signals,
         [replace(e, onset=e.onset + start) for part, start in shifted for e in part.events],
         run_starts=[start for part, start in shifted if len(part.events) > 1][1:],
-        bad_spans=[(start, start) for _, start in shifted[1:]],
+        bad_spans=[(start, start) for _, start in shifted[1:]]
+        + [(start + a, start + b) for part, start in shifted for a, b in part.bad_spans],
+        aliases={old: new for part in parts for old, new in part.aliases.items()},
     )
 
 

@@ -31,6 +31,8 @@ def scale_for(amplitude: float) -> float:
 
 def code_channels(signal: Signal) -> list[str]:
     """Channels that only step between a few levels. A marker line would give the labels away."""
+    if signal.unit != "uV":  # Whatever a reader does not know, it takes for EEG.
+        return []
     channels = np.moveaxis(signal.data, -2, 0)
     return [name for name, x in zip(signal.channels, channels, strict=True) if _holds_codes(x)]
 

@@ -6,8 +6,8 @@ from types import ModuleType
 from typing import Any
 
 from eegdl.errors import InputError, listing
-from eegdl.readers.amending import amend
 from eegdl.readers import vendors
+from eegdl.readers.amending import amend
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials

@@ -16,6 +16,7 @@ from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
 from eegdl.readers.trigger_lines import read_port
 from eegdl.trials import UNITS, Origin, Signal, Trials
+from eegdl.words import typed
 
 _COMBINED_TRIGGERS = ("STI101", "STI 014")
 _BIOSEMI_EXTRAS = [f"EXG{i}" for i in range(1, 9)]
@@ -132,6 +133,11 @@ def _choose_channels(
             chosen.setdefault(kind, []).append(i)
         elif options.asks_for(name) or (kind == "eeg" and not is_other):
             chosen.setdefault(roles.modality(name), []).append(i)
+        elif kind == "eeg" and roles.is_marker(name) and options.marker is None:
+            warnings.append(
+                f"Channel {name} is left out, as a marker could give the labels away. If it holds "
+                f"the events, give {typed('data.marker', name)}."
+            )
     if not chosen:
         others = [i for i, kind in enumerate(kinds) if kind == "eeg"]
         others = [i for i in others if not roles.is_marker(names[i])]

@@ -221,3 +221,54 @@ def test_like_warnings_are_counted_in_one_line():
     texts = [f"a b/{i}.edf: {i * 7} samples of C3 are missing." for i in range(1846)]
     texts += ["x.edf: 2 samples of C4 are missing."]
     assert condensed(texts) == [f"{texts[0]} (1845 more like this)", texts[-1]]
+
+
+def test_a_channel_named_as_a_marker_is_left_out_with_a_warning(tmp_path):
+    edf(tmp_path / "a.edf", Marker=noise(2600, seed=3)[0])
+    trials = follow(inspect(tmp_path))
+    assert (
+        len(trials.signals["eeg"].channels) == 3
+        and "Marker is left out" in trials.origin.warnings[0]
+    )
+
+
+def test_a_channel_that_is_left_out_is_named_and_can_be_asked_for(tmp_path):
+    write_csv(tmp_path / "a.csv", alternating(), names=("TP9", "TP10", "Right AUX"))
+    facts = inspect(tmp_path)
+    trials = follow(facts, *remedies(facts["notes"][-1]))
+    assert trials.signals["eeg"].channels == ("TP9", "TP10", "Right AUX")
+
+
+def test_a_column_of_states_under_any_name_gives_the_classes(tmp_path):
+    states = np.repeat([0, 1] * 6, 200)
+    np.savetxt(
+        tmp_path / "a.csv",
+        np.c_[noise(2400).T, states],
+        "%g",
+        ",",
+        header="C3,Cz,C4,eyes",
+        comments="",
+    )
+    assert counts(follow(inspect(tmp_path, "data.sfreq=100"))) == {"0": 6, "1": 6}
+
+
+def test_the_page_shows_four_views_and_keeps_names_as_text(tmp_path):
+    name = "<script>x</script>$a$"
+    edf(tmp_path / "a.edf", [(t, 0, name if x == "left" else x) for t, _, x in CUES])
+    page = tmp_path / "look.html"
+    for _ in range(2):
+        inspect(tmp_path, "--html", page)
+    text = page.read_text()
+    assert text.count("<img ") == 4 and "<script>" not in text and "&lt;script&gt;x" in text
+    assert "Trials by person and class" in text
+    with pytest.raises(InputError, match="is no page of inspect"):
+        inspect(tmp_path, "--html", tmp_path / "a.edf")
+
+
+def test_long_reads_show_progress(tmp_path, capsys, monkeypatch):
+    edf(tmp_path / "a.edf")
+    inspect(tmp_path)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr("eegdl.discovery.reading._QUIET_SECONDS", -1)
+    inspect(tmp_path)
+    assert "Reading recording 1 of 1" in capsys.readouterr().err
