@@ -36,3 +36,9 @@ def find_channels(wanted: Sequence[str], available: Sequence[str], source: str) 
                 " Give its exact name."
             )
     return [matches[name][0] for name in wanted]
+
+
+def spread(count: int, most: int) -> list[int]:
+    """Up to `most` positions among `count`, evenly apart."""
+    size = min(count, most)
+    return [round(i * (count - 1) / max(size - 1, 1)) for i in range(size)]

@@ -110,7 +110,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where trials came from and what was done to them; plain values only."""
+    """Where trials came from and what was done to them; plain values only.
+
+    `files` and `before_cue` hold what the audit needs of the recordings as they were read.
+    """
 
     name: str = "arrays"
     simulated: bool = False
@@ -120,6 +123,8 @@ class Origin:
     checksums: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: dict[str, dict[str, list[float]]] = field(default_factory=dict, repr=False)
+    before_cue: dict[str, list[float]] = field(default_factory=dict, repr=False)
 
 
 class Trials:

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import safetensors.numpy
 import safetensors.torch
 
 from eegdl import __version__, catalogue, outside
 from eegdl.decoder.description import Description
+from eegdl.decoder.history import History
 from eegdl.errors import InputError, listing
 from eegdl.estimators import persistence
 from eegdl.readers.limits import check_size
@@ -23,10 +25,12 @@ from eegdl.transforms.frontend import Frontend
 from eegdl.trials import Layout
 
 FORMAT_VERSION = 1
-_INDEX, _SEEN = "decoder.json", "trained_on.int64"
+_INDEX, _SEEN, _HISTORY = "decoder.json", "trained_on.int64", "history.safetensors"
 
 
-def write(path: Path, description: Description, blend: Blend, seen: np.ndarray) -> None:
+def write(
+    path: Path, description: Description, blend: Blend, seen: np.ndarray, history: History | None
+) -> None:
     index = {
         "format_version": FORMAT_VERSION,
         "eegdl_version": __version__,
@@ -39,6 +43,8 @@ def write(path: Path, description: Description, blend: Blend, seen: np.ndarray) 
     with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         archive.writestr(_INDEX, json.dumps(catalogue.plain(index), indent=2))
         archive.writestr(_SEEN, seen.astype("<i8").tobytes())
+        if history:
+            archive.writestr(_HISTORY, safetensors.numpy.save(vars(history)))
         for i, member in enumerate(blend.members):
             if state := portable_state(member):
                 archive.writestr(f"{i}.safetensors", safetensors.torch.save(state))
@@ -46,7 +52,7 @@ def write(path: Path, description: Description, blend: Blend, seen: np.ndarray) 
                 archive.writestr(f"{i}.skops", persistence.dumps(member.estimator))
 
 
-def read(path: Path, allowed: list[Any]) -> tuple[Description, Blend, np.ndarray]:
+def read(path: Path, allowed: list[Any]) -> tuple[Description, Blend, np.ndarray, History | None]:
     """`allowed` is the only outside code that is used: the file's names just choose among it."""
     if not path.is_file():
         raise InputError(f"{path} is not a file. A run keeps its decoders in models/*.eegdl.")
@@ -61,7 +67,10 @@ def read(path: Path, allowed: list[Any]) -> tuple[Description, Blend, np.ndarray
                 )
             description = _description(index["description"])
             seen = np.frombuffer(archive.read(_SEEN), "<i8")
-            return description, _blend(archive, index, description, allowed), seen
+            history = None
+            if _HISTORY in archive.namelist():
+                history = History(**safetensors.numpy.load(archive.read(_HISTORY)))
+            return description, _blend(archive, index, description, allowed), seen, history
     except Exception as error:
         # Four parsers lie below, each with its own ways to fail on a damaged file.
         cause = error if isinstance(error, InputError) else f"it is damaged or not one ({error})"

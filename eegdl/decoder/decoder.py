@@ -16,6 +16,7 @@ from lightning.pytorch import LightningModule
 from eegdl.datasets.loading import read_recordings
 from eegdl.decoder import archive
 from eegdl.decoder.description import Description
+from eegdl.decoder.history import History
 from eegdl.decoder.intake import prepare_for
 from eegdl.decoder.stream import Stream
 from eegdl.discovery.dataset import LabelledRecording
@@ -35,8 +36,14 @@ _BATCH_VALUES = 2**19
 class Decoder:
     """Preprocessing, transform, model and head, fitted together. Get one from `Decoder.load`."""
 
-    def __init__(self, description: Description, blend: Blend, seen: np.ndarray) -> None:
-        self.description, self.blend, self.seen = description, blend, seen
+    def __init__(
+        self,
+        description: Description,
+        blend: Blend,
+        seen: np.ndarray,
+        history: History | None = None,
+    ) -> None:
+        self.description, self.blend, self.seen, self.history = description, blend, seen, history
 
     @classmethod
     def load(cls, path: FilePath, allow: Any = ()) -> "Decoder":
@@ -53,7 +60,7 @@ class Decoder:
 
     def save(self, path: FilePath) -> None:
         """Write the decoder, atomically, to the `.eegdl` file `path`."""
-        archive.write(Path(path), self.description, self.blend, self.seen)
+        archive.write(Path(path), self.description, self.blend, self.seen, self.history)
 
     @property
     def classes(self) -> list[str]:

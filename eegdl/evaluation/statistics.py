@@ -24,7 +24,7 @@ def interval(
     sizes = np.bincount(strata)
     weights = 1 / (len(sizes) * sizes[strata])
     score = float(weights @ correct)
-    size = 1 / np.sum(np.bincount(_codes(units), weights) ** 2)
+    size = effective_size(units, strata)
     z = special.ndtri(0.5 + LEVEL / 2)
     if (n_subjects := len(np.unique(subjects))) > 1:
         residuals = weights * (correct - (np.bincount(strata, correct) / sizes)[strata])
@@ -37,6 +37,12 @@ def interval(
     spread = np.sqrt(max(score * (1 - score), 0) / size + z**2 / (4 * size**2))
     half = z * spread / (1 + z**2 / size)
     return [float(max(min(centre - half, score), 0)), float(min(max(centre + half, score), 1))]
+
+
+def effective_size(units: np.ndarray, classes: np.ndarray) -> float:
+    """How many independent examples some units are worth, when the classes are weighted alike."""
+    sizes = np.bincount(strata := _codes(classes))
+    return float(1 / np.sum(np.bincount(_codes(units), 1 / (len(sizes) * sizes[strata])) ** 2))
 
 
 def permutation_p(observed: float, permuted: Sequence[float]) -> float:

@@ -18,6 +18,7 @@ from eegdl.preprocessing.epoching import epoch
 from eegdl.preprocessing.filtering import RATE_TOLERANCE
 from eegdl.preprocessing.options import Preprocessing, default_classes
 from eegdl.preprocessing.quality import clean_rows, signal_warnings
+from eegdl.preprocessing.traits import note_traits
 from eegdl.readers.channel_faults import CODES, code_channels
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Origin, Signal, Trials, natural_sorted
@@ -122,6 +123,7 @@ def _each_prepared(
                 "Add their labels, or move the file away and use it with `eegdl predict`."
             )
         warnings += signal_warnings(trials, file)
+        note_traits(labelled.devices[0], trials, origin)
         keep = clean_rows(trials, settled)
         n_cut, n_kept = n_cut + len(keep), n_kept + int(keep.sum())
         if keep.any():

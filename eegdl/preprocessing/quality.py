@@ -1,7 +1,6 @@
 """Checks on the signals that end in a warning, or in dropped trials where the user asks."""
 
 import hashlib
-from collections import Counter
 from pathlib import PurePath
 
 import numpy as np
@@ -88,16 +87,3 @@ def source_prints(trials: Trials) -> np.ndarray | None:
 
 def _as_integer(digest: bytes) -> int:
     return int.from_bytes(digest[:8], "little", signed=True)
-
-
-def duplicate_warnings(trials: Trials, prints: np.ndarray) -> list[str]:
-    """Name the files whose trials repeat earlier ones sample for sample."""
-    files = trials.table["file"].replace("", "the data").to_numpy()
-    _, first, inverse = np.unique(prints, return_index=True, return_inverse=True)
-    repeats = np.flatnonzero(first[inverse] != np.arange(len(prints)))
-    pairs = Counter(zip(files[repeats], files[first[inverse[repeats]]], strict=True))
-    return [
-        f"{copy}: {count} trials or windows are duplicates of some in {original}. "
-        "Copies on both sides of a split inflate the score; remove them."
-        for (copy, original), count in pairs.items()
-    ]

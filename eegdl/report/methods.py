@@ -190,7 +190,15 @@ def _optimisation(model: dict[str, Any]) -> str:
 
 def _protocol(run: Run) -> list[str]:
     metrics, protocol, data = run.metrics, run.config["protocol"], run.provenance["data"]
-    controls = ("pooled", "leaky", "target", "shuffle_labels", "permutations")
+    controls = (
+        "pooled",
+        "leaky",
+        "target",
+        "shuffle_labels",
+        "permutations",
+        "unordered",
+        "unrelated",
+    )
     name = protocol["name"]
     if name.startswith("cross_") and protocol.get("folds"):
         held = name.removeprefix("cross_")
@@ -207,13 +215,29 @@ def _protocol(run: Run) -> list[str]:
         if protocol["leaky"]:
             texts.append("Related windows were allowed on both sides, which inflates the score.")
         else:
-            texts.append(f"No {data['label_owner']} was split between training and test sides.")
+            texts += _kept_apart(run)
     if protocol["target"] is not None:
         texts.append(f"Class {protocol['target']} was set against all the others.")
     if protocol["shuffle_labels"]:
         texts.append("The labels were shuffled beforehand, as a control.")
     version = run.provenance["versions"]["eegdl"]
     return [*texts, f"The software was eegdl {version}, with seed {run.config['seed']}."]
+
+
+def _kept_apart(run: Run) -> list[str]:
+    """Only what was checked: a run by an earlier release has no record of blocks or copies."""
+    data, protocol = run.provenance["data"], run.config["protocol"]
+    if mark := run.metrics["marks"].get("confounded"):
+        return [mark.partition(" Record the")[0]]
+    kept = [data["label_owner"]]
+    kept += ["block of one label"] if data.get("has_blocks") else []
+    kept += ["set of copies that was found"] if data.get("has_copies") else []
+    texts = [f"No {' or '.join(kept)} was split between training and test sides."]
+    if protocol.get("unordered"):
+        texts.append("The order of the trials was declared unknown, so blocks were not looked for.")
+    if protocol.get("unrelated") and run.config.get("init"):
+        texts.append("The subjects were declared to be others than those behind the first weights.")
+    return texts
 
 
 def _statistics(run: Run) -> list[str]:
@@ -226,13 +250,20 @@ def _statistics(run: Run) -> list[str]:
     ]
     if "by_window" in metrics:
         texts.append("A trial's prediction is from the mean probabilities of its windows.")
-    size = "at most the number of distinct trials tested"
+    data = run.provenance["data"]
+    size = (
+        f"at most the number of distinct {data['label_owner'].replace('person', 'subject')}s tested"
+    )
+    if data.get("has_blocks") or data.get("has_copies"):
+        size += ", with each block or set of copies counted once"
     if len(metrics["by_subject"]) > 1:
         size += ", and smaller where the variance between subjects called for it"
     texts.append(
         "Intervals are 95% Wilson intervals at an effective sample size (Korn and Graubard, 1998) "
         f"of {size}."
     )
+    if fired := [finding["text"] for finding in metrics.get("audit", ()) if finding["fired"]]:
+        texts += [text.split(". ")[0] + "." for text in fired]
     if test := metrics.get("permutation_test"):
         texts.append(
             f"For the permutation test, the whole procedure was repeated "

@@ -78,6 +78,25 @@ def score_tables(run: Run) -> list[Table]:
     return [*tables, Table("Each class against the rest", columns, rows, note=note)]
 
 
+def audit_table(run: Run) -> Table:
+    rows = [
+        [
+            finding["text"],
+            ""
+            if finding["balanced_accuracy"] is None
+            else with_interval(finding, "balanced_accuracy"),
+        ]
+        for finding in run.metrics.get("audit", ())
+    ]
+    note = (
+        "Each control is a simple classifier on the same folds, given only what it names. "
+        "A quiet audit does not prove that the score is due to the brain."
+    )
+    return Table(
+        "Can something else tell the class?", ["Control", "Its balanced accuracy"], rows, note=note
+    )
+
+
 def fold_table(run: Run) -> Table:
     rows = [
         [name, str(own["n_train"]), *score_cells(own)]

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from eegdl.errors import listing
+from eegdl.evaluation.metrics import chance, is_unequal
 from eegdl.runs.folder import Run
 from eegdl.trials import TRIAL_KEY
 
@@ -52,6 +53,10 @@ def print_data(study: "Study") -> None:
         out.print(f"  {note}")
     if (owner := study.owner) != "trial" and "leaky" not in study.marks:
         out.print(f"  Each label belongs to a whole {owner}, so none is split between the sides.")
+    if study.design.has_blocks and not {"leaky", "confounded"} & study.marks.keys():
+        out.print(
+            "  Labels come in blocks; each stays on one side, and counts once in the interval."
+        )
     print_warnings(study.warnings, "metrics.json")
 
 
@@ -61,6 +66,7 @@ def print_start(study: "Study", folder: Path, n_done: int) -> None:
     chosen = " ".join(f"{c.group}={c.name}" for c in plan.choices if c.name != "softmax")
     out.print(f"Run: {chosen} protocol={study.protocol.name}; folds: {len(study.folds)}")
     out.print(f"Folder: {folder}" + (f" (resuming; {n_done} already done)" if n_done else ""))
+    print_warnings(text for mark, text in study.marks.items() if mark == "confounded")
 
 
 def score_cells(result: dict[str, Any]) -> list[str]:
@@ -71,6 +77,17 @@ def score_cells(result: dict[str, Any]) -> list[str]:
         f"{result['accuracy']:.3f}",
         f"{low:.3f}-{high:.3f}",
         *(f"{rate:.3f}" for rate in rates),
+    ]
+
+
+def _balanced_cells(result: dict[str, Any]) -> list[str]:
+    low, high = result["balanced_accuracy_interval"]
+    return [
+        str(result["n_test"]),
+        f"{result['balanced_accuracy']:.3f}",
+        f"{low:.3f}-{high:.3f}",
+        f"{result['auc']:.3f}" if result.get("auc") is not None else "",
+        *(f"{result[key]:.3f}" for key in ("accuracy", "majority_rate")),
     ]
 
 
@@ -106,16 +123,25 @@ def _print_scores(out: Console, run: Run) -> None:
     marks = "".join(f", {mark}" for mark in metrics["marks"])
     out.print(f"\nScores with protocol={metrics['protocol']}{marks}:", style="bold")
     first = "" if by_person else "subject"
-    table = new_table(first, "tested", "accuracy", "95% interval", "balanced", "majority rate")
+    by_balance = is_unequal(metrics)
+    cells = _balanced_cells if by_balance else score_cells
+    columns = (
+        ("balanced", "95% interval", "AUC", "accuracy")
+        if by_balance
+        else ("accuracy", "95% interval", "balanced")
+    )
+    table = new_table(first, "tested", *columns, "majority rate")
     # When the label is the person's, a subject's own row has one class and says nothing.
     if not by_person and len(metrics["by_subject"]) > 1:
         for name, own in metrics["by_subject"].items():
-            table.add_row(name, *score_cells(own))
-    table.add_row("all", *score_cells(metrics), style="bold")
+            table.add_row(name, *cells(own))
+    table.add_row("all", *cells(metrics), style="bold")
     for key in ("by_person", "by_window"):
         if key in metrics and metrics[key]["n_test"] != metrics["n_test"]:
-            table.add_row(key.replace("_", " "), *score_cells(metrics[key]))
+            table.add_row(key.replace("_", " "), *cells(metrics[key]))
     out.print(table)
+    if by_balance:
+        out.print(f"The classes are unequal, so read `balanced`: chance is {chance(metrics):.3f}.")
     if metrics.get("subject_majority_rate", 0) > metrics["majority_rate"] + 0.02:
         out.print(
             f"Subjects differ in their class shares. Within subjects the majority rate is "

@@ -44,6 +44,7 @@ def write_report(run: Run) -> None:
         methods=methods(run),
         score_tables=run_tables.score_tables(run) if is_scored else [],
         fold_table=run_tables.fold_table(run) if is_scored else None,
+        audit_table=run_tables.audit_table(run),
         choice_tables=run_tables.choice_tables(run),
         config_text=yaml.safe_dump(run.config, sort_keys=False, allow_unicode=True),
     )

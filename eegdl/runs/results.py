@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegdl.evaluation.audit import audit
 from eegdl.evaluation.metrics import headline, score_warnings, scores
 from eegdl.evaluation.predictions import averaged, by_trial, by_window
 from eegdl.evaluation.statistics import permutation_p
@@ -36,10 +37,12 @@ def write_results(
     metrics: dict[str, Any] = dict.fromkeys(["accuracy", "balanced_accuracy", "majority_rate"])
     metrics |= {"n_test": 0, "protocol": study.protocol.name, "pooled": folds[0].is_pooled}
     metrics |= {"classes": classes, "marks": study.marks, "score_warnings": []}
-    metrics |= {mark: mark in study.marks for mark in ("simulated", "leaky")}
+    metrics |= {mark: mark in study.marks for mark in ("simulated", "leaky", "confounded")}
     if len(predictions):
         metrics |= _scores(predictions, study)
-        metrics["score_warnings"] = score_warnings(metrics)
+        metrics["audit"] = audit(study.split, windows[[f"p_{name}" for name in classes]].to_numpy())
+        fired = [f"Audit: {finding['text']}" for finding in metrics["audit"] if finding["fired"]]
+        metrics["score_warnings"] = score_warnings(metrics) + fired
     if len(windows) > len(predictions):
         write_csv(folder / "windows.csv", windows.drop(columns="unit"))
         metrics["by_window"] = headline(windows)

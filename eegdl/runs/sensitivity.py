@@ -104,7 +104,7 @@ def analyse(study: Study, plans: list[Plan], visible: bool = True) -> Sensitivit
     with Progress(len(cells), len(cells), visible) as progress:
         for i, (channel, plan) in enumerate(cells):
             for j, fold in enumerate(folds):
-                view, inner = views[channel], fold.inner(INNER_PARTS)
+                view, inner = views[channel], fold.inner(INNER_PARTS, in_time=True)
                 options, labels = TrainerOptions(arguments), fold.labels[inner.test]
                 held_out = view.probabilities(fit(plan, view, inner, options), inner.test)
                 validated[i, j] = balanced_mean(held_out.argmax(axis=1) == labels, labels)

@@ -3,29 +3,32 @@
 import hashlib
 import uuid
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
 from eegdl import catalogue
-from eegdl.channels import canonical
+from eegdl.catalogue import Spec
 from eegdl.decoder import Decoder
 from eegdl.decoder.description import Description
+from eegdl.decoder.history import History
 from eegdl.errors import InputError
-from eegdl.models.wrapping import class_layer
 from eegdl.preprocessing.alignment import align
-from eegdl.preprocessing.quality import duplicate_warnings, fingerprints, source_prints
+from eegdl.preprocessing.quality import fingerprints, source_prints
+from eegdl.runs.folder import read_provenance
 from eegdl.runs.settings import Settings
+from eegdl.runs.starting import check_form, check_unseen, starting_weights
 from eegdl.search.tuning import tune
 from eegdl.splits.fold import Fold
-from eegdl.splits.labels import check_labels, label_owner
-from eegdl.splits.splitting import make_folds, protocol_marks, relabel, resolve_protocol
+from eegdl.splits.labels import check_labels
+from eegdl.splits.split import marked, split
+from eegdl.splits.splitting import resolve_protocol
 from eegdl.training.fitting import check_plan, fit
-from eegdl.training.predictors import NetworkPredictor, Weights, portable_state
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import TrainerOptions
-from eegdl.trials import TRIAL_KEY, Trials
+from eegdl.trials import TRIAL_KEY, Layout, Trials
 
 SIMULATED = "Simulated data: these results say nothing about real recordings."
 ADAPTED = "Adapted to unlabelled test data: each session was aligned using its own trials."
@@ -37,29 +40,34 @@ class Study:
     def __init__(self, trials: Trials, settings: Settings) -> None:
         check_labels(trials)
         self.settings, self.token = settings, uuid.uuid4().hex
-        self.protocol = resolve_protocol(settings.protocol, trials)
+        self.protocol = resolve_protocol(_as_begun(settings), trials)
         if self.protocol.options["permutations"] and self.protocol.name == "all":
             raise InputError("protocol=all has no score, so protocol.permutations cannot test it.")
         self.prints = fingerprints(trials)
         sources = source_prints(trials)
         self.identities = np.column_stack([self.prints, *([] if sources is None else [sources])])
-        self.warnings = trials.origin.warnings + duplicate_warnings(trials, self.prints)
-        self.warnings += settings.warnings()
-        trials = relabel(trials, self.protocol, settings.seed)
+        self.split = split(trials, self.protocol, settings.seed)
+        self.warnings = trials.origin.warnings + self.split.warnings + settings.warnings()
+        trials, self.design = self.split.trials, self.split.design
         self.marks = {"simulated": SIMULATED} if trials.origin.simulated else {}
-        self.marks |= protocol_marks(self.protocol)
+        self.marks |= self.split.marks
         if settings.align:
             self.marks["adapted"] = ADAPTED
-        prefix = "".join(f"{mark}_" for mark in self.marks)
-        self.folds = make_folds(trials, self.protocol, settings.seed, prefix)
+        decoder, source = settings.start, f"init={settings.init}"
+        if decoder:
+            check_form(decoder, source, {m: Layout.of(s) for m, s in trials.signals.items()})
+            self.marks |= check_unseen(decoder, source, self.split, self.protocol, self.identities)
+        self.folds = marked(self.split.folds, self.marks)
         self.trials = align(trials) if settings.align else trials
-        self.classes, self.owner = trials.classes, label_owner(trials.table)
+        self.classes, self.owner = trials.classes, self.design.owner
         self.description = Description.of(trials, settings.align, list(self.marks.values()))
         store = self.store(torch.device("cpu"))
         plans = settings.search.extremes(settings.plan) if settings.search else []
         for plan in (settings.plan, *plans):
             check_plan(plan, store, len(self.classes))
-        self.start = self._starting_weights(store)
+        self.start = None
+        if decoder:
+            self.start = starting_weights(decoder, source, settings.plan, store, self.classes)
 
     def store(self, device: torch.device) -> InputStore:
         return InputStore(self.trials, device, self.settings.memory)
@@ -72,40 +80,15 @@ class Study:
         blend = fit(plan, store, fold, options, self.start)
         trained_on = fold.pool if options.details.pop("pretrained", False) else fold.train
         seen = np.unique(self.identities[trained_on])
-        if self.settings.start:
-            seen = np.concatenate([self.settings.start.seen, seen])
-        return Decoder(self.description, blend, seen)
-
-    def _starting_weights(self, store: InputStore) -> Weights | None:
-        decoder, source = self.settings.start, f"init={self.settings.init}"
-        if decoder is None:
-            return None
-        ours, theirs = self.description.layouts, decoder.description.layouts
-        forms = [
-            {m: (at.sfreq, [*map(canonical, at.channels)], at.n_times) for m, at in layouts.items()}
-            for layouts in (ours, theirs)
-        ]
-        if forms[0] != forms[1]:
-            raise InputError(
-                f"{source} takes (rate, channels, samples) {forms[1]}, but the data has "
-                f"{forms[0]}. Match them with data.resample, data.channels and data.window."
-            )
-        tested = np.concatenate([fold.test for fold in self.folds])
-        if np.isin(self.identities[tested], decoder.seen).any() and "leaky" not in self.marks:
-            raise InputError(
-                f"{source} was trained on trials that this run would test. Leave its subjects "
-                "out, or accept an inflated score with protocol.leaky=true."
-            )
-        plan, saved = self.settings.plan, decoder.blend.networks[0]
-        fresh = NetworkPredictor(plan, store.frontend(plan.transform), len(self.classes))
-        weights = portable_state(saved.network)
-        if decoder.classes != self.classes:
-            last = class_layer(fresh.network, fresh.example())
-            weights = {name: x for name, x in weights.items() if not name.startswith(f"{last}.")}
-        shapes = {name: x.shape for name, x in fresh.network.state_dict().items()}
-        if any(shapes.get(name) != x.shape for name, x in weights.items()):
-            raise InputError(f"{source} has other layer sizes; leave those model options unset.")
-        return weights
+        history: History | None = History.of(
+            self.trials.table.iloc[trained_on],
+            self.split.signatures[trained_on],
+            self.trials.origin.name,
+        )
+        if start := self.settings.start:
+            seen = np.concatenate([start.seen, seen])
+            history = start.history + history if start.history and history else None
+        return Decoder(self.description, blend, seen, history)
 
     def config(self) -> dict[str, Any]:
         origin = self.trials.origin
@@ -118,6 +101,8 @@ class Study:
         described = table.drop(columns="file").to_csv().encode()
         layouts = {modality: asdict(at) for modality, at in self.description.layouts.items()}
         content = [self.prints.tobytes(), described, repr(layouts).encode()]
+        if self.design.has_blocks or self.design.has_copies:  # These change the folds.
+            content.append(self.design.units.astype("<i8").tobytes())
         content += [x.numpy().tobytes() for x in (self.start or {}).values()]
         whole = table.drop_duplicates(TRIAL_KEY)
         record = {
@@ -130,9 +115,23 @@ class Study:
             "n_artefacts": int(table["artefact"].sum()),
             "trials_by_class": whole["label"].value_counts()[self.classes].to_dict(),
             "label_owner": self.owner,
+            "n_units": len(np.unique(self.design.units)),
+            "has_blocks": self.design.has_blocks,
+            "has_copies": self.design.has_copies,
             "signals": layouts,
             "preprocessing": origin.preprocessing,
             "notes": origin.notes,
             "checksums": origin.checksums,
         }
         return catalogue.plain(record)
+
+
+def _as_begun(settings: Settings) -> Spec:
+    """A run that named no protocol resumes with its own, should the default have changed."""
+    name, options = catalogue.split_spec(settings.protocol)
+    folder = Path(str(settings.out)).expanduser()
+    if name is None and settings.out is not None and (folder / "provenance.json").is_file():
+        stored = read_provenance(folder)["config"]["protocol"]
+        if stored["name"] == "kfold" and "unordered" not in stored:
+            return options | {"name": "kfold"}
+    return settings.protocol

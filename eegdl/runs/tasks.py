@@ -14,8 +14,8 @@ from eegdl.evaluation.metrics import headline
 from eegdl.evaluation.predictions import by_trial, by_window
 from eegdl.runs.progress import Progress
 from eegdl.runs.study import Study
+from eegdl.splits.design import shuffled
 from eegdl.splits.fold import Fold
-from eegdl.splits.labels import shuffled
 from eegdl.splits.splitting import make_folds
 from eegdl.storage import write_json, write_npz
 from eegdl.training import ranks
@@ -94,8 +94,8 @@ def _fold(
 
 def _permutation(study: Study, store: InputStore, number: int) -> dict[str, Any]:
     seed = study.settings.seed
-    trials = shuffled(study.trials, [seed, number + 1])
-    folds = make_folds(trials, study.protocol, seed)
+    trials = shuffled(study.trials, study.design, [seed, number + 1])
+    folds = make_folds(trials, study.protocol, seed, study.design)
     options = TrainerOptions(study.settings.trainer_options | {"logger": False})
     probabilities = []
     for fold in folds:

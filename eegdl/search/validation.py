@@ -32,7 +32,7 @@ def validate(
     parts = min(PARTS, len(np.unique(fold.groups[fold.train])))
     rows, probabilities, blends = [], [], []
     for part in range(min(n_splits, parts)):
-        inner = replace(fold.inner(parts, part), seed=fold.seed + part)
+        inner = replace(fold.inner(parts, part, in_time=True), seed=fold.seed + part)
         blend = fit(plan, store, inner, replace(options.staged(f"part{part + 1}"), details={}))
         blends.append(blend)
         rows.append(inner.test)

@@ -12,7 +12,6 @@ from eegdl.trials import Signal, Trials
 _OTHERS: tuple[dict[str, Any], ...] = (
     {"name": "cross_subject"},
     {"name": "kfold", "pooled": True},
-    *({"name": "kfold", "folds": n} for n in (4, 3, 2)),
     *({"name": "kfold", "folds": n, "pooled": True} for n in (4, 3, 2)),
 )
 

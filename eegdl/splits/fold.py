@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from eegdl.errors import InputError
+from eegdl.splits.timing import stretches
 
 HIDDEN = -1
 
@@ -15,8 +17,9 @@ class Fold:
 
     `pool` adds the training rows of the other subjects' like folds, for pre-training.
     The other arrays have an integer for every row of the trials. `labels` index `classes`. Rows
-    with the same `owners` share one label and are one example: a trial, a run or a person. Rows
-    with the same `groups` stay on one side when validation rows are held out.
+    with the same `owners` are one example: a trial, a block, a run or a person, with its copies.
+    Rows with the same `groups` stay on one side when validation rows are held out. `order` is the
+    place in time, if validation is to follow it.
     """
 
     name: str
@@ -30,6 +33,8 @@ class Fold:
     classes: list[str]
     is_pooled: bool
     seed: int
+    order: np.ndarray | None
+    runs: np.ndarray
 
     @property
     def has_others(self) -> bool:
@@ -41,9 +46,10 @@ class Fold:
         visible[self.pool] = self.labels[self.pool]
         return replace(self, test=self.test[:0], labels=visible)
 
-    def inner(self, parts: int, part: int = 0) -> "Fold":
+    def inner(self, parts: int, part: int = 0, in_time: bool = False) -> "Fold":
         """A fold inside the training side, whose test rows are one of `parts` parts of it.
 
+        With `in_time` the parts are whole runs or stretches of time, where the order is known.
         The pool is split subject by subject in the same way, so that folds can share one
         pre-training that has seen none of their validation rows.
         """
@@ -51,7 +57,8 @@ class Fold:
         if self.has_others:
             subjects = self.subjects[self.pool]
             shares = [self.pool[subjects == subject] for subject in np.unique(subjects)]
-        held = np.concatenate([self._held_out(rows, parts, part) for rows in shares])
+        held = np.concatenate([self._held_out(rows, parts, part, in_time) for rows in shares])
+        held = self.pool[np.isin(self.groups[self.pool], self.groups[held])]
         validation = np.intersect1d(self.train, held)
         if not len(validation):
             raise InputError(
@@ -61,13 +68,21 @@ class Fold:
         train, pool = np.setdiff1d(self.train, held), np.setdiff1d(self.pool, held)
         return replace(self, train=train, test=validation, pool=pool)
 
-    def _held_out(self, rows: np.ndarray, parts: int, part: int) -> np.ndarray:
-        """Deal the groups out class by class; a class never loses its last training group."""
+    def _held_out(self, rows: np.ndarray, parts: int, part: int, in_time: bool) -> np.ndarray:
+        """A class never loses its last training group."""
         groups, labels = self.groups[rows], self.labels[rows]
-        distinct, first = np.unique(groups, return_index=True)
-        order = np.random.default_rng(self.seed).permutation(len(distinct))
-        order = order[np.argsort(labels[first][order], kind="stable")]
-        held = np.isin(groups, distinct[order[part::parts]])
+        numbers = np.empty(0)
+        if in_time and self.order is not None:
+            columns = {"subject": self.subjects, "run": self.runs, "order": self.order}
+            table = pd.DataFrame({key: x[rows] for key, x in columns.items()})
+            numbers = stretches(table.assign(unit=groups, label=labels), parts, fewest_runs=parts)
+        if len(np.unique(numbers)) == parts:
+            held = numbers == part
+        else:  # Deal the groups out class by class.
+            distinct, first = np.unique(groups, return_index=True)
+            order = np.random.default_rng(self.seed).permutation(len(distinct))
+            order = order[np.argsort(labels[first][order], kind="stable")]
+            held = np.isin(groups, distinct[order[part::parts]])
         lost = np.setdiff1d(labels, labels[~held])
         needed = np.isin(groups, groups[np.isin(labels, lost)])
         return rows[held & ~needed]

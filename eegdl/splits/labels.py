@@ -31,19 +31,6 @@ def label_owner(table: pd.DataFrame) -> str:
     raise InputError("Windows of one trial have different labels; give each its own trial number.")
 
 
-def shuffled(trials: Trials, seed: list[int]) -> Trials:
-    """Permute labels among their owners, within the next wider unit."""
-    table, owner = trials.table, label_owner(trials.table)
-    units = group_codes(table, OWNER_KEYS[owner])
-    owners = table.iloc[np.unique(units, return_index=True)[1]].reset_index(drop=True)
-    wider = {"person": [], "session": ["subject"], "run": OWNER_KEYS["session"]}
-    within = [*wider.get(owner, OWNER_KEYS["run"]), "held_out"]
-    labels, generator = owners["label"].to_numpy().copy(), np.random.default_rng(seed)
-    for at in owners.groupby(within).indices.values():
-        labels[at] = generator.permutation(labels[at])
-    return trials.with_labels(labels[units])
-
-
 def against_rest(trials: Trials, target: str) -> Trials:
     check_choice("protocol.target", target, trials.classes)
     rest = "others" if target == "rest" else "rest"

@@ -1,7 +1,7 @@
 """The ways to split rows into a training and a test side.
 
-Each takes a table with a `unit` column, whose rows must stay together, and yields a name and a
-test mask for each fold.
+Each takes a table, and yields a name and a test mask for each fold. Rows with the same `unit` must
+stay together, those with the same `copy` are one signal, and `order` is the place in time.
 """
 
 from collections.abc import Iterator
@@ -11,6 +11,8 @@ import pandas as pd
 from sklearn.model_selection import RepeatedStratifiedKFold, StratifiedKFold, StratifiedShuffleSplit
 
 from eegdl.errors import InputError, check_number
+from eegdl.splits.labels import OWNER_KEYS, group_codes
+from eegdl.splits.timing import stretches
 from eegdl.storage import slug
 from eegdl.trials import natural_sorted
 
@@ -55,34 +57,64 @@ def shuffle(table: pd.DataFrame, seed: int, repeats: int = 10, test_size: float 
         yield f"repeat-{i + 1}", table["unit"].isin(units.index[test]).to_numpy()
 
 
+def cross_time(table: pd.DataFrame, folds: int | None = None) -> Splits:
+    """Each subject's runs in up to five groups; with one run, or fewer than `folds`, stretches."""
+    if folds is not None:
+        check_number("protocol.folds", folds, 2, whole=True)
+    _units(
+        table,
+        folds or 2,
+        "Lower protocol.folds, or leave the class out" if folds else "Leave it out",
+    )
+    runs = table.assign(run=group_codes(table, OWNER_KEYS["run"]))
+    numbers = stretches(runs, folds or 5, fewest_runs=folds or 2)
+    for i, number in enumerate(np.unique(numbers)):
+        yield f"fold-{i + 1}", numbers == number
+
+
 def cross_run(table: pd.DataFrame) -> Splits:
     """Each run of each session in turn."""
     several = table["session"].nunique() > 1
-    return _leave_out("run", table["session"] + "-" + table["run"] if several else table["run"])
+    return _leave_out(
+        table, "run", table["session"] + "-" + table["run"] if several else table["run"]
+    )
 
 
 def cross_session(table: pd.DataFrame) -> Splits:
-    return _leave_out("session", table["session"])
+    return _leave_out(table, "session", table["session"])
 
 
 def cross_subject(table: pd.DataFrame, seed: int, folds: int | None = None) -> Splits:
     """Each subject in turn, or `folds` random groups of subjects."""
-    return _leave_out("subject", table["subject"], folds, seed)
+    return _leave_out(table, "subject", table["subject"], folds, seed)
 
 
 def cross_stimulus(table: pd.DataFrame, seed: int, folds: int | None = None) -> Splits:
     """Each stimulus in turn, or `folds` random groups of stimuli."""
-    return _leave_out("stimulus", table["stimulus"], folds, seed)
+    return _leave_out(table, "stimulus", table["stimulus"], folds, seed)
 
 
 def everything(table: pd.DataFrame) -> Splits:
     yield "all", np.zeros(len(table), bool)
 
 
-def _leave_out(what: str, values: pd.Series, folds: int | None = None, seed: int = 0) -> Splits:
+def same_groups(table: pd.DataFrame, values: pd.Series) -> pd.Series:
+    """Give a run or subject that is mostly a copy of another the name of that other."""
+    original = values.groupby(table["copy"]).transform("first")
+    shares = original.groupby(values).value_counts(normalize=True)
+    return values.replace(dict(shares.index[shares > 0.5]))
+
+
+def _leave_out(
+    table: pd.DataFrame, what: str, values: pd.Series, folds: int | None = None, seed: int = 0
+) -> Splits:
+    copies = " that is no copy" if values.nunique() > 1 else ""
+    values = same_groups(table, values)
     names = natural_sorted(values.unique())
     if len(names) < 2:
-        raise InputError(f"there is only one {what}, so none can be left out. Use protocol=kfold")
+        raise InputError(
+            f"there is only one {what}{copies}, so none can be left out. Use protocol=kfold"
+        )
     if folds is None:
         for name in names:
             yield f"{what}-{slug(name)}", (values == name).to_numpy()

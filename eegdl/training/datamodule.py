@@ -15,10 +15,10 @@ from torch import Tensor
 from eegdl.catalogue import Spec
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.models.base import Inputs, Network
-from eegdl.preprocessing.quality import duplicate_warnings, fingerprints
 from eegdl.splits.fold import Fold
 from eegdl.splits.labels import check_labels
-from eegdl.splits.splitting import make_folds, protocol_marks, relabel, resolve_protocol
+from eegdl.splits.split import split
+from eegdl.splits.splitting import resolve_protocol
 from eegdl.training.allocator import keep_freed_memory
 from eegdl.training.store import InputStore
 from eegdl.transforms.augmentation import Augmentation
@@ -287,9 +287,7 @@ def _checked_folds(trials: Any, protocol: Spec | None, seed: int) -> list[Fold]:
     check_number("seed", seed, 0, 2**31 - 1, whole=True)
     choice = resolve_protocol(protocol, trials)
     check_number("protocol.permutations", choice.options["permutations"], 0, 0)
-    for text in [
-        *protocol_marks(choice).values(),
-        *duplicate_warnings(trials, fingerprints(trials)),
-    ]:
+    made = split(trials, choice, seed)
+    for text in [*made.marks.values(), *made.warnings]:
         warnings.warn(text, stacklevel=3)
-    return make_folds(relabel(trials, choice, seed), choice, seed)
+    return made.folds

@@ -6,6 +6,7 @@ from eegdl.estimators.riemann import csp_lda, tangent_lr
 from eegdl.transforms.covariance import sample_covariance
 
 
+@pytest.mark.filterwarnings("ignore:Convergence not reached")
 @pytest.mark.parametrize("make", [tangent_lr, csp_lda])
 @pytest.mark.parametrize(("n_channels", "hum"), [(8, 1e5), (64, 0)])
 def test_covariances_of_too_low_a_rank_still_train(make, n_channels, hum, rng):
@@ -13,4 +14,5 @@ def test_covariances_of_too_low_a_rank_still_train(make, n_channels, hum, rng):
     x = rng.normal(size=(40, 1, n_channels, 40)) + hum * np.sin(np.arange(40))
     x *= (1 + 3 * labels)[:, None, None, None]
     matrices = sample_covariance(torch.tensor(x, dtype=torch.float32)).double().numpy()
-    assert make().fit(matrices, labels).score(matrices, labels) > 0.9
+    probabilities = make().fit(matrices, labels).predict_proba(matrices)
+    assert np.mean(probabilities.argmax(axis=1) == labels) > 0.9

@@ -1,0 +1,4 @@
+# Leave whole runs, or else stretches of time, out in turn
+name: cross_time
+_target_: eegdl.splits.protocols.cross_time
+folds: null # at most five; a number: exactly that many

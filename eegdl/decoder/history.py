@@ -1,0 +1,57 @@
+"""Whose data a decoder was trained on, so that no later run tests on the same."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eegdl.discovery.naming import spelling_key
+from eegdl.splits.labels import OWNER_KEYS
+
+_LEVELS = ("person", "session", "run")
+_OWN_DATA, _ANY_DATA = "", "*"
+_NOT_PUBLIC = ("arrays", "files", "bids", "moabb")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`owners` are hashes of the ids of people, sessions and runs; `signatures` those of rows."""
+
+    owners: np.ndarray
+    signatures: np.ndarray
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, signatures: np.ndarray, data: str) -> "History":
+        sources = (_OWN_DATA if data in _NOT_PUBLIC else data, _ANY_DATA)
+        ids = [row for level in _LEVELS for row in _ids(table, level)]
+        return cls(np.unique([_hashes(ids, source) for source in sources]), signatures)
+
+    def __add__(self, other: "History") -> "History":
+        signatures = np.concatenate([self.signatures, other.signatures])
+        return History(np.union1d(self.owners, other.owners), np.unique(signatures, axis=0))
+
+    def subjects_seen(self, table: pd.DataFrame, level: str, data: str) -> list[str]:
+        """The subjects whose id, or that of whose session or run, the decoder saw.
+
+        Two public sets have different people; a user's own files could be those of any set.
+        """
+        ids = _ids(table, level)
+        sources = [_ANY_DATA] if data in _NOT_PUBLIC else [_OWN_DATA, data]
+        seen = np.any([np.isin(_hashes(ids, source), self.owners) for source in sources], axis=0)
+        return list(
+            dict.fromkeys(row[0] for row, is_seen in zip(ids, seen, strict=True) if is_seen)
+        )
+
+
+def _ids(table: pd.DataFrame, level: str) -> list[tuple[str, ...]]:
+    return list(table[OWNER_KEYS[level]].drop_duplicates().itertuples(index=False, name=None))
+
+
+def _hashes(ids: Iterable[tuple[str, ...]], source: str) -> np.ndarray:
+    keys = (
+        "\n".join([source, *(spelling_key(name.removeprefix("sub-")) for name in row)])
+        for row in ids
+    )
+    return np.frombuffer(b"".join(hashlib.sha256(key.encode()).digest()[:8] for key in keys), "<i8")

@@ -1,0 +1,194 @@
+"""Cheap controls on a run's own folds: can something other than the brain tell the class?"""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegdl.errors import listing
+from eegdl.evaluation import suspects
+from eegdl.evaluation.statistics import effective_size, interval
+from eegdl.splits.labels import group_codes
+from eegdl.splits.split import Split
+from eegdl.trials import TRIAL_KEY
+
+_SURE, _LIKELY = 3.0, 1.96
+"""Standard errors above chance. A dozen controls run, so one alone must be sure."""
+
+_LEAST_MARGIN, _LEAST_CORRELATION = 0.05, 0.1
+_RIDGE = 0.3
+
+_QUESTIONS = {
+    "order": "The order of the trials",
+    "before_cue": "The signal before the cue",
+    "files": "Properties of the files",
+    "eyes": "Eye activity",
+    "muscles": "Muscle activity",
+}
+_REMEDIES = {
+    "order": "A slow change in the signal can pass for the class. Record the classes in mixed "
+    "order, or leave out the class or stretch that is not mixed.",
+    "before_cue": "The state may last from trial to trial, the class may be foreseeable, or a "
+    "filter may have smeared the response back. Check that the markers are on the cues, and that "
+    "the order is random.",
+    "files": "The classes were recorded or exported differently, which a model can pick up. Make "
+    "them alike with data.resample, data.channels, data.bandpass, data.notch or data.window, and "
+    "see whether the score holds.",
+    "eyes": "Leave the frontal channels out with data.channels, or filter with "
+    "'data.bandpass=[4,30]', and see whether the score holds.",
+    "muscles": "Filter with 'data.bandpass=[1,20]', or leave the outer channels out with "
+    "data.channels, and see whether the score holds.",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One control. Without a `balanced_accuracy` it could not be run, and `text` says why."""
+
+    name: str
+    fired: bool
+    text: str
+    balanced_accuracy: float | None = None
+    balanced_accuracy_interval: list[float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Control:
+    """`outputs` are (tested trials, classes); `z` is in standard errors above chance."""
+
+    outputs: np.ndarray
+    score: float
+    z: float
+    limits: list[float]
+
+
+class _Scorer:
+    """Scores guesses for the folds' test rows as the model's are: by trial, and by unit."""
+
+    def __init__(self, split: Split) -> None:
+        self.folds, first = split.folds, split.folds[0]
+        rows = np.concatenate([fold.test for fold in self.folds])
+        turns = np.repeat(np.arange(len(self.folds)), [len(fold.test) for fold in self.folds])
+        trial = group_codes(split.trials.table, TRIAL_KEY)
+        self.trials = pd.factorize(turns * len(trial) + trial[rows])[0]
+        rows = rows[np.unique(self.trials, return_index=True)[1]]
+        self.labels, self.units = first.labels[rows], first.owners[rows]
+        self.n_classes, self.chance = len(first.classes), 1 / len(np.unique(self.labels))
+
+    def of_outputs(self, by_row: np.ndarray) -> _Control:
+        outputs = pd.DataFrame(by_row).groupby(self.trials).mean().to_numpy()
+        correct = (outputs.argmax(axis=1) == self.labels).astype(float)
+        score = float(pd.Series(correct).groupby(self.labels).mean().mean())
+        error = np.sqrt(self.chance * (1 - self.chance) / effective_size(self.units, self.labels))
+        limits = interval(correct, self.units, np.zeros(len(correct)), self.labels)
+        return _Control(outputs, score, float((score - self.chance) / max(error, 1e-9)), limits)
+
+    def of_guesses(self, classes: np.ndarray) -> _Control:
+        return self.of_outputs(np.eye(self.n_classes)[classes])
+
+    def of_features(self, features: np.ndarray) -> _Control:
+        """Ridge regression on each fold's training side, with the classes weighted alike."""
+        outputs = []
+        for fold in self.folds:
+            x, labels = features[fold.train].astype(float), fold.labels[fold.train]
+            weights = 1 / (self.n_classes * np.bincount(labels)[labels])
+            mean = weights @ x
+            scale = np.sqrt(weights @ (x - mean) ** 2)
+            scale[scale < 1e-9] = np.inf
+            x = ((x - mean) / scale).clip(-4, 4)
+            gram = x.T @ (x * weights[:, None]) + _RIDGE * np.eye(x.shape[1])
+            targets = np.eye(self.n_classes)[labels] - 1 / self.n_classes
+            slopes = np.linalg.solve(gram, x.T @ (targets * weights[:, None]))
+            outputs.append(((features[fold.test] - mean) / scale).clip(-4, 4) @ slopes)
+        return self.of_outputs(np.concatenate(outputs))
+
+
+def audit(split: Split, probabilities: np.ndarray) -> list[dict[str, Any]]:
+    """Run every control; `probabilities` are the model's for the folds' test rows in turn."""
+    scorer, trials = _Scorer(split), split.trials
+    model = scorer.of_outputs(probabilities)
+
+    def tells(control: _Control) -> bool:
+        """For sure; or, with too few examples to be sure, likely and nearly without error."""
+        margin = (control.score - scorer.chance) / (1 - scorer.chance + 1e-9)
+        return (control.z > _SURE and margin > 0.1) or (control.z > _LIKELY and margin > 0.6)
+
+    def judged(name: str, controls: dict[str, _Control], why_not: str) -> Finding:
+        if not controls:
+            return Finding(name, False, f"{_QUESTIONS[name]}: not checked, as {why_not}.")
+        telling = [key for key, control in controls.items() if tells(control)]
+        best = max((controls[key] for key in telling or controls), key=lambda x: x.score)
+        which = f" ({listing(telling or controls)})" if name == "files" else ""
+        return _finding(name, which, best, bool(telling), scorer.chance)
+
+    def leaned_on(
+        name: str, features: np.ndarray | None, rival: np.ndarray | None, why_not: str
+    ) -> Finding:
+        if features is None:
+            return judged(name, {}, why_not)
+        control = scorer.of_features(features)
+        is_strong = control.score - scorer.chance > (model.score - scorer.chance) / 2 > 0
+        is_own = rival is None or control.score > scorer.of_features(rival).score + _LEAST_MARGIN
+        follows = _correlation(control, model, scorer.labels) > _LEAST_CORRELATION
+        leans = model.z > _LIKELY and is_strong and (follows or control.score >= 0.9)
+        finding = _finding(name, "", control, tells(control) and is_own and leans, scorer.chance)
+        if tells(control) and is_own and not leans:
+            text = f"{_QUESTIONS[name]} differs by class, but this model does not follow it."
+            return replace(finding, text=text)
+        return finding
+
+    rows, before = suspects.row_features(trials), suspects.before_cue(trials)
+    clocks = {str(i): scorer.of_guesses(guesses) for i, guesses in enumerate(split.clocks)}
+    findings = [
+        judged("order", clocks, "the order in time is unknown, or the labels belong to people"),
+        judged(
+            "before_cue",
+            {} if before is None else {"": scorer.of_features(before)},
+            "the trials have no time of their own before a cue",
+        ),
+        judged(
+            "files",
+            {name: scorer.of_features(x) for name, x in _properties(split, rows).items()},
+            "none of them varies",
+        ),
+        leaned_on(
+            "eyes", rows.get("eyes"), rows.get("back"), "no channel is known to be near them"
+        ),
+        leaned_on("muscles", rows.get("muscle"), None, "there is no EEG above 32 Hz"),
+    ]
+    return [asdict(finding) for finding in findings]
+
+
+def _properties(split: Split, rows: suspects.Features) -> suspects.Features:
+    """Those that vary, from the files and from the rows together."""
+    files, table = suspects.file_features(split.trials), split.trials.table
+    n_windows = table.groupby(TRIAL_KEY)["window"].transform("size").to_numpy()
+    own = {"length": np.log(n_windows)[:, None], **rows}
+    properties = {}
+    for name in ("rate", "length", "montage", "offset", "mains noise"):
+        parts = [source[name] for source in (files, own) if name in source]
+        if parts and (varies := np.ptp(values := np.hstack(parts), axis=0) > 1e-6).any():
+            properties[name] = values[:, varies]
+    return properties
+
+
+def _correlation(control: _Control, model: _Control, labels: np.ndarray) -> float:
+    """How the two outputs vary together within the classes: whether they err on the same trials."""
+    first, second = (
+        (x - x.groupby(labels).transform("mean")).to_numpy()
+        for x in (pd.DataFrame(each.outputs).rank() for each in (control, model))
+    )
+    return float(np.sum(first * second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-12))
+
+
+def _finding(name: str, which: str, control: _Control, fired: bool, chance: float) -> Finding:
+    score = f"a balanced accuracy of {control.score:.2f}, where chance is {chance:.2f}"
+    if not fired:
+        text = f"{_QUESTIONS[name]}{which}: no sign that the score rests on this."
+    elif name in ("eyes", "muscles"):
+        text = f"{_QUESTIONS[name]} alone gives {score}, and the model seems to lean on it."
+    else:
+        text = f"{_QUESTIONS[name]}{which} alone can tell the class, with {score}."
+    text += f" {_REMEDIES[name]}" if fired else ""
+    return Finding(name, fired, text, control.score, control.limits)

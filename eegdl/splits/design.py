@@ -1,0 +1,102 @@
+"""Which rows of a study belong together: by their label's owner, in a block, or as copies."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eegdl.errors import condensed
+from eegdl.splits import copies
+from eegdl.splits.labels import OWNER_KEYS, group_codes, label_owner
+from eegdl.splits.timing import block_codes, time_order
+from eegdl.trials import TRIAL_KEY, Trials
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Each array has an integer for every row.
+
+    `owners` number what a label belongs to, an `owner` such as a person. `with_copies` joins those
+    that hold copies of each other, and `units` also those in one block. A unit stays on one side,
+    and counts once. `order` is the place in time; None if the rows are in none.
+    """
+
+    owner: str
+    owners: np.ndarray
+    with_copies: np.ndarray
+    units: np.ndarray
+    order: np.ndarray | None
+    links: np.ndarray
+
+    @classmethod
+    def of(
+        cls, table: pd.DataFrame, links: np.ndarray | None = None, is_ordered: bool = True
+    ) -> "Design":
+        """`links` are (links, 2) rows that are copies."""
+        links = np.empty((0, 2), int) if links is None else links
+        owner = label_owner(table)
+        owners = group_codes(table, OWNER_KEYS[owner])
+        order = time_order(table) if is_ordered and owner != "person" else None
+        blocks = owners if order is None else block_codes(table, owner, order)
+        return cls(
+            owner, owners, copies.joined(owners, links), copies.joined(blocks, links), order, links
+        )
+
+    @property
+    def has_blocks(self) -> bool:
+        return bool(self.units.max() < self.with_copies.max())
+
+    @property
+    def has_copies(self) -> bool:
+        return bool(self.with_copies.max() < self.owners.max())
+
+
+def find_copies(trials: Trials, signatures: np.ndarray) -> np.ndarray:
+    """(links, 2) rows of different trials that hold the same signal, whole or in part."""
+    links, table = copies.copy_links(signatures, trials), trials.table
+    trial = group_codes(table, TRIAL_KEY)
+    if (
+        table["onset"].notna().any()
+    ):  # Overlap is known from the onsets, and folds keep clear of it.
+        runs, onsets = group_codes(table, [*OWNER_KEYS["run"], "file"]), table["onset"].to_numpy()
+        apart = np.ptp(onsets[links], axis=1)
+        links = links[(np.ptp(runs[links], axis=1) > 0) | ~((apart > 0) & (apart < 0.5))]
+    else:
+        # Sliding windows share their label. Overlapping responses to a random series do not.
+        shared = copies.overlap_links(trials)
+        shared = shared[trial[shared[:, 0]] != trial[shared[:, 1]]]
+        labels = pd.factorize(table["label"])[0]
+        agree = labels[shared[:, 0]] == labels[shared[:, 1]]
+        chance = np.sum((np.bincount(labels) / len(labels)) ** 2)
+        if len(shared) and agree.mean() > (1 + chance) / 2:
+            links = np.concatenate([links, shared[agree]])
+    return np.unique(links[trial[links[:, 0]] != trial[links[:, 1]]], axis=0)
+
+
+def copy_warnings(table: pd.DataFrame, links: np.ndarray) -> list[str]:
+    """Name the files, or else the subjects, whose trials repeat earlier ones."""
+    places = (
+        table["file"] if table["file"].nunique() > 1 else "subject " + table["subject"]
+    ).to_numpy()
+    groups = copies.joined(np.arange(len(table)), links)
+    first = np.unique(groups, return_index=True)[1][groups]
+    repeats = np.flatnonzero(first != np.arange(len(table)))
+    pairs = Counter(zip(places[repeats], places[first[repeats]], strict=True))
+    return condensed(
+        f"{copy}: {count} trials or windows are duplicates of some in {original}, or overlap them. "
+        "Copies stay on one side of the split and count once."
+        for (copy, original), count in pairs.items()
+    )
+
+
+def shuffled(trials: Trials, design: Design, seed: list[int]) -> Trials:
+    """Permute labels among the units, within the next wider one."""
+    table, owner = trials.table, design.owner
+    units = table.iloc[np.unique(design.units, return_index=True)[1]].reset_index(drop=True)
+    wider = {"person": [], "session": ["subject"], "run": OWNER_KEYS["session"]}
+    within = [*wider.get(owner, OWNER_KEYS["run"]), "held_out"]
+    labels, generator = units["label"].to_numpy().copy(), np.random.default_rng(seed)
+    for at in units.groupby(within).indices.values():
+        labels[at] = generator.permutation(labels[at])
+    return trials.with_labels(labels[design.units])
