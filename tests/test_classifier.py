@@ -77,7 +77,7 @@ def test_groups_keep_people_whole_in_validation(monkeypatch):
     from eegdl.splits.fold import Fold
 
     trials, inner, made = people(), Fold.inner, []
-    monkeypatch.setattr(Fold, "inner", lambda *given: made.append(inner(*given)) or made[-1])
+    monkeypatch.setattr(Fold, "inner", lambda *a, **k: made.append(inner(*a, **k)) or made[-1])
     subjects = trials.table["subject"].to_numpy()
     Classifier(sfreq=128).fit(trials.signals["eeg"].data, trials.table["label"], subjects)
     assert made and all(not set(subjects[f.train]) & set(subjects[f.test]) for f in made)

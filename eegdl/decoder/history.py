@@ -22,6 +22,10 @@ class History:
     owners: np.ndarray
     signatures: np.ndarray
 
+    def __post_init__(self) -> None:
+        if self.owners.ndim != 1 or self.signatures.ndim != 2 or self.signatures.dtype != np.uint8:
+            raise ValueError("its record of the training data has the wrong form")
+
     @classmethod
     def of(cls, table: pd.DataFrame, signatures: np.ndarray, data: str) -> "History":
         sources = (_OWN_DATA if data in _NOT_PUBLIC else data, _ANY_DATA)

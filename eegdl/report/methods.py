@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import fields
 from typing import Any
 
 from eegdl import catalogue
@@ -9,6 +10,7 @@ from eegdl.errors import listing
 from eegdl.preprocessing.filtering import BUTTERWORTH_ORDER
 from eegdl.report.text import as_option, counted
 from eegdl.runs.folder import Run
+from eegdl.splits.splitting import Controls
 
 MODALITIES = {"eeg": "EEG", "hbo": "HbO", "hbr": "HbR"}
 
@@ -190,15 +192,7 @@ def _optimisation(model: dict[str, Any]) -> str:
 
 def _protocol(run: Run) -> list[str]:
     metrics, protocol, data = run.metrics, run.config["protocol"], run.provenance["data"]
-    controls = (
-        "pooled",
-        "leaky",
-        "target",
-        "shuffle_labels",
-        "permutations",
-        "unordered",
-        "unrelated",
-    )
+    controls = [control.name for control in fields(Controls)]
     name = protocol["name"]
     if name.startswith("cross_") and protocol.get("folds"):
         held = name.removeprefix("cross_")

@@ -42,11 +42,12 @@ def overall_rows(metrics: dict[str, Any]) -> Results:
 def class_rates(run: Run) -> Results:
     """The accuracy within each tested class, which is its sensitivity, with its interval."""
     rates = {}
-    for name in run.metrics["by_class"]:
-        own = run.predictions[run.predictions["label"] == name]
-        correct = (own["predicted"] == name).to_numpy(float)
-        limits = interval(correct, group_codes(own, TRIAL_KEY), group_codes(own, ["subject"]))
-        rates[name] = {"accuracy": correct.mean(), "accuracy_interval": limits}
+    for name, own in run.metrics["by_class"].items():
+        if not (limits := own.get("sensitivity_interval")):  # The first release stored none.
+            rows = run.predictions[run.predictions["label"] == name]
+            groups = group_codes(rows, TRIAL_KEY), group_codes(rows, ["subject"])
+            limits = interval((rows["predicted"] == name).to_numpy(float), *groups)
+        rates[name] = {"accuracy": own["sensitivity"], "accuracy_interval": limits}
     return rates
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from eegdl.evaluation.verdict import judged_by
 from eegdl.report.canvas import (
     BLUE,
     COLOURS,
@@ -33,6 +34,9 @@ def scores(run: Run, stamps: list[str]) -> Picture:
     parts = class_rates(run) if of_people else subject_rows(metrics)
     totals = overall_rows(metrics)
     results = [*parts.values(), *totals.values()]
+    metric = judged_by(metrics)
+    score = metric.replace("_", " ")
+    keys = ["accuracy" if of_people else metric] * len(parts) + [metric] * len(totals)
     step = -(-len(parts) // _MOST_TICKS) or 1
     gap = max(0.5, len(parts) / 25) if parts else 0
     places = np.array([*range(len(parts)), *(len(parts) + gap + np.arange(len(totals)) * step)])
@@ -45,29 +49,27 @@ def scores(run: Run, stamps: list[str]) -> Picture:
     axes = sheet.axes(0.6, 0.3, WIDTH - 0.75, 2.05)
     chance = 1 / len(metrics["classes"])
     axes.axhline(chance, color=GREY, linestyle=":")
-    rated = [i for i, result in enumerate(results) if "majority_rate" in result]
-    majority = [results[i]["majority_rate"] for i in rated]
-    axes.hlines(majority, places[rated] - 0.35, places[rated] + 0.35, ORANGE)
+    legend = [
+        (f"{score.capitalize()}, 95% interval", {"color": BLUE, "marker": "o", "markersize": 4})
+    ]
+    if metric == "accuracy":
+        rated = [i for i, result in enumerate(results) if "majority_rate" in result]
+        majority = [results[i]["majority_rate"] for i in rated]
+        axes.hlines(majority, places[rated] - 0.35, places[rated] + 0.35, ORANGE)
+        legend.append(("Majority rate", {"color": ORANGE}))
     colours = [BLUE] * len(parts) + [INK] * len(totals)
-    low, high = np.array([result["accuracy_interval"] for result in results]).T
+    points = [[r[key], *r[f"{key}_interval"]] for r, key in zip(results, keys, strict=True)]
+    values, low, high = np.array(points).T
     axes.vlines(places, low, high, colours, linewidth=1.2 if step == 1 else 0.7)
-    axes.scatter(
-        places, [r["accuracy"] for r in results], 22 / step, colours, zorder=3, clip_on=False
-    )
+    axes.scatter(places, values, 22 / step, colours, zorder=3, clip_on=False)
     axes.set_xticks(places[ticked], labels, **turned(upright))
     axes.set(xlim=(-0.7, places[-1] + 0.7 * step), ylim=(0, 1))
-    axes.set_ylabel(f"Accuracy, protocol={metrics['protocol']}")
+    axes.set_ylabel(f"{score.capitalize()}, protocol={metrics['protocol']}")
     by = "Class" if of_people else "Subject"
     axes.set_xlabel(by if parts else "")
-    sheet.legend(
-        [
-            ("Accuracy, 95% interval", {"color": BLUE, "marker": "o", "markersize": 4}),
-            ("Majority rate", {"color": ORANGE}),
-            (f"Chance ({chance:.3f})", {"color": GREY, "linestyle": ":"}),
-        ]
-    )
-    what = "The share of each class's trials recognised" if of_people else "Each subject's accuracy"
-    caption = f"{what} (blue) and the overall accuracy (black)" if parts else "The accuracy"
+    sheet.legend([*legend, (f"Chance ({chance:.3f})", {"color": GREY, "linestyle": ":"})])
+    what = "The share of each class's trials recognised" if of_people else f"Each subject's {score}"
+    caption = f"{what} (blue) and the overall {score} (black)" if parts else f"The {score}"
     return Picture("scores", f"{caption}, with 95% intervals.", sheet)
 
 

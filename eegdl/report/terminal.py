@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from eegdl.errors import listing
-from eegdl.evaluation.metrics import chance, is_unequal
+from eegdl.evaluation.verdict import chance, is_unequal
 from eegdl.runs.folder import Run
 from eegdl.trials import TRIAL_KEY
 

@@ -2,6 +2,7 @@
 
 import yaml
 
+from eegdl.evaluation.verdict import chance, is_unequal
 from eegdl.report import run_tables, score_figures
 from eegdl.report.board import write_summary
 from eegdl.report.canvas import Picture, drawing
@@ -40,6 +41,7 @@ def write_report(run: Run) -> None:
         config=run.config,
         metrics=metrics,
         provenance=run.provenance,
+        is_unequal=is_scored and is_unequal(metrics),
         figures=figures,
         methods=methods(run),
         score_tables=run_tables.score_tables(run) if is_scored else [],
@@ -62,6 +64,11 @@ def _headline(run: Run) -> str:
     metrics = run.metrics
     if not metrics["n_test"]:
         return "Fitted on all the data, so there is no score."
+    if is_unequal(metrics):
+        return (
+            f"protocol={metrics['protocol']}: balanced accuracy (95% interval) "
+            f"{with_interval(metrics, 'balanced_accuracy')}, chance {chance(metrics):.3f}."
+        )
     return (
         f"protocol={metrics['protocol']}: accuracy (95% interval) "
         f"{with_interval(metrics, 'accuracy')}, majority rate {metrics['majority_rate']:.3f}."

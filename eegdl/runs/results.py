@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from eegdl.evaluation.audit import audit
-from eegdl.evaluation.metrics import headline, score_warnings, scores
+from eegdl.evaluation.metrics import headline, scores
 from eegdl.evaluation.predictions import averaged, by_trial, by_window
 from eegdl.evaluation.statistics import permutation_p
+from eegdl.evaluation.verdict import score_warnings
 from eegdl.runs.study import Study
 from eegdl.storage import write_csv, write_json
 from eegdl.trials import natural_sorted

@@ -56,9 +56,8 @@ def find_copies(trials: Trials, signatures: np.ndarray) -> np.ndarray:
     """(links, 2) rows of different trials that hold the same signal, whole or in part."""
     links, table = copies.copy_links(signatures, trials), trials.table
     trial = group_codes(table, TRIAL_KEY)
-    if (
-        table["onset"].notna().any()
-    ):  # Overlap is known from the onsets, and folds keep clear of it.
+    if table["onset"].notna().any():
+        # Overlap is known from the onsets, and folds keep clear of it.
         runs, onsets = group_codes(table, [*OWNER_KEYS["run"], "file"]), table["onset"].to_numpy()
         apart = np.ptp(onsets[links], axis=1)
         links = links[(np.ptp(runs[links], axis=1) > 0) | ~((apart > 0) & (apart < 0.5))]

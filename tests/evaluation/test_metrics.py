@@ -4,9 +4,11 @@ import pytest
 from scipy import stats
 from sklearn import metrics as reference
 
+from eegdl import Trials
 from eegdl.decoder.decoder import with_predictions
-from eegdl.evaluation.metrics import score_warnings, scores
+from eegdl.evaluation.metrics import scores
 from eegdl.evaluation.statistics import interval
+from eegdl.evaluation.verdict import score_warnings
 from tests.factories import planted, run
 
 CLASSES = ["a", "b", "c"]
@@ -59,7 +61,7 @@ def test_intervals_cover_the_population_mean_when_subjects_differ(rng):
 def test_a_model_that_always_answers_the_same_is_called_out():
     result = scores(table(["a"] * 8 + ["b", "c"], np.tile([0.8, 0.1, 0.1], (10, 1))), CLASSES)
     first, second = score_warnings(result | {"by_subject": {}})
-    assert "one class" in first and "does not beat the majority rate of 0.800" in second
+    assert "one class" in first and "balanced accuracy of 0.333 does not beat chance" in second
 
 
 def test_the_permutation_test_retrains(tmp_path):
@@ -70,3 +72,15 @@ def test_the_permutation_test_retrains(tmp_path):
     test = signal.metrics["permutation_test"]
     assert test["p_value"] == 0.05 and len(set(test["balanced_accuracies"])) > 3
     assert noise.metrics["permutation_test"]["p_value"] > 0.05
+
+
+def test_a_good_decoder_of_a_rare_class_is_judged_by_balanced_accuracy(tmp_path, rng, capsys):
+    labels = rng.permutation(600) < 50
+    x = rng.normal(0, 10, (600, 2, 32)) + 6 * labels[:, None, None] * np.hanning(32)
+    model = {"model": "lda", "report": True, "verbose": True}
+    metrics = run(Trials.from_arrays(x, labels, sfreq=64), tmp_path, **model).metrics
+    assert metrics["accuracy_interval"][0] < metrics["majority_rate"]
+    assert metrics["balanced_accuracy"] > 0.8 and not metrics["score_warnings"]
+    assert "read `balanced`" in capsys.readouterr().out
+    page = (tmp_path / "report.html").read_text()
+    assert page.index("Balanced accuracy") < page.index("AUC") < page.index("<dt>Accuracy")

@@ -7,7 +7,6 @@ from eegdl.channels import find_channels
 from eegdl.discovery.dataset import Dataset, LabelledRecording
 from eegdl.preprocessing.assembly import prepare
 from eegdl.preprocessing.options import Preprocessing
-from eegdl.preprocessing.quality import duplicate_warnings, fingerprints
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import Signal
 
@@ -107,11 +106,6 @@ def test_faults_are_flagged_and_named():
 @pytest.mark.parametrize("factor", [1e-3, 1e3])
 def test_implausible_amplitudes_are_named(factor):
     assert "implausible" in prepared(recording(tone(5) * factor)).origin.warnings[-1]
-
-
-def test_duplicates_are_named():
-    trials = prepared(recording(), recording(), window=[0, 1])
-    assert "file1: 4 trials" in duplicate_warnings(trials, fingerprints(trials))[0]
 
 
 def test_trials_past_the_end_are_reported():

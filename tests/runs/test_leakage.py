@@ -2,8 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
-from eegdl import Decoder, Trials
+from eegdl import Decoder, Trials, catalogue
+from eegdl.runs.settings import Settings
+from eegdl.runs.study import Study
+from eegdl.training.trainers import TrainerOptions
 from tests.factories import SMALL_CNN, SMALL_IMAGE, people, planted, probabilities, run
 
 PIPELINES = {
@@ -33,6 +37,31 @@ def test_neither_test_labels_nor_other_test_trials_change_a_prediction(options, 
     )
     assert np.array_equal(original, relabelled)
     np.testing.assert_allclose(original[::2], among_wild[::2], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "model",
+    ["auto", {"name": "eegnet", "epochs": 2, "pretrain": 2, "patience": 1}],
+    ids=["auto", "network"],
+)
+@pytest.mark.parametrize("protocol", sorted(set(catalogue.choices("protocol")) - {"all"}))
+def test_under_every_protocol_test_labels_change_no_prediction(protocol, model, rng):
+    """The folds are held still, since stratifying them is a use of every label."""
+    study = Study(planted(subjects=3, effect=0.4, seconds=1), Settings(model, protocol))
+    fold, store = study.folds[-1], study.store(torch.device("cpu"))
+    tested = np.setdiff1d(np.arange(len(fold.labels)), fold.pool)
+    labels = fold.labels.copy()
+    labels[tested] = rng.permutation(labels[tested])
+
+    def predicted(labels):
+        study.trials = study.trials.with_labels(np.array(study.classes)[labels])
+        options = TrainerOptions(study.settings.trainer_options)
+        decoder = study.fit(store, replace(fold, labels=labels), options)
+        return store.probabilities(decoder.blend, fold.test)
+
+    assert set(fold.test) <= set(tested)
+    assert np.array_equal(predicted(fold.labels), predicted(labels))
+    assert not np.array_equal(predicted(fold.labels), predicted(1 - fold.labels))
 
 
 @pytest.mark.parametrize("name", ["cnn", "selection", "csp"])

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 
 from eegdl.cli.main import main
@@ -29,7 +30,7 @@ def test_cells_match_ordinary_runs_and_features_are_computed_once(tmp_path, monk
     assert cells.loc[("C4", "tfdf", "svm"), "accuracy"] == alone.metrics["accuracy"]
 
 
-def test_the_nested_choice_ignores_test_labels_and_is_not_optimistic():
+def test_the_nested_choice_ignores_test_labels():
     trials = planted(trials=40, effect=0)
     labels = trials.table["label"].where(
         ~trials.table["held_out"], trials.table["label"][::-1].array
@@ -40,7 +41,20 @@ def test_the_nested_choice_ignores_test_labels_and_is_not_optimistic():
         for data in (trials, trials.with_labels(labels))
     )
     assert first.chosen.equals(second.chosen)
-    assert first.nested["accuracy"] < first.cells["accuracy"].max()
+    assert not first.cells["accuracy"].equals(second.cells["accuracy"])
+
+
+def test_on_noise_the_nested_estimate_is_at_chance_and_the_best_cell_is_not():
+    plans = make_plans(["time", "frequency"], ["knn", "tree"], "none")
+    studies = (
+        Study(planted(sessions=1, trials=40, seconds=1, effect=0, seed=seed), Settings("svm"))
+        for seed in range(10)
+    )
+    results = [analyse(study, plans, visible=False) for study in studies]
+    assert all(len(result.chosen) > 1 for result in results)
+    nested = np.mean([result.nested["accuracy"] for result in results])
+    best = np.mean([result.cells["accuracy"].max() for result in results])
+    assert 0.43 < nested < 0.57 < best
 
 
 def test_the_command_finds_the_planted_channel(tmp_path, capsys):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from eegdl import InputError, Trials
-from eegdl.splits.labels import label_owner, shuffled
+from eegdl.splits.design import Design, shuffled
+from eegdl.splits.labels import label_owner
 from eegdl.splits.splitting import make_folds, resolve_protocol
 from eegdl.trials import Origin
 from tests.factories import people, planted
@@ -17,6 +18,7 @@ def folds(trials, name=None, **options):
     [
         ("holdout", 3, ["subject", "session"]),
         ("kfold", 15, ["subject", "session", "trial"]),
+        ("cross_time", 12, ["subject", "session", "run"]),
         ("shuffle", 30, ["subject", "session", "trial"]),
         ("cross_run", 12, ["subject", "session", "run"]),
         ("cross_session", 6, ["subject", "session"]),
@@ -85,7 +87,7 @@ def test_trials_that_share_samples_are_not_split(name):
 
 def test_shuffling_moves_labels_among_people():
     trials = people()
-    other = shuffled(trials, [0])
+    other = shuffled(trials, Design.of(trials.table), [0])
     assert label_owner(other.table) == "person"
     assert sorted(other.table["label"]) == sorted(trials.table["label"])
     assert other.table["label"].tolist() != trials.table["label"].tolist()
