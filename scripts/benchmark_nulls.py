@@ -95,17 +95,15 @@ def _row(name: str, counts: Counter[str]) -> str:
 def power(draws: int) -> None:
     print("\n| Planted effect | Found by the default | of those flagged | Found by `kfold` |")
     print("|---|--:|--:|--:|")
-    for n_runs in (1, 2, 4):
+    for n_runs, drift in ((1, 0.0), (1, 0.3), (2, 0.0), (3, 0.0), (5, 0.0)):
         default, shuffled = Counter[str](), Counter[str]()
         for seed in range(draws):
-            study = designs.planted(np.random.default_rng([seed, n_runs]), n_runs)
+            study = designs.planted(np.random.default_rng([seed, n_runs]), n_runs, drift)
             default[outcome(study, seed)] += 1
             shuffled[outcome(designs.Study(study.trials, {"name": "kfold"}), seed)] += 1
         found, before = (x["flagged"] + x["unflagged"] for x in (default, shuffled))
-        print(
-            f"| 80 trials in {n_runs} runs | {found} | {default['flagged']} | {before} |",
-            flush=True,
-        )
+        name = f"Runs: {n_runs}" + (", with drift" if drift else "")
+        print(f"| {name} | {found} | {default['flagged']} | {before} |", flush=True)
 
 
 def main() -> None:

@@ -190,9 +190,9 @@ def real_people_with_sham_diagnoses(rng: Random, data: Path) -> Study:
     return Study(trials(whole.signals["eeg"].data, mixed(rng, 43)[who], subject=who), model="knn")
 
 
-def planted(rng: Random, n_runs: int, n_trials: int = 80) -> Study:
-    """A weak 12 Hz rhythm on one of two channels, in random order, with drift."""
-    x, labels = noise(rng, n_trials, 0.3), mixed(rng, n_trials)
+def planted(rng: Random, n_runs: int, drift: float, n_trials: int = 80) -> Study:
+    """A weak 12 Hz rhythm on one of two channels, in random order."""
+    x, labels = noise(rng, n_trials, drift), mixed(rng, n_trials)
     phases = rng.uniform(0, 7, (n_trials, 1))
     x[np.arange(n_trials), labels] += 3.6 * np.sin(
         2 * np.pi * 12 * np.arange(N_TIMES) / SFREQ + phases

@@ -58,16 +58,15 @@ def shuffle(table: pd.DataFrame, seed: int, repeats: int = 10, test_size: float 
 
 
 def cross_time(table: pd.DataFrame, folds: int | None = None) -> Splits:
-    """Each subject's runs in up to five groups; with one run, or fewer than `folds`, stretches."""
+    """Each subject's runs in up to five groups; with too few runs, stretches of time."""
     if folds is not None:
         check_number("protocol.folds", folds, 2, whole=True)
-    _units(
-        table,
-        folds or 2,
-        "Lower protocol.folds, or leave the class out" if folds else "Leave it out",
-    )
+    remedy = "Lower protocol.folds, or leave the class out" if folds else "Leave it out"
+    _units(table, folds or 2, remedy)
+    # Training on half the trials misses many weak effects; only another day is worth that.
+    fewest_runs = folds or (2 if table["session"].nunique() > 1 else 3)
     runs = table.assign(run=group_codes(table, OWNER_KEYS["run"]))
-    numbers = stretches(runs, folds or 5, fewest_runs=folds or 2)
+    numbers = stretches(runs, folds or 5, fewest_runs)
     for i, number in enumerate(np.unique(numbers)):
         yield f"fold-{i + 1}", numbers == number
 

@@ -70,8 +70,10 @@ def test_default_folds_are_runs_or_else_stretches(rng):
     labels = rng.permutation(120) % 2
     by_run = divided(drifting(labels, run=np.arange(120) // 40)).folds
     assert [fold.test.tolist() for fold in by_run] == np.arange(120).reshape(3, 40).tolist()
-    by_time = divided(drifting(labels)).folds
-    assert [fold.test.tolist() for fold in by_time] == np.arange(120).reshape(5, 24).tolist()
+    for runs in (1, np.arange(120) // 60):
+        by_time = divided(drifting(labels, run=runs)).folds
+        assert [fold.test.tolist() for fold in by_time] == np.arange(120).reshape(5, 24).tolist()
+    assert len(divided(drifting(labels, session=np.arange(120) // 60)).folds) == 2
 
 
 def test_validation_follows_time(rng):
