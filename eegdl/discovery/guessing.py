@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,16 +27,28 @@ _STATES = re.compile(
     r"(?<![a-z])(rest\w*|task|baseline|relax\w*|open|closed|e[oc]|left|right|feet|control\w*|hc"
     r"|healthy|normal|patients?|stress\w*|neutral|sleep|awake|target|low|high)(?![a-z])"
 )
-_DIAGNOSES = re.compile(r"(?<![a-z])(healthy|hc|patients?)(?![a-z])")
-_MOST_CLASSES = 40
+_GROUPS = re.compile(
+    r"(?<![a-z])(healthy|hc|patients?|mdd|adhd|asd|mci|ptsd|ocd|(schizo|depress|autis|alzheimer"
+    r"|parkinson|dement|dyslex|alcoholic)[a-z]*|young(er)?|elderly|(fe)?males?|novices?)(?![a-z])"
+)
+"""Kinds of people: no one is in such a group and in the one beside it."""
+
+_GROUP_PREFIXES = {"ad", "pd", "sz"}
+"""Too short to mean a diagnosis anywhere but before the id."""
+
+_MOST_CLASSES, _MOST_NAMED_CLASSES, _MOST_GROUPS = 40, 8, 4
 
 
 @dataclass(frozen=True)
 class GuessedPattern:
-    """`questions` are what the names alone cannot settle."""
+    """`questions` are what the names alone cannot settle.
+
+    Those `about_ids` are open even if the folder is read without the pattern.
+    """
 
     pattern: Pattern
     questions: list[str]
+    about_ids: list[str]
 
 
 def guess_pattern(
@@ -46,7 +58,7 @@ def guess_pattern(
 
     With `has_cues` the files hold their own labels. With `one_channel` each holds one channel.
     """
-    names = [tidy(name) for name in names]
+    names = [re.sub(" +", " ", tidy(name)) for name in names]
     endings = [ending(Path(name)) for name in names]
     if len(names) < 2 or len({name.count("/") for name in names}) > 1:
         return None
@@ -65,12 +77,18 @@ def guess_pattern(
         match = pattern.search(name)
         if not match or any(match[field] != tokens[at].values[i] for field, at in fields.items()):
             return None
-    values = {
-        field: listing(natural_sorted(tokens[at].distinct), 6) for field, at in fields.items()
-    }
-    questions = []
+    values = {field: _shown(tokens[at]) for field, at in fields.items()}
+    questions, about_ids = [], []
+    free = _unused(tokens, fields) + [fields[key] for key in ("session", "run") if key in fields]
+    if "subject" not in fields and free:
+        as_people = {field: at for field, at in fields.items() if at != free[0]}
+        questions.append(
+            "Are all files one person's? The names give no subjects, so they are taken to be. "
+            f"If {_shown(tokens[free[0]])} are people, give "
+            f"{typed('data.pattern', write(as_people | {'subject': free[0]}))}."
+        )
     if "subject" in fields and not is_subject_named:
-        as_runs = {field: at for field, at in fields.items() if field != "subject"}
+        as_runs = {field: at for field, at in fields.items() if field not in ("subject", "group")}
         questions.append(
             f"Are {values['subject']} different people? They are taken to be. If all files are "
             f"one person's, give {typed('data.pattern', write(as_runs))}."
@@ -81,14 +99,30 @@ def guess_pattern(
             "as most ids have one class, or the classes are diagnoses. If they are the same "
             f"people, give {typed('data.pattern', write(fields))}."
         )
+    if "group" in fields:
+        pooled = {field: at for field, at in fields.items() if field != "group"}
+        questions.append(
+            f"Ids repeat between {values['group']}. Are those different people? They are taken to "
+            f"be. If they are the same people, give {typed('data.pattern', write(pooled, apart))}."
+        )
+    elif groups := _group_candidates(tokens, fields):
+        remedy = typed("data.pattern", write(fields | {"group": groups[0]}, apart))
+        about_ids.append(
+            f"Ids repeat between {_shown(tokens[groups[0]])}. Are those the same people? They are "
+            f"taken to be. If they are different people, give {remedy}."
+        )
     if "label" in fields:
         text = f"Are {values['label']}, from the names, the classes? They are taken to be."
         if rivals := _label_candidates(tokens, _unused(tokens, fields)):
-            other = listing(natural_sorted(tokens[rivals[0]].distinct), 6)
-            remedy = typed("data.pattern", write(fields | {"label": rivals[0]}))
-            text += f" For {other} instead, give {remedy}."
+            other = fields | {"label": rivals[0]} | ({"group": fields["label"]} if apart else {})
+            remedy = typed("data.pattern", write(other))
+            text += f" For {_shown(tokens[rivals[0]])} instead, give {remedy}."
         questions.append(text)
-    return GuessedPattern(pattern, questions)
+    return GuessedPattern(pattern, questions, about_ids)
+
+
+def _shown(token: Token) -> str:
+    return listing(natural_sorted(token.distinct), 6)
 
 
 def _assign(tokens: list[Token], has_cues: bool, one_channel: bool) -> tuple[dict[str, int], bool]:
@@ -108,17 +142,22 @@ def _assign(tokens: list[Token], has_cues: bool, one_channel: bool) -> tuple[dic
     take("split", [i for i, found in sides if found == {True, False}])
     for field, words in _WORDS.items():
         take(field, [i for i, token in unused() if re.fullmatch(words, token.word)])
-    take("subject", [i for i, token in unused() if token.word in ("s", "p") and token.is_number])
+    short = [i for i, token in unused() if token.word in ("s", "p") and token.is_number]
+    take("subject", [i for i in short if not _follows_many_names(tokens, i)])
     take("session", [i for i, token in unused() if token.word == "s" and token.is_number])
     is_subject_named = "subject" in fields
     if not has_cues:
         take("label", _label_candidates(tokens, _unused(tokens, fields)))
     people = [(i, token) for i, token in unused() if not _is_counter(token)]
-    people = [(i, token) for i, token in people if not _are_states(token)]
+    people = [(i, token) for i, token in people if not are_states(token.distinct)]
+    people = [(i, token) for i, token in people if not _are_groups(tokens, i)]
     people.sort(key=lambda item: (not item[1].is_folder, -len(item[1].distinct)))
     # In `ann_1`, `ann_2`, `bob_1` the number counts each person's files.
     names = [i for i, token in people if not token.is_number]
     take("subject", [i for i, t in people if not names or t.is_folder or not t.is_number])
+    take("group", [i for i in _group_candidates(tokens, fields) if _are_groups(tokens, i)])
+    if "subject" in fields:  # In `ann1` a `*` for the number would take most of the name too.
+        take("run", [i for i, t in unused() if i == fields["subject"] + 1 and t.is_number])
     return fields, is_subject_named
 
 
@@ -137,12 +176,47 @@ def _names_channels(token: Token) -> bool:
     return is_numbered or are_electrodes(token.values)
 
 
+def _follows_many_names(tokens: list[Token], at: int) -> bool:
+    """After a word with more values than classes have, as in `kqzt_s01`, `s` counts sessions."""
+    most = max(_MOST_NAMED_CLASSES, 2 * len(tokens[at].distinct))
+    words = (token for token in tokens[:at] if not token.is_number and not _is_counter(token))
+    return any(len(token.distinct) > most and not are_electrodes(token.values) for token in words)
+
+
 def _is_counter(token: Token) -> bool:
     return token.is_date or bool(re.fullmatch(_WORDS["run"] + "|" + _WORDS["session"], token.word))
 
 
-def _are_states(token: Token) -> bool:
-    return any(_STATES.search(value.casefold()) for value in token.distinct)
+def are_states(names: Iterable[str]) -> bool:
+    return any(_STATES.search(name.casefold()) for name in names)
+
+
+def _are_groups(tokens: list[Token], at: int) -> bool:
+    names = {value.casefold() for value in tokens[at].distinct}
+    is_prefix = any(token.varies and token.is_number for token in tokens[at + 1 :])
+    is_short_for_one = is_prefix and bool(names & _GROUP_PREFIXES)
+    # Among many initials, a few will spell anything.
+    return len(names) <= _MOST_GROUPS and (is_short_for_one or any(map(_GROUPS.search, names)))
+
+
+def _classes_of_each_id(ids: Token, classes: Token) -> list[int]:
+    rows = zip(ids.values, classes.values, strict=True)
+    pairs = {(a.casefold().lstrip("0"), b.casefold()) for a, b in rows}
+    return list(Counter(subject for subject, _ in pairs).values())
+
+
+def _group_candidates(tokens: list[Token], fields: dict[str, int]) -> list[int]:
+    """Words without a field, in each of which the ids may start again."""
+    if "subject" not in fields:
+        return []
+    at = fields["subject"]
+    return [
+        i
+        for i in _unused(tokens, fields)
+        if _are_groups(tokens, i)
+        or (i < at and not (tokens[i].is_number or _is_counter(tokens[i])))
+        if tokens[at].is_number and max(_classes_of_each_id(tokens[at], tokens[i])) > 1
+    ]
 
 
 def _label_candidates(tokens: list[Token], unused: list[int]) -> list[int]:
@@ -152,10 +226,10 @@ def _label_candidates(tokens: list[Token], unused: list[int]) -> list[int]:
         few = len(token.distinct) <= min(_MOST_CLASSES, len(token.values) / 2)
         return few and not _is_counter(token)
 
-    def rank(i: int) -> tuple[bool, bool, int]:
+    def rank(i: int) -> tuple[bool, bool, bool, int]:
         token = tokens[i]
-        is_named = _are_states(token) or bool(_LABEL_WORD.fullmatch(token.word))
-        return not is_named, token.is_number, len(token.distinct)
+        is_named = are_states(token.distinct) or bool(_LABEL_WORD.fullmatch(token.word))
+        return not _are_groups(tokens, i), not is_named, token.is_number, len(token.distinct)
 
     return sorted((i for i in unused if fits(tokens[i])), key=rank)
 
@@ -165,10 +239,8 @@ def _are_different_people(tokens: list[Token], fields: dict[str, int]) -> bool:
     evidence: most ids have one class, or no one can be in both classes."""
     if not {"subject", "label"} <= fields.keys():
         return False
-    ids, labels = (tokens[fields[field]] for field in ("subject", "label"))
-    pairs = {(a.casefold().lstrip("0"), b) for a, b in zip(ids.values, labels.values, strict=True)}
-    n_classes = list(Counter(subject for subject, _ in pairs).values())
-    is_diagnosis = any(_DIAGNOSES.search(label.casefold()) for label in labels.distinct)
+    n_classes = _classes_of_each_id(tokens[fields["subject"]], tokens[fields["label"]])
+    is_diagnosis = _are_groups(tokens, fields["label"])
     return max(n_classes) > 1 and (is_diagnosis or n_classes.count(1) > len(n_classes) / 2)
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -47,7 +47,9 @@ def infer(
     subjects = [entry.subject for entry in entries]
     if not any(subjects):
         below_class = naming.below_shared([folders[1:] for folders in free]) if by_folder else free
-        subjects = _subjects(entries, paths, below_class, classes, pattern, notes)
+        # A table of people gives each file its class, as a folder would.
+        own = [labels] * len(entries) if labels == "table" else classes
+        subjects = _subjects(entries, paths, below_class, own, pattern, notes)
     subjects = naming.one_spelling(subjects)
     sessions = naming.one_spelling(
         entry.session or naming.find_id("session", parts)
@@ -121,7 +123,7 @@ def _subjects(
     entries: list[Entry],
     paths: list[list[str]],
     free: list[list[str]],
-    classes: list[str | None],
+    classes: Sequence[str | None],
     pattern: Pattern | None,
     notes: list[str],
 ) -> list[str | None]:

@@ -10,19 +10,45 @@ from eegdl.discovery import naming
 from eegdl.discovery.manifest import BLANK, Entry
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.readers.events import event_name
+from eegdl.readers.formats import FORMATS, ending
 from eegdl.readers.text import read_table
 from eegdl.trials import as_name, natural_sorted
 
 SOURCES = ("auto", "events", "folders")
-TABLE = re.compile(r"(participants?|subjects?)([-_ ]?(info|list))?\.[ct]sv", re.IGNORECASE)
+_TABLE = re.compile(r"(participants?|subjects?)([-_ ]?(info|list))?\.[ct]sv", re.IGNORECASE)
+_OTHER_TABLE = re.compile(
+    r".*(participant|subject|patient|demograph|meta[-_ ]?data|clinical|label|group|diagnos).*"
+    r"\.[ct]sv",
+    re.IGNORECASE,
+)
+_ID_HEADING = re.compile(rb"(?i)\W*((participant|subject|patient|file)[-_ ]?(id|name)?|id)\W")
+_LARGEST_TABLE = 100_000
+_CLASSES = re.compile(r"group|diagnos|class|label|condition|status|disorder", re.IGNORECASE)
 _NO_CLASSES = re.compile(r"age|sex|gender|hand(edness)?|height|weight|year|.*date", re.IGNORECASE)
 
 
+def is_table(path: Path) -> bool:
+    """Whether it lists the participants: by its usual name, or a likely one and a row for each."""
+    if _TABLE.fullmatch(path.name):
+        return True
+    if not _OTHER_TABLE.fullmatch(path.name) or not path.is_file():
+        return False
+    if path.stat().st_size > _LARGEST_TABLE or not _ID_HEADING.match(text := path.read_bytes()):
+        return False
+    ids = [re.split(rb"[,;\t|]", line)[0] for line in text.splitlines()]
+    ids = [name for name in ids if name.strip()]
+    # Samples and events are numbered too, but in a file named after one recording.
+    return len(set(ids)) == len(ids) and not re.search(r"\d", path.name)
+
+
 def find_table(folder: Path) -> Path | None:
-    return next((path for path in sorted(folder.iterdir()) if TABLE.fullmatch(path.name)), None)
+    tables = filter(is_table, sorted(folder.iterdir()))
+    return min(tables, key=lambda path: not _TABLE.fullmatch(path.name), default=None)
 
 
 def _key(subject: str) -> str:
+    if ending(Path(subject)) in FORMATS:  # The table may name each person's file.
+        subject = naming.name_parts(Path(subject))[-1]
     return naming.spelling_key(naming.find_id("subject", [subject]) or subject)
 
 
@@ -41,15 +67,21 @@ def read_columns(path: Path, encoding: str | None) -> dict[str, dict[str, str]]:
 
 
 def class_columns(folder: Path, encoding: str | None) -> list[str]:
-    """The columns that part the people into a few groups; sex, age and the like are left aside."""
+    """The columns that part the people into a few groups, best first; not sex, age or the like."""
     table = find_table(folder)
-    columns = read_columns(table, encoding) if table else {}
-    return [
+    try:
+        columns = read_columns(table, encoding) if table else {}
+    except InputError:
+        if table and _TABLE.fullmatch(table.name):
+            raise
+        return []
+    fitting = [
         heading
         for heading, values in columns.items()
         if 2 <= len(set(values.values())) <= min(8, len(values) / 2)
         and not _NO_CLASSES.fullmatch(heading)
     ]
+    return sorted(fitting, key=lambda heading: not _CLASSES.search(heading))
 
 
 def check_source(

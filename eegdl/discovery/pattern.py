@@ -8,7 +8,7 @@ from eegdl.errors import InputError, check_choice, listing
 from eegdl.readers.formats import ending
 from eegdl.readers.text import tidy
 
-FIELDS = ("subject", "session", "run", "label", "split", "channel")
+FIELDS = ("subject", "session", "run", "label", "split", "channel", "group")
 APART = "label+subject"
 """The field for ids that start again in each class, and so are different people."""
 
@@ -41,6 +41,8 @@ class Pattern:
         self._regex = re.compile(rf"(?:^|/){body}$", re.IGNORECASE)
         if self.keeps_apart and "label" not in self.fields:
             raise InputError(f"data.pattern={text} has {{{APART}}}, so it needs a {{label}} too.")
+        if "group" in self.fields and "subject" not in self.fields:
+            raise InputError(f"data.pattern={text} has {{group}}, so it needs a {{subject}} too.")
 
     def _translate(self, piece: str) -> str:
         if piece in ("*", "**/"):
@@ -48,7 +50,7 @@ class Pattern:
         if not _PIECE.fullmatch(piece):
             if re.search("[{}]", piece):
                 raise InputError(f"data.pattern={self.text} has a brace that is not closed.")
-            return re.escape(piece)
+            return re.escape(piece).replace(r"\ ", " +")  # Typed names have stray spaces.
         name, _, form = piece[1:-1].partition(":")
         check_choice("data.pattern: field", name, (*FIELDS, APART))
         name = "subject" if name == APART else name
@@ -102,6 +104,8 @@ class Pattern:
         if split not in SPLITS:
             raise InputError(f"{path}: {{split}} is {split}. It must be one of {listing(SPLITS)}.")
         subject, session, run, label = map(found.get, FIELDS[:4])
+        if "group" in found:
+            subject = f"{found['group']}-{subject}"
         if self.keeps_apart:
             subject = f"{label}-{subject}"
         return Entry(path, None, subject, session, run, label, SPLITS[split], channels or {})

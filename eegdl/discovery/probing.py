@@ -9,7 +9,8 @@ from typing import Any
 from eegdl import catalogue
 from eegdl.channels import canonical
 from eegdl.discovery import bids, files, naming, participants
-from eegdl.discovery.cycle import as_marks, guess_classes
+from eegdl.discovery.array_names import choose_variables
+from eegdl.discovery.cycle import as_marks, guess_classes, sounds_like
 from eegdl.discovery.guessing import GuessedPattern, guess_pattern
 from eegdl.discovery.inference import UNSURE, has_one_channel, relative_name
 from eegdl.discovery.manifest import Entry, find_manifest, read_manifest
@@ -18,7 +19,7 @@ from eegdl.discovery.reading import Reader
 from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError, listing
 from eegdl.readers import event_files, event_tables, formats, roles, variables
-from eegdl.readers.arrays import proposed_variables
+from eegdl.readers.amending import is_unnamed
 from eegdl.readers.channel_faults import code_channels
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
@@ -28,6 +29,8 @@ from eegdl.words import typed
 _SAMPLES, _MOST_STRAYS = 4, 10
 _SAMPLE_BYTES = 40 * 2**20
 _TABLES = (".csv", ".tsv", ".txt")
+_RAW = re.compile(r"(?<![a-z])(raw(data)?|unprocessed|unfiltered)(?![a-z])")
+_PROCESSED = re.compile(r"(?<![a-z])((pre)?proc(essed)?|filtered|clean(ed)?|derivatives)(?![a-z])")
 
 Keys = dict[str, Any]
 
@@ -100,9 +103,12 @@ def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
         paths = find_recordings(root, None, catalogue.call(ReadOptions, keys), pattern)
     if pattern:
         paths = [path for path in paths if pattern.search(path.absolute().as_posix())] or paths
+    stage = None if manifest or pattern else _raw_folder(paths, folder, notes)
+    if stage:
+        paths = [path for path in paths if stage in path.relative_to(folder).parts]
     usual, suspects = _usual_files(paths)
     if formats.ending(usual[0]) in variables.ENDINGS and "variables" not in keys:
-        _choose_variables(usual[0], keys, notes)
+        keys |= choose_variables(usual, notes)
     sample = _Sample(usual, keys)
     has_labels = "events" in keys or _find_events(usual, keys, sample, notes)
     if manifest or not root.is_dir():
@@ -118,17 +124,27 @@ def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
         is_labelled = has_labels or (isinstance(source, str) and source not in ("auto", "folders"))
         one_channel = has_one_channel(sample.contents[0])
         guess = guess_pattern(names, has_cues=is_labelled, one_channel=one_channel)
-        if guess and (strays or _differs_from_default(root, guess, keys, is_labelled)):
+        if guess and (strays or stage or _differs_from_default(root, guess, keys, is_labelled)):
             keys["pattern"] = guess.pattern.text
             notes += [UNSURE + question for question in guess.questions]
+        elif stage:
+            keys["pattern"] = f"{stage}/**/*"
+        notes += [UNSURE + question for question in guess.about_ids] if guess else []
     return keys
 
 
-def _choose_variables(path: Path, keys: Keys, notes: list[str]) -> None:
-    if guessed := proposed_variables(path):
-        keys["variables"] = guessed
-        found = variables.summary(variables.flatten(variables.load(path)))
-        notes.append(f"data.variables is a guess from the shapes in {path.name}: {found}.")
+def _raw_folder(paths: list[Path], folder: Path, notes: list[str]) -> str | None:
+    """The folder of raw recordings, if processed copies lie beside it: they would leak."""
+    names = natural_sorted(name for path in paths for name in path.relative_to(folder).parts[:-1])
+    raw = [name for name in names if sounds_like(_RAW, name)]
+    copies = [name for name in names if sounds_like(_PROCESSED, name) and name not in raw]
+    if len(raw) != 1 or not copies:
+        return None
+    notes.append(
+        f"{UNSURE}Does {listing(copies, 3)} hold copies of the recordings in {raw[0]}? It is taken "
+        "to, and is not read. To read it instead, name it in data.pattern."
+    )
+    return raw[0]
 
 
 def _choose_labels(sources: list[str], has_labels: bool, keys: Keys, notes: list[str]) -> None:
@@ -162,7 +178,7 @@ def _other_sources(sample: _Sample) -> Iterator[tuple[str, Any]]:
             yield "event_columns", {"label": name}
     names = [name for signal in first.signals.values() for name in code_channels(signal)]
     used = {name for signal in first.signals.values() for name in signal.channels}
-    left_out = [name for name in first.channels if name not in used]
+    left_out = [name for name in first.channels if roles.without_modality(name) not in used]
     names += filter(roles.is_marker, left_out)
     if formats.ending(sample.paths[0]) in _TABLES:
         names += [name for name in left_out if not roles.is_auxiliary(name)]
@@ -189,15 +205,19 @@ def _strays(suspects: list[Path], sample: _Sample, notes: list[str]) -> set[Path
     def channels(content: Recording | Trials) -> set[str]:
         return {canonical(name) for s in content.signals.values() for name in s.channels}
 
+    first = sample.contents[0]
+    usual = channels(first)
+    are_named = not any(is_unnamed(signal.channels) for signal in first.signals.values())
     kinds: dict[str, list[Path]] = {}
     for path in suspects:
         kinds.setdefault(re.sub(r"\d+", "0", path.name), []).append(path)
     strays = set()
     for paths in list(kinds.values())[:_MOST_STRAYS]:
         try:
-            if channels(Reader(sample.options).file(paths[0])) & channels(sample.contents[0]):
+            own = channels(Reader(sample.options).file(paths[0]))
+            if own == usual or (own & usual and are_named):
                 continue
-            cause = f"{paths[0]} has none of the recordings' channels."
+            cause = f"{paths[0]} does not have the recordings' channels."
         except InputError as error:
             cause = str(error).split(". ")[0].rstrip(".") + "."
         strays.update(paths)
@@ -217,7 +237,7 @@ def _differs_from_default(root: Path, guess: GuessedPattern, keys: Keys, is_labe
         default = files.list_entries(root, labels, None, options, [])[1]
     except InputError:
         return True
-    if guess.pattern.keeps_apart or {"split", "channel"} & set(guess.pattern.fields):
+    if guess.pattern.keeps_apart or {"split", "channel", "group"} & set(guess.pattern.fields):
         return True
     named = naming.named_subjects([naming.name_parts(e.path.relative_to(root)) for e in default])
     if all(named) and (is_labelled or default[0].label):

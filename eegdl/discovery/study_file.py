@@ -17,8 +17,8 @@ _ABOUT = {
     "name": "The kind of folder: files, bids or a public set.",
     "root": "Where the recordings are, from this file's folder.",
     "task": "The BIDS task.",
-    "pattern": "What the paths say: {subject}, {session}, {run}, {label}, {split}, {channel}; "
-    "* is anything.",
+    "pattern": "What the paths say: {subject}, {session}, {run}, {label}, {split}, {channel}, "
+    "{group}; * is anything.",
     "labels": "A column of participants.tsv, or new names for the labels, as {1: rest, 2: task}.",
     "variables": "Which array is what: eeg, trigger, label, onsets, sfreq, ch_names, axes.",
     "sfreq": "The sampling rate in Hz, for files that do not say.",

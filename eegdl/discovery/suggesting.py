@@ -26,8 +26,8 @@ _IMAGERY_WINDOW = [0.5, 4.0]  # A Graz cue's own duration is only the time that 
 _LONGEST_UNSEGMENTED = 10.0
 _NO_LABELS = (
     "There are no events or labels. Say where the labels are: {label} in data.pattern for a part "
-    "of the path, data.marker for a column, data.event_file for a file of events, "
-    "or a manifest.csv."
+    "of the path, data.marker for a column, data.event_file for a file of events, label in "
+    "data.variables for an array or a list, or a manifest.csv."
 )
 
 Keys = dict[str, Any]

@@ -24,6 +24,7 @@ _NOT_DATA = re.compile(
 _OFTEN_OTHER = (".npy", ".h5", ".hdf5")
 """Endings that count as recordings only in a folder that has no others."""
 
+_HIDDEN = re.compile(r"\.\S*")  # Tools put no space in a name; people write `.csv files`.
 _NOT_DATA_FOLDERS = ("__MACOSX", "__pycache__")
 _BIDS_EXTRAS = ("code", "derivatives", "phenotype", "sourcedata", "stimuli")
 _OWN_TABLE = re.compile(r"\W*(file|subject)\W.*\Wpredicted\b")
@@ -94,14 +95,14 @@ def _walk(root: Path) -> Iterator[Path]:
             continue
         seen.add(folder.resolve())
         unwanted = _NOT_DATA_FOLDERS + (_BIDS_EXTRAS if "dataset_description.json" in files else ())
-        folders[:] = sorted(f for f in folders if not f.startswith(".") and f not in unwanted)
+        folders[:] = sorted(f for f in folders if not _HIDDEN.fullmatch(f) and f not in unwanted)
         paths = (folder / file for file in files if not _NOT_DATA.fullmatch(file))
         yield from (path for path in paths if not _is_other_table(path))
 
 
 def _is_other_table(path: Path) -> bool:
     """Whether it lists the participants, or is a table of predictions that eegdl wrote."""
-    if participants.TABLE.fullmatch(path.name):
+    if participants.is_table(path):
         return True
     if ending(path) != ".csv" or not path.is_file() or not os.access(path, os.R_OK):
         return False

@@ -1,6 +1,8 @@
 """From the arrays that `data.variables` names, in any axis order, to eegdl's own layout."""
 
 import re
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -48,14 +50,29 @@ def arranged(path: Path, options: ReadOptions, warnings: list[str]) -> list[dict
     for part in parts:
         _turn_signals(path, part, axes, options, warnings)
     warnings[:] = dict.fromkeys(warnings)
-    return _stacked(parts)
+    return _stacked(path, parts)
 
 
 def _content(path: Path, named: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
     """A file without its labels can still be predicted, so their absence is no error here."""
     names = {role: name for role, name in named.items() if isinstance(name, str)}
-    leaves = variables.flatten(variables.load(path, set(map(top_name, names.values()))))
-    content = {role: np.asarray(value) for role, value in named.items() if role not in names}
+    lists = {m: list(map(str, named[m])) for m in UNITS if isinstance(named.get(m), list)}
+    tops = set(map(top_name, chain(names.values(), *lists.values())))
+    leaves = variables.flatten(variables.load(path, None if "*" in "".join(tops) else tops))
+    content: dict[str, Any] = {key: np.asarray(x) for key, x in named.items() if key not in names}
+    for modality, own in lists.items():
+        content[modality] = Parts(variables.pick(path, leaves, name) for name in own)
+    signal = next((names[modality] for modality in UNITS if modality in names), "")
+    pieces = list(variables.matching(leaves, signal)) if "*" in signal else []
+    for role, name in list(names.items()):
+        if role in COLUMNS and name == "*" and pieces:
+            content[role] = np.array(pieces)
+            del names[role]
+        elif "*" in name and (fits := list(variables.matching(leaves, name))) not in ([], pieces):
+            raise InputError(
+                f"{path}: in data.variables, the * of {name} stands for {listing(fits, 8)}, but "
+                f"that of the signal for {listing(pieces, 8)}. They must be the same."
+            )
     for role, name in names.items():
         try:
             content[role] = variables.pick(path, leaves, name)
@@ -76,14 +93,24 @@ def _part(content: dict[str, Any], index: int, n_parts: int) -> dict[str, Any]:
     return {role: own(role, value) for role, value in content.items()}
 
 
-def _stacked(parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _stacked(path: Path, parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Parts that each hold one trial of the same length, or some such trials, become one."""
     first = parts[0]
     modalities = [modality for modality in UNITS if modality in first]
     shapes = {tuple(part[m].shape[-2:] for m in modalities) for part in parts}
     is_continuous = first[modalities[0]].ndim == 2
-    if len(parts) == 1 or (is_continuous and (len(shapes) > 1 or first.keys() & set(_EVENTS))):
+    if len(parts) == 1:
         return parts
+    if is_continuous and (len(shapes) > 1 or first.keys() & set(_EVENTS)):
+        if len({name for part in parts for name in as_names(part.pop("subject", ()))}) > 1:
+            raise InputError(
+                f"{path} holds continuous recordings of several subjects. Save each in a file of "
+                "its own, or cut them into trials of one length."
+            )
+        return parts
+    for key in first.keys() & {"sfreq", "ch_names", "unit"}:
+        if len({tuple(as_names(part[key])) for part in parts}) > 1:
+            raise InputError(f"{path}: its parts differ in their {key}. Save each apart.")
     signals = {m: [part[m].reshape(-1, *part[m].shape[-2:]) for part in parts] for m in modalities}
     counts = [len(trials) for trials in signals[modalities[0]]]
     columns = {
@@ -166,8 +193,9 @@ def _infer_axes(
         free.remove(longest)
         known[longest] = "samples"
         is_sure &= all(2 * shape[i] <= shape[longest] for i in free)
-    # Samples first is MATLAB's habit, and then the trials come last.
-    known |= zip(free[::-1] if known.get(0) == "samples" else free, open_axes, strict=True)
+    # In MATLAB the trials come last, and the samples first or, as in EEGLAB, second.
+    is_matlab = known.get(0) == "samples" or (known.get(1) == "samples" and path.suffix == ".mat")
+    known |= zip(free[::-1] if is_matlab else free, open_axes, strict=True)
     axes = [known[i] for i in range(len(shape))]
     if not is_sure:
         warnings.append(
@@ -193,13 +221,17 @@ def events(
                 f"{n_times} samples. For a list of events, name their onsets and their label."
             )
         if values.dtype.kind in "iufb":
-            return trigger_events(
+            found = trigger_events(
                 values.astype(float),
                 signal.sfreq,
                 mask=options.trigger_mask,
                 warnings=into.warnings,
                 aliases=into.aliases,
             )
+            labels = as_names(content.get("label", ()))
+            if len(labels) == len({event.name for event in found}) == 1:  # It says only when.
+                return [replace(event, name=labels[0]) for event in found]
+            return found
         codes, names = pd.factorize(values)
         return column_events(codes, list(map(event_name, names)), signal.sfreq, zero_is_class=True)
     if "onsets" in content:

@@ -29,8 +29,11 @@ _DEFAULT_FACTORS = {"eeg": 1.0, "hbo": 1e3, "hbr": 1e3}  # Microvolts, and mmol/
 
 
 def stored_subjects(path: Path, options: ReadOptions) -> list[str]:
-    """The subjects that a file names, without reading its signals."""
-    name = str((options.variables or {}).get("subject", "subject"))
+    """The subjects that a file names, if possible without reading its signals."""
+    name = (options.variables or {}).get("subject", "subject")
+    if not isinstance(name, str) or "*" in name:
+        content = read(path, options)
+        return list(content.table["subject"]) if isinstance(content, Trials) else []
     leaves = variables.flatten(variables.load(path, [arranging.top_name(name)]))
     return arranging.as_names(leaves.get(name, []))
 

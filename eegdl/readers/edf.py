@@ -31,7 +31,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     if all(label in ANNOTATIONS for label in header.labels):
         raise InputError(
             f"{path} holds only annotations and no signals. Give the recording that it belongs "
-            "to, and keep this file out of data.root."
+            "to. It takes its events from a file beside it, such as NAME_annotations.edf."
         )
     with reading_with_mne(path, kind) as said:
         raw = _open(path, header, options)

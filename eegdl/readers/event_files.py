@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from string import ascii_lowercase
 
 from eegdl.errors import InputError, listing
 from eegdl.readers.event_tables import by_event, by_sample, column_for, read_rows
@@ -16,9 +17,13 @@ from eegdl.trials import Trials
 
 _WORDS = r"(?:eve|events?|markers?|labels?|onsets?|triggers?|annotations?)"
 _NAME = re.compile(
-    rf"(?:(.*)[-_. ])?{_WORDS}\.(?:fif|fif\.gz|[ct]sv|txt|npy)|(.*)\.eve", re.IGNORECASE
+    rf"(?:(.*)[-_. ])?{_WORDS}\.(?:fif|fif\.gz|[ct]sv|txt|npy)|(.*)\.eve"
+    r"|(.*)[-_. ](?:hypnogram|(?:sleep)?scoring|annotations?)\.edf",
+    re.IGNORECASE,
 )
-_SIGNAL_SUFFIX = re.compile(r"[-_. ](raw|eeg|nirs|fnirs|data|signals?)$", re.IGNORECASE)
+_LOGS = ("", "_log", "_beh", "_stim")
+_SLEEP_EPOCH = 30.0
+_SIGNAL_SUFFIX = re.compile(r"[-_. ](raw|eeg|nirs|fnirs|psg|data|signals?)$", re.IGNORECASE)
 
 
 def bare_stem(path: Path) -> str:
@@ -35,13 +40,18 @@ def find(path: Path, options: ReadOptions) -> Path | None:
         return path.parent / re.sub(r"\{(stem|name)\}", lambda m: fields[m[0]], options.event_file)
     by_stem, others = _folder(path.parent, path.parent.stat().st_mtime_ns)
     found = by_stem.get(path.stem.casefold()) or by_stem.get(bare_stem(path).casefold())
+    if not found and path.stem.casefold().endswith("psg"):
+        # A hypnogram's name has the scorer's letter in the last place.
+        scored = (by_stem.get(bare_stem(path).casefold()[:-1] + x) for x in ascii_lowercase)
+        found = next(filter(None, scored), None)
     if not found and sum(other.suffix == path.suffix for other in others) == 1:
         found = by_stem.get("")
     if not found and path.suffix.lower() == ".npy":  # As in X_train.npy and y_train.npy.
         twin = path.with_name(re.sub(r"(?<![A-Za-z])[Xx](?![A-Za-z])", "y", path.name))
         found = twin if twin in others else None
     if not found and path.suffix.lower() not in (".csv", ".tsv", ".txt"):
-        twins = (path.with_suffix(ending) for ending in (".csv", ".tsv", ".txt"))
+        endings = (word + ending for word in _LOGS for ending in (".csv", ".tsv", ".txt"))
+        twins = (path.with_name(path.stem + ending) for ending in endings)
         found = next((twin for twin in twins if twin in others and _lists_onsets(twin)), None)
     return None if found == path else found
 
@@ -53,7 +63,7 @@ def _folder(folder: Path, changed: int) -> tuple[dict[str, Path], set[Path]]:
     others = set()
     for path in sorted(folder.glob("[!.]*")):
         if match := _NAME.fullmatch(path.name):
-            by_stem.setdefault((match[1] or match[2] or "").casefold(), path)
+            by_stem.setdefault((match[1] or match[2] or match[3] or "").casefold(), path)
         else:
             others.add(path)
     return by_stem, others
@@ -77,6 +87,8 @@ def add_events(
     n_times, aliases = signal.data.shape[-1], dict[str, str]()
     if re.search(r"(\.fif(\.gz)?|\.eve|-eve\.txt)$", file.name, re.IGNORECASE):
         marks = _mne_events(file, path, signal.sfreq)
+    elif file.suffix.lower() == ".edf":
+        marks = _edf_annotations(file, signal.duration)
     elif (table := read_rows(file, options)).empty:
         marks = []
     elif len(table) == n_times:
@@ -112,6 +124,23 @@ def add_labels(trials: Trials, file: Path, options: ReadOptions) -> Trials:
             "leave the file aside with data.event_file=false."
         )
     return trials.with_labels(table[column].map(event_name))
+
+
+def _edf_annotations(file: Path, seconds: float) -> list[Event]:
+    """A hypnogram merges like epochs, so its stages are cut into the epochs that were scored."""
+    import mne
+
+    with reading_with_mne(file, "EDF annotations"):
+        found = mne.read_annotations(file)
+    events = []
+    for onset, duration, text in zip(found.onset, found.duration, found.description, strict=True):
+        name, n_epochs = event_name(text), int(min(duration, seconds - onset) // _SLEEP_EPOCH)
+        if not name.casefold().startswith("sleep stage"):
+            events.append(Event(float(onset), name, float(duration)))
+        elif not name.endswith("?"):
+            starts = (float(onset) + i * _SLEEP_EPOCH for i in range(n_epochs))
+            events += [Event(start, name, _SLEEP_EPOCH) for start in starts]
+    return events
 
 
 def _mne_events(file: Path, path: Path, sfreq: float) -> list[Event]:

@@ -11,11 +11,17 @@ from eegdl.errors import InputError, did_you_mean, listing
 from eegdl.readers.hdf5 import read_hdf5
 from eegdl.readers.matlab import read_mat
 from eegdl.readers.npz import read_npy, read_npz
+from eegdl.trials import natural_sorted
 
 ENDINGS = (".mat", ".npz", ".npy", ".h5", ".hdf5")
 
-_RATE = re.compile(r"f_?s|s_?r(ate)?|sfreq|fsample|rate|hz|.*sampl\w*(rate|freq\w*)")
+_RATE = re.compile(r"f_?s|s_?r(ate)?|sfreq|fsample|rate|hz|.*samp\w*(rate|freq\w*)")
 _LABELS = re.compile(r"y|.*(trig|mark|mrk|stim|event|label|class|target|cond|trialinfo|typ).*")
+_IDS = {
+    "subject": re.compile(r"(sub|subj|subject|participant|person|patient)s?(_?ids?)?|groups"),
+    "session": re.compile(r"(ses|sess|session)s?(_?ids?)?"),
+    "run": re.compile(r"(run|block)s?(_?ids?)?"),
+}
 _MOST_CODES = 64
 
 
@@ -55,9 +61,25 @@ def _is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple | np.ndarray)
 
 
+def matching(leaves: dict[str, Any], name: str) -> dict[str, str]:
+    """The variables that a name with `*` fits, in order, by what the `*` stands for in each."""
+    form = re.compile("(.*)".join(map(re.escape, _dotted(name).split("*"))))
+    fits = filter(None, map(form.fullmatch, natural_sorted(leaves)))
+    return {".".join(fit.groups()): fit[0] for fit in fits}
+
+
+def _dotted(name: str) -> str:
+    return name.strip("/").replace("/", ".")
+
+
 def pick(path: Path, leaves: dict[str, Any], name: str) -> Any:
-    """The variable of that name; `/` may stand for the dot, as in HDF5 paths."""
-    dotted = name.strip("/").replace("/", ".")
+    """The variable of that name; `/` may stand for the dot, as in HDF5 paths.
+
+    If a name with `*` fits several, they are parts.
+    """
+    dotted = _dotted(name)
+    if "*" in name and (fits := [leaves[fit] for fit in matching(leaves, name).values()]):
+        return Parts(fits) if len(fits) > 1 else fits[0]
     if dotted not in leaves:
         raise InputError(
             f"{path} has no variable {name}, which data.variables names."
@@ -77,7 +99,7 @@ def summary(leaves: dict[str, Any]) -> str:
 
 def guess(leaves: dict[str, Any]) -> dict[str, str]:
     """Propose `data.variables` from the arrays' shapes and values; names only break ties."""
-    samples = {name: _largest(value) for name, value in leaves.items()}
+    samples = {name: largest(value) for name, value in leaves.items()}
     signals = [n for n, x in samples.items() if x.dtype.kind in "iuf" and x.squeeze().ndim >= 2]
     if not signals:
         return {}
@@ -99,7 +121,14 @@ def guess(leaves: dict[str, Any]) -> dict[str, str]:
     if candidates["sfreq"]:  # Beside a rate, a time axis is needed only for the time of the cue.
         step = 1 / others[candidates["sfreq"][0]].max()
         in_seconds = [n for n in candidates["times"] if np.allclose(np.diff(rows[n]), step, 0.01)]
-        candidates["times"] = in_seconds if len(shape) > 2 else []
+        candidates["times"] = [
+            n for n in in_seconds if len(shape) > 2 or isinstance(leaves[n], Parts)
+        ]
+    n_trials = (len(parts),) if isinstance(parts, Parts) and len(shape) == 2 else shape
+    for role, form in _IDS.items():
+        ids = [n for n, x in rows.items() if form.fullmatch(_last(n)) and len(x) in n_trials]
+        candidates[role] = [n for n in ids if len(rows[n]) != n_times or len(shape) > 2]
+        others = {name: values for name, values in others.items() if name not in ids}
     found = {"eeg": signal} | _labels(shape, parts, others)
     return found | {role: names[0] for role, names in candidates.items() if names}
 
@@ -118,7 +147,8 @@ def _labels(shape: tuple[int, ...], parts: Any, others: dict[str, np.ndarray]) -
     return next(({"label": name} for name, n in codes.items() if n == n_parts), {})
 
 
-def _largest(value: Any) -> np.ndarray:
+def largest(value: Any) -> np.ndarray:
+    """The array itself, or the largest of its parts."""
     if isinstance(value, Parts):
         arrays = [part for part in value if isinstance(part, np.ndarray)]
         return max(arrays, key=np.size, default=np.empty(0))

@@ -5,7 +5,7 @@ import pytest
 from eegdl import load
 from eegdl.errors import InputError
 from tests.discovery.folders import counts, follow, inspect, remedies, write_fif
-from tests.readers.writers import noise
+from tests.readers.writers import noise, write_columns, write_edf
 
 SAMPLES = np.arange(200, 2500, 200)
 LABELS = ["a", "b", "b", "a"] * 3
@@ -88,3 +88,28 @@ def test_labels_of_cut_trials_in_a_second_array(tmp_path, rng):
         np.save(tmp_path / f"y_{split}.npy", [0, 1] * 6)
     trials = follow(inspect(tmp_path, "--sfreq", 100))
     assert counts(trials) == {"0": 12, "1": 12} and trials.table["held_out"].sum() == 12
+
+
+def test_a_hypnogram_gives_a_trial_for_each_scored_epoch(tmp_path):
+    import edfio
+
+    write_edf(tmp_path / "N1E0-PSG.edf", [("Cz", noise(39000)[0], 100, "uV")])
+    stages = [(0, 180, "Sleep stage W"), (180, 150, "Sleep stage 2"), (330, 900, "Sleep stage ?")]
+    scored = edfio.Edf([], annotations=[edfio.EdfAnnotation(*stage) for stage in stages])
+    scored.write(tmp_path / "N1EC-Hypnogram.edf")
+    assert counts(follow(inspect(tmp_path))) == {"Sleep stage W": 6, "Sleep stage 2": 5}
+
+
+def test_a_log_of_onsets_is_found(tmp_path):
+    write_edf(tmp_path / "rec.edf", [("Cz", noise(2600)[0], 100, "uV")])
+    write_columns(tmp_path / "rec_log.csv", {"onset": range(1, 25, 2), "label": "ab" * 6})
+    assert counts(follow(inspect(tmp_path))) == {"a": 6, "b": 6}
+
+
+def test_a_column_of_codes_is_found_among_haemoglobin(tmp_path):
+    names = [f"CH{i}_{kind}" for kind in ("HbO", "HbR") for i in (1, 2, 3)]
+    marks = np.zeros(2600, int)
+    marks[100:2500:200] = [1, 2] * 6
+    columns = dict(zip(names, noise(2600, 6), strict=True)) | {"Mark": marks}
+    write_columns(tmp_path / "rec.csv", columns)
+    assert counts(follow(inspect(tmp_path, "data.sfreq=10"))) == {"1": 6, "2": 6}

@@ -68,6 +68,14 @@ def names(form, **values):
         (names("{s} 2024-03-0{d} 10.00.00.csv", s=PEOPLE, d=[1, 2]), True, "{subject} *.csv"),
         (names("rec_2024-03-0{d}.csv", d=[1, 2, 3]), True, "rec_{run}.csv"),
         (names("A0{s}{p}.gdf", s=[1, 2, 3], p="TE"), True, "A{subject:d}{split}.gdf"),
+        (
+            names("{g} S{s} {c}.edf", g=["H", "MDD"], s=range(4), c=["EC", "EO"]),
+            False,
+            "{label} S{label+subject} *.edf",
+        ),
+        (names("{g}/S{s}.edf", g=["young", "older"], s=[1, 2]), True, "{group}/S{subject}.edf"),
+        (names("{s}{r}.edf", s=PEOPLE, r=[1, 2]), True, "{subject}{run:d}.edf"),
+        (names("k{s}z_s{d}.edf", s="abcdefghij", d=[1, 2]), True, "{subject}_s{session}.edf"),
     ],
 )
 def test_names_that_vary_together_suggest_the_pattern(paths, has_cues, pattern):
@@ -100,6 +108,7 @@ def test_each_field_comes_from_its_place_and_the_rest_is_noted(tmp_path):
         ("{subject.csv", "not closed"),
         ("{subject}.edf", "matches no recording.*a_1.csv"),
         ("{label+subject}", "needs a {label}"),
+        ("{group}_*", "needs a {subject}"),
         ("{split}_*", "must be one of"),
         ({"label": None}, "needs quotes"),
     ],
@@ -147,6 +156,29 @@ def test_a_table_that_is_no_recording_is_left_out_with_a_question(tmp_path):
     facts = inspect(tmp_path)
     assert any("cap.csv" in note and note.startswith("Unsure") for note in facts["notes"])
     assert len(follow(facts)) == 24
+
+
+@pytest.mark.parametrize(("groups", "n_people"), [(("young", "old"), 4), (("paris", "lyon"), 2)])
+def test_ids_that_repeat_in_groups_are_asked_about(tmp_path, groups, n_people):
+    facts = inspect(make(tmp_path, names("{g}/S{s}.csv", g=groups, s=[1, 2]), alternating()))
+    (question,) = [note for note in facts["notes"] if "Ids repeat" in note]
+    assert follow(facts).table["subject"].nunique() == n_people
+    assert follow(facts, *remedies(question)).table["subject"].nunique() == 6 - n_people
+
+
+def test_processed_copies_are_left_out_with_a_question(tmp_path):
+    paths = names("{d}/.csv files/S{s}.csv", d=["Raw EEG", "Filtered EEG"], s=[1, 2])
+    facts = inspect(make(tmp_path, paths, alternating()))
+    assert len(follow(facts)) == 24 and all(name.startswith("Raw") for name in facts["files"])
+    assert any(note.startswith("Unsure: Does Filtered EEG hold copies") for note in facts["notes"])
+
+
+def test_any_table_of_people_may_name_their_files_and_a_diagnosis_comes_first(tmp_path):
+    make(tmp_path, names("eeg/rec{s}.csv", s=range(6)))
+    rows = [f"rec{i}.csv,{'xy'[i // 3]},{['ill', 'well'][i % 2]}" for i in range(6)]
+    (tmp_path / "metadata.csv").write_text("\n".join(["filename,site,diagnosis", *rows]))
+    trials = follow(inspect(tmp_path))
+    assert counts(trials) == {"ill": 3, "well": 3} and trials.table["subject"].nunique() == 6
 
 
 def write_channels(folder, seed, gain=1):

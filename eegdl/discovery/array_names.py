@@ -1,0 +1,111 @@
+"""Guessing `data.variables` for a folder, where one array's name may not reach all signals."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegdl.discovery import naming
+from eegdl.discovery.guessing import are_states
+from eegdl.discovery.inference import UNSURE
+from eegdl.errors import listing
+from eegdl.readers import variables
+from eegdl.readers.arranging import top_name
+from eegdl.readers.arrays import proposed_variables
+from eegdl.words import typed
+
+_PIECE = re.compile(r"([^\W\d_]+|\d+)")
+
+
+def choose_variables(paths: list[Path], notes: list[str]) -> dict[str, Any]:
+    """The `variables` key for these files, or no key if they have eegdl's own names."""
+    guessed = proposed_variables(paths[0])
+    if not guessed:
+        return {}
+    leaves = variables.flatten(variables.load(paths[0]))
+    found = variables.summary(leaves)
+    notes.append(f"data.variables is a guess from the shapes in {paths[0].name}: {found}.")
+    signal = guessed.get("eeg")
+    if signal is None:
+        return {"variables": guessed}
+    alike = _shaped_like(signal, leaves)
+    if len(alike) == len(leaves) and not variables.load(paths[-1], [top_name(signal)]):
+        return {"variables": {"eeg": "*"}}  # Each file has its own name for the signal.
+    if classes := _one_for_each_class(guessed, alike, leaves):
+        labels = [name.rpartition(".")[2] for name in classes]
+        notes.append(f"{UNSURE}Are the arrays {listing(labels)} the classes? They are taken to be.")
+        return {"variables": guessed | {"eeg": classes, "label": labels}}
+    if series := _as_series(guessed, alike, leaves):
+        return {"variables": _with_ids(series, leaves, notes)}
+    if others := [name for name in alike if name not in guessed.values()]:
+        notes.append(
+            f"{UNSURE}Is it right to read only {signal}, and not {listing(others, 5)}? In "
+            "data.variables, eeg can be a list of arrays, and label a list of their classes."
+        )
+    return {"variables": guessed}
+
+
+def _shaped_like(signal: str, leaves: dict[str, Any]) -> list[str]:
+    """The arrays that differ from the signal in no more than one axis, itself among them."""
+    shapes = {name: variables.largest(value).squeeze().shape for name, value in leaves.items()}
+    shape = shapes[signal]
+    return [
+        name
+        for name, own in shapes.items()
+        if len(own) == len(shape) and np.not_equal(own, shape).sum() <= 1
+        if 100 * np.prod(own) > np.prod(shape)
+    ]
+
+
+def _one_for_each_class(
+    guessed: dict[str, str], alike: list[str], leaves: dict[str, Any]
+) -> list[str]:
+    """Arrays that are named like classes, if nothing else gives labels."""
+    codes = variables.largest(leaves.get(guessed.get("trigger", ""), ()))
+    if "label" in guessed or len(np.unique(codes)) > 2:
+        return []
+    arrays = [name for name in alike if isinstance(leaves[name], np.ndarray)]
+    arrays = [name for name in arrays if not codes.size or codes.size in leaves[name].shape]
+    n_named = sum(are_states([name.rpartition(".")[2]]) for name in arrays)
+    return arrays if n_named > 1 and len(arrays) <= 2 * n_named else []
+
+
+def _as_series(
+    guessed: dict[str, str], alike: list[str], leaves: dict[str, Any]
+) -> dict[str, str] | None:
+    """The guess with `*` for a piece of the names, if the signal is one of a series.
+
+    `x_train` and `x_test` are one if each has its labels; `x_raw` and `x_clean` are copies.
+    """
+    for piece in _PIECE.findall(guessed["eeg"]):
+        starred = {
+            role: "".join("*" if own == piece else own for own in _PIECE.split(name))
+            for role, name in guessed.items()
+        }
+        fits = variables.matching(leaves, starred["eeg"])
+        if len(fits) < 2 or not set(fits.values()) <= set(alike):
+            continue
+        varying = {role: name for role, name in starred.items() if "*" in name}
+        labels = guessed.keys() & {"label", "trigger"}
+        if (labels <= varying.keys() if labels else piece.isdecimal()) and all(
+            variables.matching(leaves, name).keys() == fits.keys() for name in varying.values()
+        ):
+            return starred
+    return None
+
+
+def _with_ids(series: dict[str, str], leaves: dict[str, Any], notes: list[str]) -> dict[str, str]:
+    """Say whether the arrays of a series are people or runs."""
+    names = list(variables.matching(leaves, series["eeg"]).values())
+    if "subject" in series:
+        return series
+    as_people = series | {"subject": "*"}
+    if len(set(naming.named_subjects([[name] for name in names]))) == len(names):
+        return as_people
+    question = f"{UNSURE}Are {listing(names, 5)} all one person's? They are taken to be."
+    if variables.largest(leaves[names[0]]).ndim < 3:
+        notes.append(question)
+        return series
+    notes.append(f"{question} If each is a person, give {typed('data.variables', as_people)}.")
+    return {"run": "*"} | series

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from eegdl import load
+from eegdl.errors import InputError
+from tests.discovery.folders import counts, follow, inspect, remedies
+from tests.readers.writers import noise
+
+LABELS = np.array([1, 2] * 6)
+
+
+def cut(seed, n_trials=12):
+    return np.random.default_rng(seed).normal(0, 10, (n_trials, 3, 100))
+
+
+def questions(facts):
+    return [note for note in facts["notes"] if note.startswith("Unsure")]
+
+
+def test_arrays_of_ids_are_no_labels(tmp_path):
+    ids = {"subject_id": np.repeat([1, 2, 3], 12), "blocks": np.arange(36) // 6 % 2}
+    np.savez(tmp_path / "all.npz", X=cut(0, 36), **ids, valence=np.tile(LABELS, 3), fs=100)
+    trials = follow(inspect(tmp_path))
+    assert counts(trials) == {"1": 18, "2": 18}
+    assert trials.table[["subject", "run"]].nunique().tolist() == [3, 2]
+
+
+def test_a_struct_for_each_person(tmp_path):
+    people = {f"subject_{i}": {"X": cut(i), "y": LABELS} for i in (1, 2, 10)}
+    savemat(tmp_path / "all.mat", people | {"fs": 100})
+    facts = inspect(tmp_path)
+    assert facts["subjects"] == ["1", "2", "10"]
+    one = follow(facts, "data.subjects=[10]")
+    np.testing.assert_allclose(one.signals["eeg"].data, cut(10), rtol=1e-6)
+
+
+def test_a_series_of_arrays_is_read_whole_and_asked_about(tmp_path):
+    arrays = {"x_train": cut(0), "y_train": LABELS, "x_test": cut(1, 8), "y_test": LABELS[:8]}
+    np.savez(tmp_path / "a.npz", **arrays, fs=100)
+    facts = inspect(tmp_path)
+    assert follow(facts).table["run"].value_counts().to_dict() == {"train": 12, "test": 8}
+    assert len(inspect(tmp_path, *remedies(questions(facts)[0]))["subjects"]) == 2
+
+
+def test_a_copy_of_the_signal_is_named_and_not_read(tmp_path):
+    np.savez(tmp_path / "a.npz", x_raw=cut(0), x_clean=cut(0) / 2, y=LABELS, fs=100)
+    facts = inspect(tmp_path)
+    assert len(follow(facts)) == 12 and "not x_clean" in questions(facts)[0]
+
+
+def test_an_array_for_each_class_shares_a_trigger(tmp_path):
+    cues = np.arange(1300) % 200 == 100
+    arrays = {"mi_left": noise(1300), "mi_right": noise(1300, seed=1), "rest": noise(500)}
+    savemat(tmp_path / "a.mat", {"eeg": arrays | {"event": cues.astype(int), "srate": 100}})
+    trials = follow(inspect(tmp_path), "data.window=[0,1]")
+    assert counts(trials) == {"mi_left": 6, "mi_right": 6}
+    first = trials[(trials.table["label"] == "mi_right").to_numpy()].signals["eeg"].data[0]
+    np.testing.assert_allclose(first, arrays["mi_right"][:, 100:200], rtol=1e-6)
+
+
+def test_each_file_may_have_its_own_name_for_the_signal(tmp_path):
+    for i in range(6):
+        (folder := tmp_path / ("ill", "well")[i % 2]).mkdir(exist_ok=True)
+        savemat(folder / f"v{i}.mat", {f"v{i}": noise(seed=i).T})
+    assert counts(follow(inspect(tmp_path, "data.sfreq=100"))) == {"ill": 3, "well": 3}
+
+
+def test_numbered_arrays_take_a_list_of_labels(tmp_path):
+    savemat(tmp_path / "a.mat", {f"clip{i}": noise(200 + 10 * i, seed=i) for i in range(12)})
+    word = "data.variables={eeg:clip*,label:[a,a,a,a,a,a,a,b,b,b,b,b]}"
+    trials = follow(inspect(tmp_path, "data.sfreq=100", word))
+    assert trials.table["label"].tolist() == ["a"] * 7 + ["b"] * 5
+    np.testing.assert_allclose(trials.signals["eeg"].data[10], noise(300, seed=10)[:, :210], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "named", "cause"),
+    [
+        ({"x1": cut(0), "x2": cut(1), "y1": LABELS}, {"label": "y*"}, "must be the same"),
+        ({"x1": cut(0), "x2": cut(1), "f1": 100, "f2": 50}, {"sfreq": "f*"}, "differ in their"),
+        ({"x1": noise(900), "x2": noise(800)}, {"subject": "*"}, "several subjects"),
+    ],
+)
+def test_parts_that_do_not_belong_together_are_refused(tmp_path, arrays, named, cause):
+    np.savez(tmp_path / "a.npz", **arrays)
+    with pytest.raises(InputError, match=cause):
+        load("files", root=tmp_path, sfreq=100, variables={"eeg": "x*"} | named)
