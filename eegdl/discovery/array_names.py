@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from eegdl.discovery import naming
 from eegdl.discovery.guessing import are_states
@@ -29,6 +30,12 @@ def choose_variables(paths: list[Path], notes: list[str]) -> dict[str, Any]:
     signal = guessed.get("eeg")
     if signal is None:
         return {"variables": guessed}
+    if rivals := _other_labels(guessed, leaves):
+        notes.append(
+            f"{UNSURE}Does {guessed.get('label') or guessed['trigger']} hold the classes, and not "
+            f"{listing(rivals, 5)}? It is taken to. For {rivals[0]}, give "
+            f"{typed('data.variables', guessed | {'label': rivals[0]})}."
+        )
     alike = _shaped_like(signal, leaves)
     if len(alike) == len(leaves) and not variables.load(paths[-1], [top_name(signal)]):
         return {"variables": {"eeg": "*"}}  # Each file has its own name for the signal.
@@ -39,11 +46,33 @@ def choose_variables(paths: list[Path], notes: list[str]) -> dict[str, Any]:
     if series := _as_series(guessed, alike, leaves):
         return {"variables": _with_ids(series, leaves, notes)}
     if others := [name for name in alike if name not in guessed.values()]:
+        as_classes = typed("data.variables", guessed | {"eeg": alike, "label": alike})
         notes.append(
-            f"{UNSURE}Is it right to read only {signal}, and not {listing(others, 5)}? In "
-            "data.variables, eeg can be a list of arrays, and label a list of their classes."
+            f"{UNSURE}Is it right to read only {signal}, and not {listing(others, 5)}? "
+            f"If each is a class, give {as_classes}."
         )
     return {"variables": guessed}
+
+
+def _other_labels(guessed: dict[str, str], leaves: dict[str, Any]) -> list[str]:
+    """The arrays of codes beside the chosen labels that part the trials in another way."""
+    chosen = guessed.get("label") or guessed.get("trigger")
+    if chosen is None:
+        return []
+    own = variables.largest(leaves[chosen]).squeeze()
+    rivals = []
+    for name, value in leaves.items():
+        codes = variables.largest(value).squeeze()
+        is_beside = name.rpartition(".")[0] == chosen.rpartition(".")[0]
+        if not is_beside or name in guessed.values() or codes.shape != own.shape:
+            continue
+        if own.ndim == 1 and variables.n_labels(codes):
+            pairs = pd.DataFrame({"own": own, "other": codes}).drop_duplicates()
+            is_same = pairs["own"].is_unique and pairs["other"].is_unique
+            is_flag = "trigger" in guessed and np.array_equal(codes != 0, own != 0)
+            if not is_same and not (is_flag and pairs["other"].nunique() == 2):
+                rivals.append(name)
+    return rivals
 
 
 def _shaped_like(signal: str, leaves: dict[str, Any]) -> list[str]:

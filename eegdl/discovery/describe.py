@@ -102,7 +102,7 @@ def _note_channels(found: Findings) -> None:
 
 
 def _facts(path: Path, outlines: list[Outline]) -> dict[str, Any]:
-    names = [each.labelled.file for each in outlines]
+    names = list(dict.fromkeys(each.labelled.file for each in outlines))
     kinds = {formats.FORMATS[formats.ending(Path(name))][0] for name in names}
     events = Counter(event.name for each in outlines for event in each.events)
     cut = [each.cut for each in outlines if each.cut is not None]

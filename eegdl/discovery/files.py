@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +25,7 @@ from eegdl.readers import event_files, event_tables, formats, variables
 from eegdl.readers.arrays import stored_subjects
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
-from eegdl.trials import Trials
+from eegdl.trials import Trials, natural_sorted
 
 
 def find(
@@ -61,7 +63,9 @@ def find(
 
     def recordings() -> Iterator[LabelledRecording]:
         for entry in with_progress(entries):
-            yield _labelled(entry, folder, reader, stated, chosen)
+            for each in _each_person(_labelled(entry, folder, reader, stated, chosen), stated):
+                if entry.subject or chosen is None or (each.subject or chosen[0]) in chosen:
+                    yield each
 
     return Dataset(list(dict.fromkeys(files)), recordings, notes=notes)
 
@@ -125,6 +129,10 @@ def read_recordings(
 
 
 def _subjects(entry: Entry, stated: Entry, options: ReadOptions) -> list[str]:
+    if not entry.subject and formats.ending(entry.path) in formats.TABLES and not entry.channels:
+        content = Reader(options).file(entry.path)
+        if isinstance(content, Recording) and content.subjects:
+            return [name for _, name in content.subjects]
     may_name_its_own = not stated.subject and formats.ending(entry.path) in variables.ENDINGS
     stored = stored_subjects(entry.paths[0], options) if may_name_its_own else []
     return stored or [entry.subject or "1"]
@@ -159,6 +167,30 @@ def _labelled(
     return LabelledRecording(
         tuple(devices), name, label=entry.label, held_out=entry.held_out, **ids
     )
+
+
+def _each_person(labelled: LabelledRecording, stated: Entry) -> Iterator[LabelledRecording]:
+    """Part a table by its column of subjects; each stretch of rows is a run."""
+    whole = labelled.devices[0]
+    if not isinstance(whole, Recording) or not whole.subjects:
+        yield labelled
+        return
+    starts, names = zip(*whole.subjects, strict=True)
+    if len(set(names)) == 1:
+        yield replace(labelled, subject=labelled.subject or names[0])
+        return
+    duration = min(signal.duration for signal in whole.signals.values())
+    if stated.subject or len(starts) > 2 * duration:
+        why = f"is said to be {labelled.subject}'s" if stated.subject else "their rows are mixed"
+        raise InputError(
+            f"{labelled.file} has a column with the subjects {listing(natural_sorted(names), 5)}, "
+            f"but {why}. Save each person in a file of their own, or rename that column."
+        )
+    for i, (start, end) in enumerate(pairwise([*starts, duration])):
+        n_earlier = names[:i].count(names[i])
+        run = f"{labelled.run or 1}.{n_earlier + 1}" if n_earlier else labelled.run
+        part = replace(whole.between(start, end), warnings=[] if i else whole.warnings)
+        yield replace(labelled, devices=(part,), subject=names[i], run=run)
 
 
 def _check_labels_were_found(content: Recording | Trials, name: str, options: ReadOptions) -> None:

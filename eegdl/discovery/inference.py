@@ -148,8 +148,9 @@ def _subjects(
             for subject, folders, parts, label in zip(named, free, paths, classes, strict=True)
         ]
         notes.append(
-            f"{UNSURE}Is each file name one person? The names give no subjects, so it is taken to "
-            f"be ({len(set(naming.one_spelling(people)))} people). If someone has files under "
+            f"{UNSURE}Is each file name, or folder within a class, one person? The names give no "
+            f"subjects, so {_ids(people)} are taken to be ({len(set(naming.one_spelling(people)))} "
+            "people). If someone has files under "
             "several names, say so in data.pattern or a manifest.csv, or scores will be too high."
         )
         return list(people)

@@ -28,7 +28,6 @@ from eegdl.words import typed
 
 _SAMPLES, _MOST_STRAYS = 4, 10
 _SAMPLE_BYTES = 40 * 2**20
-_TABLES = (".csv", ".tsv", ".txt")
 _RAW = re.compile(r"(?<![a-z])(raw(data)?|unprocessed|unfiltered)(?![a-z])")
 _PROCESSED = re.compile(r"(?<![a-z])((pre)?proc(essed)?|filtered|clean(ed)?|derivatives)(?![a-z])")
 
@@ -49,6 +48,9 @@ class _Sample:
             for path in self.paths
         ]
         self.contents = list(map(Reader(self.options).file, self.paths, self.event_files))
+
+    def pools_people(self) -> bool:
+        return any(isinstance(x, Recording) and len(x.subjects) > 1 for x in self.contents)
 
     def has_labels(self, for_sure: bool = True) -> bool:
         """Whether the files hold classes of their own, as cues or as a label for all samples."""
@@ -109,6 +111,10 @@ def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
     usual, suspects = _usual_files(paths)
     if formats.ending(usual[0]) in variables.ENDINGS and "variables" not in keys:
         keys |= choose_variables(usual, notes)
+    if "event_file" not in keys and (logs := _event_file(usual, suspects)):
+        keys["event_file"] = logs
+        kept = set(find_recordings(root, None, catalogue.call(ReadOptions, keys), pattern))
+        paths, suspects = ([path for path in own if path in kept] for own in (paths, suspects))
     sample = _Sample(usual, keys)
     has_labels = "events" in keys or _find_events(usual, keys, sample, notes)
     if manifest or not root.is_dir():
@@ -117,7 +123,7 @@ def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
         _choose_labels(
             participants.class_columns(folder, keys.get("encoding")), has_labels, keys, notes
         )
-    if not pattern:
+    if not pattern and not sample.pools_people():
         strays = _strays(suspects, sample, notes)
         names = [relative_name(path, folder) for path in paths if path not in strays]
         source = keys.get("labels", "auto")
@@ -145,6 +151,21 @@ def _raw_folder(paths: list[Path], folder: Path, notes: list[str]) -> str | None
         "to, and is not read. To read it instead, name it in data.pattern."
     )
     return raw[0]
+
+
+def _event_file(recordings: list[Path], others: list[Path]) -> str | None:
+    """A `data.event_file`, if each recording has a table of onsets that is named after it."""
+    first = recordings[0]
+    name = event_files.bare_stem(first)
+    if event_files.find(first, ReadOptions()):
+        return None
+    for table in others:
+        if name in table.name and table.suffix in formats.TABLES:
+            text = relative_name(table, first.parent).replace(name, "{name}")
+            found = [event_files.find(path, ReadOptions(event_file=text)) for path in recordings]
+            if all(file and file.is_file() and event_files.lists_onsets(file) for file in found):
+                return text
+    return None
 
 
 def _choose_labels(sources: list[str], has_labels: bool, keys: Keys, notes: list[str]) -> None:
@@ -180,7 +201,7 @@ def _other_sources(sample: _Sample) -> Iterator[tuple[str, Any]]:
     used = {name for signal in first.signals.values() for name in signal.channels}
     left_out = [name for name in first.channels if roles.without_modality(name) not in used]
     names += filter(roles.is_marker, left_out)
-    if formats.ending(sample.paths[0]) in _TABLES:
+    if formats.ending(sample.paths[0]) in formats.TABLES:
         names += [name for name in left_out if not roles.is_auxiliary(name)]
     for name in names[:_SAMPLES]:
         yield "marker", name
@@ -195,7 +216,7 @@ def _usual_files(paths: list[Path]) -> tuple[list[Path], list[Path]]:
     own = [path for path in paths if formats.ending(path) == main]
     typical = sorted(path.stat().st_size for path in own)[len(own) // 2]
     usual = [path for path in own if path.stat().st_size >= typical / 10]
-    may_be_other = (*_TABLES, *variables.ENDINGS)
+    may_be_other = (*formats.TABLES, *variables.ENDINGS)
     return usual, [p for p in paths if p not in usual and formats.ending(p) in may_be_other]
 
 

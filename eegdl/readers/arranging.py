@@ -1,7 +1,6 @@
 """From the arrays that `data.variables` names, in any axis order, to eegdl's own layout."""
 
 import re
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.readers import variables
-from eegdl.readers.events import column_events, event_name, trigger_events
+from eegdl.readers.events import column_events, event_name, named_by, trigger_events
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
 from eegdl.readers.variables import Parts
@@ -176,8 +175,12 @@ def _infer_axes(
         return typed("data.variables", {**(options.variables or {}), "axes": axes})
 
     if len(shape) > 3:
-        example = ["channels", "samples", "label", "run", "session", "subject"][: len(shape)]
-        raise InputError(f"{path}: its signal has shape {shape}. Name the axes: {remedy(example)}.")
+        example = ["channels", "label", "run", "session", "subject"][: len(shape) - 1]
+        example.insert(int(np.argmax(shape)), "samples")
+        raise InputError(
+            f"{path}: its signal has shape {shape}, which does not show what each axis is. "
+            f"Put them in their true order in {remedy(example)}."
+        )
     lengths = {
         "samples": np.size(content.get("trigger", content.get("times", ()))),
         "channels": len(as_names(content.get("ch_names", options.channel_names or ()))),
@@ -228,13 +231,16 @@ def events(
                 warnings=into.warnings,
                 aliases=into.aliases,
             )
-            labels = as_names(content.get("label", ()))
-            if len(labels) == len({event.name for event in found}) == 1:  # It says only when.
-                return [replace(event, name=labels[0]) for event in found]
+            given = np.ravel(content.get("label", ()))
+            if len(given) == n_times or len(given) == len({e.name for e in found}) == 1:
+                return named_by(np.broadcast_to(given, n_times), found, signal.sfreq)
             return found
         codes, names = pd.factorize(values)
         return column_events(codes, list(map(event_name, names)), signal.sfreq, zero_is_class=True)
-    if "onsets" in content:
+    role = "onsets" if "onsets" in content else "onset_times"
+    if variables.is_event_list(table := np.asarray(content[role])):
+        content = {"label": table[:, -1]} | content | {role: table[:, 0]}
+    if role == "onsets":
         first = 1 if path.suffix.lower() == ".mat" else 0  # MATLAB counts from 1.
         onsets = (np.ravel(content["onsets"]).astype(float) - first) / signal.sfreq
     else:

@@ -54,7 +54,7 @@ def proposed_variables(path: Path) -> dict[str, str] | None:
         guessed, shape = {}, np.shape(leaves["data"])[::-1]
     n_labels = np.size(leaves.get("label", 0))
     is_upright = shape[0] <= shape[1] if len(shape) == 2 else n_labels in (1, *shape[:1])
-    if is_upright and not guessed:
+    if is_upright and len(shape) <= 3 and not guessed:
         return None
     return (guessed if modalities else {"eeg": "data"} | guessed) | own
 

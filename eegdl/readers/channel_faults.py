@@ -20,6 +20,7 @@ PLAUSIBLE = {"uV": (0.3, 2000.0), "uM": (1e-3, 500.0)}
 def faults(signal: Signal) -> dict[str, str]:
     """What is wrong with each faulty channel, in words that follow its name."""
     found = {name: f"is a copy of {other}" for name, other in copied_channels(signal).items()}
+    found |= dict.fromkeys(_clock_channels(signal), "only rises, as a clock does")
     found |= dict.fromkeys(dead_channels(signal), "is flat")
     return found | dict.fromkeys(code_channels(signal), CODES)
 
@@ -56,6 +57,13 @@ def _holds_codes(samples: np.ndarray) -> bool:
     n_levels = 1 + np.sum(np.diff(np.sort(levels)) > 10 * noise + 1e-6 * np.ptp(levels))
     is_level = rest.std() <= min(2 * noise + 1e-6 * np.ptp(levels), values.std() / 5)
     return bool(is_level and n_levels <= _MOST_CODES)
+
+
+def _clock_channels(signal: Signal) -> list[str]:
+    """A time or a count of samples among the rows of an array would give blocks away."""
+    rises = np.mean(np.diff(stretches(signal)) >= 0, axis=(0, 2)) > 0.98
+    is_eeg = signal.unit == "uV"
+    return [name for name, own in zip(signal.channels, rises, strict=True) if own and is_eeg]
 
 
 def dead_channels(signal: Signal) -> list[str]:

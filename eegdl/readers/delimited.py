@@ -12,7 +12,12 @@ from eegdl.readers.columns import Columns, read_columns
 from eegdl.readers.events import bad_spans, sort_out
 from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.recording import Recording
-from eegdl.readers.table_events import marker_columns, table_marks, without_event_rows
+from eegdl.readers.table_events import (
+    marker_columns,
+    subject_starts,
+    table_marks,
+    without_event_rows,
+)
 from eegdl.readers.timing import find_timing, is_time
 from eegdl.readers.unnamed import name_columns
 from eegdl.trials import UNITS, Signal
@@ -43,6 +48,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     marks = table_marks(columns, headings, markers, sfreq, options, warnings, aliases)
     events, breaks = sort_out(marks)
     names = [name for i, name in enumerate(headings) if i not in markers and not is_time(name)]
+    clock = next((i for i, name in enumerate(headings) if is_time(name)), None)
     return Recording(
         {m: _signal(columns, headings, picks, m, sfreq, options) for m, picks in chosen.items()},
         events,
@@ -51,6 +57,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         warnings=warnings,
         bad_spans=bad_spans(marks),
         aliases=aliases,
+        subjects=subject_starts(columns, headings, sfreq),
+        stamps=None if clock is None or columns.is_text(clock) else columns.numbers(clock),
     )
 
 

@@ -18,12 +18,15 @@ from eegdl.trials import Trials
 _WORDS = r"(?:eve|events?|markers?|labels?|onsets?|triggers?|annotations?)"
 _NAME = re.compile(
     rf"(?:(.*)[-_. ])?{_WORDS}\.(?:fif|fif\.gz|[ct]sv|txt|npy)|(.*)\.eve"
-    r"|(.*)[-_. ](?:hypnogram|(?:sleep)?scoring|annotations?)\.edf",
+    r"|(.*)[-_. ](?:hypnogram|(?:sleep)?scoring|annotations?)\.edf"
+    rf"|{_WORDS}[-_. ](.+)\.(?:[ct]sv|txt|npy)",
     re.IGNORECASE,
 )
 _LOGS = ("", "_log", "_beh", "_stim")
 _SLEEP_EPOCH = 30.0
-_SIGNAL_SUFFIX = re.compile(r"[-_. ](raw|eeg|nirs|fnirs|psg|data|signals?)$", re.IGNORECASE)
+_SIGNAL = r"(raw|eeg|nirs|fnirs|psg|data|signals?)"
+_SIGNAL_SUFFIX = re.compile(rf"[-_. ]{_SIGNAL}$", re.IGNORECASE)
+_SIGNAL_PREFIX = re.compile(rf"^{_SIGNAL}[-_. ]", re.IGNORECASE)
 
 
 def bare_stem(path: Path) -> str:
@@ -39,11 +42,10 @@ def find(path: Path, options: ReadOptions) -> Path | None:
         fields = {"{stem}": path.stem, "{name}": bare_stem(path)}
         return path.parent / re.sub(r"\{(stem|name)\}", lambda m: fields[m[0]], options.event_file)
     by_stem, others = _folder(path.parent, path.parent.stat().st_mtime_ns)
-    found = by_stem.get(path.stem.casefold()) or by_stem.get(bare_stem(path).casefold())
-    if not found and path.stem.casefold().endswith("psg"):
-        # A hypnogram's name has the scorer's letter in the last place.
-        scored = (by_stem.get(bare_stem(path).casefold()[:-1] + x) for x in ascii_lowercase)
-        found = next(filter(None, scored), None)
+    stems = [path.stem, bare_stem(path), _SIGNAL_PREFIX.sub("", path.stem)]
+    if path.stem.casefold().endswith("psg"):  # A hypnogram has its scorer's letter in last place.
+        stems += [bare_stem(path)[:-1] + letter for letter in ascii_lowercase]
+    found = next(filter(None, (by_stem.get(stem.casefold()) for stem in stems)), None)
     if not found and sum(other.suffix == path.suffix for other in others) == 1:
         found = by_stem.get("")
     if not found and path.suffix.lower() == ".npy":  # As in X_train.npy and y_train.npy.
@@ -52,7 +54,7 @@ def find(path: Path, options: ReadOptions) -> Path | None:
     if not found and path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         endings = (word + ending for word in _LOGS for ending in (".csv", ".tsv", ".txt"))
         twins = (path.with_name(path.stem + ending) for ending in endings)
-        found = next((twin for twin in twins if twin in others and _lists_onsets(twin)), None)
+        found = next((twin for twin in twins if twin in others and lists_onsets(twin)), None)
     return None if found == path else found
 
 
@@ -63,13 +65,13 @@ def _folder(folder: Path, changed: int) -> tuple[dict[str, Path], set[Path]]:
     others = set()
     for path in sorted(folder.glob("[!.]*")):
         if match := _NAME.fullmatch(path.name):
-            by_stem.setdefault((match[1] or match[2] or match[3] or "").casefold(), path)
+            by_stem.setdefault("".join(match.groups("")).casefold(), path)
         else:
             others.add(path)
     return by_stem, others
 
 
-def _lists_onsets(path: Path) -> bool:
+def lists_onsets(path: Path) -> bool:
     with path.open("rb") as file:
         line = file.readline(400).decode(errors="ignore").replace("\0", "").strip("\ufeff\r\n")
     headings = [cell.strip(' "') for cell in re.split(r"[,;\t|]", line)]
@@ -94,7 +96,7 @@ def add_events(
     elif len(table) == n_times:
         marks = by_sample(table, signal.sfreq, options)
     else:
-        marks, aliases = by_event(file, table, signal.sfreq, n_times, options, by_value)
+        marks, aliases = by_event(file, table, recording, options, by_value)
     if outside := sum(not 0 <= mark.onset < signal.duration for mark in marks):
         recording.warnings.append(f"{outside} events of {file.name} lie outside the recording.")
     spans = recording.bad_spans + bad_spans(marks)

@@ -13,9 +13,9 @@ from eegdl.readers import roles
 from eegdl.readers.events import column_events, event_name
 from eegdl.readers.npz import read_npy
 from eegdl.readers.options import ReadOptions
-from eegdl.readers.recording import Event
+from eegdl.readers.recording import Event, Recording
 from eegdl.readers.text import read_table
-from eegdl.trials import as_name
+from eegdl.trials import Signal, as_name
 from eegdl.words import typed
 
 _HEADINGS = {
@@ -110,8 +110,7 @@ def _columns(file: Path, table: pd.DataFrame, options: ReadOptions) -> dict[str,
 def by_event(
     file: Path,
     table: pd.DataFrame,
-    sfreq: float,
-    n_times: int,
+    recording: Recording,
     options: ReadOptions,
     by_value: Collection[str],
 ) -> tuple[list[Event], dict[str, str]]:
@@ -120,7 +119,14 @@ def by_event(
     table = table[~table[[columns["onset"], columns["label"]]].isin(_BLANK).any(axis=1)]
     onsets = _numbers(file, table[columns["onset"]])
     durations = _numbers(file, table[columns["duration"]]) if columns["duration"] else 0 * onsets
-    factor = _unit(file, str(columns["onset"]), onsets, sfreq, n_times, options)
+    signal = next(iter(recording.signals.values()))
+    if (stamps := recording.stamps) is not None and _are_on_clock(onsets, stamps):
+        # Stamps, not the time since the first, as samples may have been lost in between.
+        samples = np.interp(onsets, np.maximum.accumulate(stamps), range(len(stamps)), -1, np.inf)
+        factor = float(signal.duration / np.ptp(stamps))
+        onsets = samples / signal.sfreq / factor
+    else:
+        factor = _unit(file, str(columns["onset"]), onsets, signal, options)
     stated = re.search(r"[ _(\[](s|ms)[)\]]?$", str(columns["duration"]))
     durations = durations * (_SECONDS[stated[1]] if stated else factor)
     names, aliases = [event_name(name) for name in table[columns["label"]]], {}
@@ -134,6 +140,13 @@ def by_event(
     return [Event(*row) for row in rows], aliases
 
 
+def _are_on_clock(onsets: np.ndarray, stamps: np.ndarray) -> bool:
+    """Whether they lie among a table's own time stamps, and those start far from zero."""
+    first, last = stamps[0], stamps[-1]
+    is_inside = (first <= onsets) & (onsets <= last)
+    return bool(0 < last - first < first and is_inside.sum() > 0.8 * len(onsets))
+
+
 def _numbers(file: Path, cells: pd.Series) -> np.ndarray:
     plain = cells.mask(cells.isin(_BLANK), "0").str.replace(",", ".")
     values = pd.to_numeric(plain, errors="coerce").to_numpy(float)
@@ -144,10 +157,10 @@ def _numbers(file: Path, cells: pd.Series) -> np.ndarray:
 
 
 def _unit(
-    file: Path, heading: str, onsets: np.ndarray, sfreq: float, n_times: int, options: ReadOptions
+    file: Path, heading: str, onsets: np.ndarray, signal: Signal, options: ReadOptions
 ) -> float:
     """The seconds in one unit of the onsets. It is never guessed where two units fit."""
-    factors = _SECONDS | {"samples": 1 / sfreq}
+    factors = _SECONDS | {"samples": 1 / signal.sfreq}
     given = options.event_columns or {}
     if "unit" in given:
         return factors[given["unit"]]
@@ -156,7 +169,7 @@ def _unit(
         unit = "ms"
     elif re.search(r"(?i)sample|latency|^pos", heading) and not re.search(r"\Ws\W$", heading):
         unit = "samples"
-    seconds = n_times / sfreq
+    seconds = signal.duration
     middle = float(np.median(onsets)) if len(onsets) else 0.0
     if middle * factors[unit] < seconds:
         return factors[unit]

@@ -66,6 +66,11 @@ def column_events(
     ]
 
 
+def named_by(labels: np.ndarray, cues: list[Event], sfreq: float) -> list[Event]:
+    """Where a trigger says only when, each cue is named by the label of its sample."""
+    return [replace(cue, name=event_name(str(labels[round(cue.onset * sfreq)]))) for cue in cues]
+
+
 def trigger_events(
     values: np.ndarray,
     sfreq: float,

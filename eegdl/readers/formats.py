@@ -12,6 +12,7 @@ from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials
 
+TABLES = (".csv", ".tsv", ".txt")
 FORMATS = {
     ".edf": ("EDF", "edf"),
     ".bdf": ("BDF", "edf"),

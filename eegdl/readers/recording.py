@@ -1,6 +1,8 @@
 """What a reader returns for a continuous file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from eegdl.trials import Signal
 
@@ -25,6 +27,7 @@ class Recording:
     those that are neither EEG nor fNIRS included; empty means just those of `signals`.
     `bad_spans` are the start and end of each stretch that is marked as bad. `aliases` map
     other names to those of `events`. `run_starts` are the times at which further runs begin.
+    A table may also say when each of its `subjects` begins, and have `stamps` for its samples.
     """
 
     signals: dict[str, Signal]
@@ -36,3 +39,25 @@ class Recording:
     bad_spans: list[tuple[float, float]] = field(default_factory=list)
     aliases: dict[str, str] = field(default_factory=dict)
     run_starts: list[float] = field(default_factory=list)
+    subjects: list[tuple[float, str]] = field(default_factory=list)
+    stamps: np.ndarray | None = None
+
+    def between(self, start: float, end: float) -> "Recording":
+        """The stretch from `start` to `end`, in seconds, as a recording of its own."""
+        return replace(
+            self,
+            signals={
+                m: replace(s, data=s.data[:, round(start * s.sfreq) : round(end * s.sfreq)])
+                for m, s in self.signals.items()
+            },
+            events=[
+                replace(e, onset=e.onset - start, duration=min(e.duration, end - e.onset))
+                for e in self.events
+                if start <= e.onset < end
+            ],
+            gaps=[time - start for time in self.gaps if start < time < end],
+            bad_spans=[(a - start, b - start) for a, b in self.bad_spans if a < end and b > start],
+            run_starts=[time - start for time in self.run_starts if start < time < end],
+            subjects=[],
+            stamps=None,
+        )

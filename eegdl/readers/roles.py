@@ -18,6 +18,11 @@ _TRIGGER = re.compile(
     r"([ _-]?(channel|code|id|value( ?int)?|\d+))?"
 )
 _LABEL = re.compile(r"(labels?|class|target|condition|state)([ _-]?(id|name))?")
+_IDS = {
+    "subject": "sub|subj|subject|participant|person|patient|groups",  # The last is scikit-learn's.
+    "session": "ses|sess|session",
+    "run": "run|block",
+}
 _BAD_FLAG = re.compile(r"(is[ _]?)?(bad|art[ei]facts?|reject(ed)?)")
 _HAEMOGLOBIN = re.compile(r"[ _-]*(?<![a-z])(hbo2?|o2hb|hbr|hhb)(?![a-z])[ _-]*", re.IGNORECASE)
 _ELECTRODE = re.compile(
@@ -32,6 +37,13 @@ def is_trigger(name: str) -> bool:
 
 def is_marker(name: str) -> bool:
     return is_trigger(name) or bool(_LABEL.fullmatch(name.strip().casefold()))
+
+
+def id_kind(name: str) -> str | None:
+    """`subject`, `session` or `run`, for a column or an array that holds such ids."""
+    form = r"({})s?([ _-]?(ids?|no|num|number))?"
+    plain = name.strip().casefold()
+    return next((kind for kind, x in _IDS.items() if re.fullmatch(form.format(x), plain)), None)
 
 
 def is_bad_flag(name: str) -> bool:
@@ -53,7 +65,7 @@ def without_modality(name: str) -> str:
 
 def is_auxiliary(name: str) -> bool:
     """Eye, heart, muscle and motion sensors, markers and bookkeeping."""
-    return is_marker(name) or bool(_AUXILIARY.search(name.casefold()))
+    return is_marker(name) or bool(id_kind(name) or _AUXILIARY.search(name.casefold()))
 
 
 def is_electrode(name: str) -> bool:

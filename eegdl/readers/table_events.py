@@ -9,11 +9,11 @@ import pandas as pd
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.columns import Columns
-from eegdl.readers.events import column_events, event_name
+from eegdl.readers.events import column_events, event_name, named_by
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event
 from eegdl.readers.text import tidy
-from eegdl.readers.trigger_lines import Port, read_port
+from eegdl.readers.trigger_lines import Port, read_port, run_starts
 
 _OPENVIBE_TIME = re.compile(r"time:[\d.]+hz")
 
@@ -54,8 +54,10 @@ def table_marks(
 ) -> list[Event]:
     """The events of the columns `markers`, and a BAD span wherever a column flags samples."""
     plain = [name.casefold() for name in headings]
-    counters = [i for i, name in enumerate(plain) if name in ("trial", "epoch")]
-    trial = pd.factorize(columns.cells(counters[0]))[0] if counters else None
+    counters = [i for i, name in enumerate(plain) if name in ("trial", "epoch")][:1]
+    counters += [i for i, name in enumerate(plain) if roles.id_kind(name) == "subject"]
+    changes = [np.diff(pd.factorize(columns.cells(i))[0], prepend=0) != 0 for i in counters]
+    trial = np.cumsum(np.any(changes, axis=0)) if counters else None
     is_openvibe = any(map(_OPENVIBE_TIME.fullmatch, plain))
     marks = []
     for i in markers:
@@ -76,10 +78,35 @@ def table_marks(
                 marks += column_events(
                     codes, names, sfreq, zero_is_class=not is_trigger, trial=trial
                 )
+    if len(markers) == 2:
+        marks = _flags_with_labels(columns, headings, markers, sfreq) or marks
     for i, name in enumerate(headings):
         if roles.is_bad_flag(name) and i not in markers:
             marks += _flagged_spans(columns.cells(i).to_numpy(), sfreq)
     return marks
+
+
+def _flags_with_labels(
+    columns: Columns, headings: list[str], markers: list[int], sfreq: float
+) -> list[Event]:
+    """`Event` may be 1 at each flash and `Target` at some of them, so both would be named 1."""
+    flag, label = sorted(markers, key=lambda i: not roles.is_trigger(headings[i]))
+    if not roles.is_trigger(headings[flag]) or roles.is_trigger(headings[label]):
+        return []
+    codes, names = _spelled(columns.cells(flag).to_numpy())
+    labels = columns.cells(label).fillna(0).to_numpy()
+    if set(names) - {"", "0"} != {"1"} or np.any(labels[np.array(names)[codes] != "1"] != 0):
+        return []
+    return named_by(labels, column_events(codes, names, sfreq, zero_is_class=False), sfreq)
+
+
+def subject_starts(columns: Columns, headings: list[str], sfreq: float) -> list[tuple[float, str]]:
+    """When each person's rows begin, if a column names them."""
+    column = next((i for i, name in enumerate(headings) if roles.id_kind(name) == "subject"), None)
+    if column is None:
+        return []
+    codes, names = _spelled(columns.cells(column).ffill().bfill().to_numpy())
+    return [(float(i / sfreq), names[codes[i]]) for i in run_starts(codes) if names[codes[i]]]
 
 
 def _port(values: np.ndarray, sfreq: float, name: str, options: ReadOptions) -> Port:

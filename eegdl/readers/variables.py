@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from eegdl.errors import InputError, did_you_mean, listing
+from eegdl.readers import roles
 from eegdl.readers.hdf5 import read_hdf5
 from eegdl.readers.matlab import read_mat
 from eegdl.readers.npz import read_npy, read_npz
@@ -17,11 +18,6 @@ ENDINGS = (".mat", ".npz", ".npy", ".h5", ".hdf5")
 
 _RATE = re.compile(r"f_?s|s_?r(ate)?|sfreq|fsample|rate|hz|.*samp\w*(rate|freq\w*)")
 _LABELS = re.compile(r"y|.*(trig|mark|mrk|stim|event|label|class|target|cond|trialinfo|typ).*")
-_IDS = {
-    "subject": re.compile(r"(sub|subj|subject|participant|person|patient)s?(_?ids?)?|groups"),
-    "session": re.compile(r"(ses|sess|session)s?(_?ids?)?"),
-    "run": re.compile(r"(run|block)s?(_?ids?)?"),
-}
 _MOST_CODES = 64
 
 
@@ -115,36 +111,56 @@ def guess(leaves: dict[str, Any]) -> dict[str, str]:
     n_times = max(shape)
     candidates = {
         "sfreq": [n for n, x in others.items() if _RATE.fullmatch(_last(n)) and _is_rate(x)],
-        "times": [n for n, x in rows.items() if len(x) == n_times and _rises(x, whole=False)],
+        "times": [n for n, x in rows.items() if len(x) == n_times and _are_times(x)],
         "ch_names": [n for n, x in rows.items() if len(x) in shape and _are_names(x)],
     }
+    sfreq = float(others[candidates["sfreq"][0]].max()) if candidates["sfreq"] else np.inf
     if candidates["sfreq"]:  # Beside a rate, a time axis is needed only for the time of the cue.
-        step = 1 / others[candidates["sfreq"][0]].max()
-        in_seconds = [n for n in candidates["times"] if np.allclose(np.diff(rows[n]), step, 0.01)]
         candidates["times"] = [
-            n for n in in_seconds if len(shape) > 2 or isinstance(leaves[n], Parts)
+            name
+            for name in candidates["times"]
+            if np.allclose(np.diff(rows[name]), 1 / sfreq, 0.01)
+            and (len(shape) > 2 or isinstance(leaves[name], Parts))
         ]
     n_trials = (len(parts),) if isinstance(parts, Parts) and len(shape) == 2 else shape
-    for role, form in _IDS.items():
-        ids = [n for n, x in rows.items() if form.fullmatch(_last(n)) and len(x) in n_trials]
+    for role in ("subject", "session", "run"):
+        ids = [n for n, x in rows.items() if roles.id_kind(_last(n)) == role and len(x) in n_trials]
         candidates[role] = [n for n in ids if len(rows[n]) != n_times or len(shape) > 2]
         others = {name: values for name, values in others.items() if name not in ids}
-    found = {"eeg": signal} | _labels(shape, parts, others)
+    found = {"eeg": signal} | _labels(shape, parts, others, sfreq)
     return found | {role: names[0] for role, names in candidates.items() if names}
 
 
-def _labels(shape: tuple[int, ...], parts: Any, others: dict[str, np.ndarray]) -> dict[str, str]:
-    codes = {name: _n_labels(values) for name, values in others.items()}
+def _labels(
+    shape: tuple[int, ...], parts: Any, others: dict[str, np.ndarray], sfreq: float
+) -> dict[str, str]:
+    codes = {name: n_labels(values) for name, values in others.items()}
     if len(shape) > 2:
         return next(({"label": name} for name, n in codes.items() if n in shape), {})
     if trigger := [name for name, n in codes.items() if n == max(shape)]:
         return {"trigger": trigger[0]}
     for name, values in others.items():
-        is_onsets = values.ndim == 1 and _rises(values, whole=True) and values[-1] <= max(shape)
-        if is_onsets and (labels := [other for other, n in codes.items() if n == len(values)]):
-            return {"onsets": name, "label": labels[0]}
+        if is_event_list(values) and _span(values[:, 0], max(shape)) and n_labels(values[:, -1]):
+            return {"onsets": name}
+        labels = [other for other, n in codes.items() if values.shape == (n,) and other != name]
+        for role, length in (("onsets", max(shape)), ("onset_times", max(shape) / sfreq)):
+            if labels and _span(values, length):
+                return {role: name, "label": labels[0]}
     n_parts = len(parts) if isinstance(parts, Parts) else -1
     return next(({"label": name} for name, n in codes.items() if n == n_parts), {})
+
+
+def is_event_list(values: np.ndarray) -> bool:
+    """Whether it has a row for each event, with the onset first and the code last, as in MNE."""
+    return values.ndim == 2 and values.shape[1] in (2, 3)
+
+
+def _span(values: np.ndarray, length: float) -> bool:
+    """Whether they rise through much of a recording, as onsets do and event numbers do not."""
+    if values.dtype.kind not in "iuf" or len(values) < 2 or np.any(values[1:] < values[:-1]):
+        return False
+    steps = np.diff(values)
+    return bool(length / 4 <= values[-1] <= length and np.mean(~np.isin(steps, (0, 1))) > 0.25)
 
 
 def largest(value: Any) -> np.ndarray:
@@ -163,17 +179,17 @@ def _is_rate(values: np.ndarray) -> bool:
     return values.dtype.kind in "iuf" and len(np.unique(values)) == 1 and values.max() > 0
 
 
-def _rises(values: np.ndarray, whole: bool) -> bool:
+def _are_times(values: np.ndarray) -> bool:
     if values.dtype.kind not in "iuf" or len(values) < 2:
         return False
-    return bool(np.all(values[1:] > values[:-1]) and np.all(values % 1 == 0) == whole)
+    return bool(np.all(values[1:] > values[:-1]) and np.any(values % 1))
 
 
 def _are_names(values: np.ndarray) -> bool:
     return values.dtype.kind in "USO" and len(set(map(str, values))) == len(values)
 
 
-def _n_labels(values: np.ndarray) -> int:
+def n_labels(values: np.ndarray) -> int:
     """How many labels an array holds, as codes that repeat or as one-hot rows; else 0."""
     if is_one_hot(values):
         return max(values.shape)

@@ -86,3 +86,43 @@ def test_parts_that_do_not_belong_together_are_refused(tmp_path, arrays, named, 
     np.savez(tmp_path / "a.npz", **arrays)
     with pytest.raises(InputError, match=cause):
         load("files", root=tmp_path, sfreq=100, variables={"eeg": "x*"} | named)
+
+
+ONSETS = np.arange(100, 2500, 200)
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        {"number": np.arange(1, 13), "latency": ONSETS, "type": LABELS},
+        {"start": ONSETS // 100, "type": LABELS},
+        {"events": np.c_[ONSETS, 0 * ONSETS, LABELS]},
+    ],
+)
+def test_onsets_are_what_spans_the_recording(tmp_path, events):
+    np.savez(tmp_path / "a.npz", signal=noise(2600), fs=100, **events)
+    trials = follow(inspect(tmp_path), "data.window=[0,1]")
+    assert trials.table["label"].tolist() == list(map(str, LABELS))
+    np.testing.assert_allclose(trials.signals["eeg"].data[1], noise(2600)[:, 300:400], 1e-6)
+
+
+def test_other_labels_are_asked_about_and_may_name_a_trigger(tmp_path):
+    code, target = np.zeros((2, 2600))
+    code[ONSETS], target[ONSETS] = [1, 2] * 6, [0] * 7 + [1] * 5
+    np.savez(tmp_path / "a.npz", signal=noise(2600), fs=100, stim=code, is_target=target)
+    (word,) = remedies(questions(inspect(tmp_path))[0])
+    assert counts(follow(inspect(tmp_path, word))) == {"0": 7, "1": 5}
+
+
+def test_rows_of_time_and_codes_are_no_channels(tmp_path):
+    code = np.zeros(2600)
+    code[ONSETS] = LABELS
+    np.savez(tmp_path / "a.npz", x=np.c_[np.arange(2600) / 100, noise(2600).T, code], fs=100)
+    assert follow(inspect(tmp_path)).signals["eeg"].channels == ("ch2", "ch3", "ch4")
+
+
+def test_four_axes_under_an_own_name_get_a_remedy(tmp_path):
+    np.savez(tmp_path / "a.npz", eeg=cut(0).reshape(6, 2, 3, 100).T.swapaxes(0, 1), sfreq=100)
+    with pytest.raises(InputError, match="true order") as refusal:
+        inspect(tmp_path)
+    assert counts(follow(inspect(tmp_path, *remedies(refusal.value)))) == {"1": 6, "2": 6}

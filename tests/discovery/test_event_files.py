@@ -113,3 +113,31 @@ def test_a_column_of_codes_is_found_among_haemoglobin(tmp_path):
     columns = dict(zip(names, noise(2600, 6), strict=True)) | {"Mark": marks}
     write_columns(tmp_path / "rec.csv", columns)
     assert counts(follow(inspect(tmp_path, "data.sfreq=10"))) == {"1": 6, "2": 6}
+
+
+@pytest.mark.parametrize("forms", [("eeg/{}", "logs/{}"), ("eeg_{}", "events_{}")])
+def test_tables_that_are_named_after_the_recordings_are_found(tmp_path, forms):
+    for name, labels in (("P1", "ab" * 6), ("P2", "a" * 7 + "b" * 5)):
+        signal, table = (tmp_path / form.format(name) for form in forms)
+        for path in (signal, table):
+            path.parent.mkdir(exist_ok=True)
+        data = noise(2600, seed=ord(name[1]))[0]
+        write_edf(signal.with_suffix(".edf"), [("Cz", data, 100, "uV")])
+        write_columns(table.with_suffix(".csv"), {"onset": range(1, 25, 2), "label": labels})
+    assert counts(follow(inspect(tmp_path))) == {"a": 13, "b": 11}
+
+
+@pytest.mark.parametrize("a_second", [1, 1000])
+def test_onsets_on_the_clock_of_a_table_that_lost_samples(tmp_path, a_second):
+    stamps = (1.6e9 + np.arange(2600) / 100 + 7 * (np.arange(2600) >= 950)) * a_second
+    write_columns(tmp_path / "a.csv", {"timestamp": stamps, "Cz": noise(2600)[0]})
+    write_columns(tmp_path / "a_markers.csv", {"timestamp": stamps[SAMPLES], "marker": LABELS})
+    data = load("files", root=tmp_path, window=[0, 1]).signals["eeg"].data
+    np.testing.assert_allclose(data[:, 0, 0], noise(2600)[0, SAMPLES], rtol=1e-6)
+
+
+def test_a_column_of_flashes_is_named_by_a_column_of_targets(tmp_path):
+    flash, target = np.zeros((2, 2600), int)
+    flash[SAMPLES], target[SAMPLES[:5]] = 1, 1
+    write_columns(tmp_path / "a.csv", {"Cz": noise(2600)[0], "Event": flash, "Target": target})
+    assert counts(follow(inspect(tmp_path, "data.sfreq=100"))) == {"0": 7, "1": 5}

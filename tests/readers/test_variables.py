@@ -96,7 +96,7 @@ def test_a_cell_of_trials_with_named_channels(tmp_path, n_cut):
 def test_axes_can_stand_for_the_class_and_the_run(tmp_path):
     grid = TRIALS.reshape(4, 3, 3, 100).transpose(2, 3, 0, 1)
     path = save(tmp_path / "a.mat", {"data": grid, "freqs": [8, 9, 10, 11]})
-    with pytest.raises(InputError, match="Name the axes") as refusal:
+    with pytest.raises(InputError, match="true order") as refusal:
         inspect(path, "data.sfreq=100")
     words = [*remedies(refusal.value), "data.variables.label=freqs", "data.sfreq=100"]
     trials = follow({"command": f"eegdl train data=files data.root={path}"}, *words)

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from eegdl import load
+from eegdl.errors import InputError
+from tests.discovery.folders import follow, inspect
+from tests.readers.writers import noise, write_columns
+
+SIGNAL = noise(3600)[0]
+
+
+def write(folder, subjects):
+    # Each person ends in the state in which the next begins.
+    labels = np.repeat(list("ababab" + "bababa" + "ababab"), 200)
+    write_columns(folder / "all.csv", {"SubjectID": subjects, "Cz": SIGNAL, "label": labels})
+
+
+def test_a_column_of_subjects_parts_a_table(tmp_path):
+    write(tmp_path, np.repeat(["x", "y", "z"], 1200))
+    facts = inspect(tmp_path, "data.sfreq=100")
+    assert follow(facts).table["subject"].tolist() == list("x" * 6 + "y" * 6 + "z" * 6)
+    one = follow(facts, "data.subjects=[y]")
+    assert "".join(one.table["label"]) == "bababa"
+    np.testing.assert_allclose(one.signals["eeg"].data.ravel(), SIGNAL[1200:2400], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("subjects", "pattern", "cause"),
+    [([1, 2] * 1800, None, "mixed"), ([1] * 1800 + [2] * 1800, "{subject}", "said to be all's")],
+)
+def test_subjects_that_cannot_be_parted_are_refused(tmp_path, subjects, pattern, cause):
+    write(tmp_path, subjects)
+    with pytest.raises(InputError, match=cause):
+        load("files", root=tmp_path, sfreq=100, pattern=pattern)
