@@ -9,9 +9,11 @@ from typing import Any
 from eegdl.discovery import naming
 from eegdl.discovery.manifest import BLANK, Entry
 from eegdl.errors import InputError, check_choice, listing
+from eegdl.readers import roles
 from eegdl.readers.events import event_name
 from eegdl.readers.formats import FORMATS, ending
 from eegdl.readers.text import read_table
+from eegdl.readers.timing import is_time
 from eegdl.trials import as_name, natural_sorted
 
 SOURCES = ("auto", "events", "folders")
@@ -21,8 +23,10 @@ _OTHER_TABLE = re.compile(
     r"\.[ct]sv",
     re.IGNORECASE,
 )
-_ID_HEADING = re.compile(rb"(?i)\W*((participant|subject|patient|file)[-_ ]?(id|name)?|id)\W")
-_LARGEST_TABLE = 100_000
+_ID_HEADING = re.compile(
+    r"(?i)(participant|subject)([-_ ]?(id|name))?|(patient|file)[-_ ]?(id|name)|file|id"
+)
+_LARGEST_TABLE, _MOST_TITLES = 100_000, 8
 _CLASSES = re.compile(r"group|diagnos|class|label|condition|status|disorder", re.IGNORECASE)
 _NO_CLASSES = re.compile(r"age|sex|gender|hand(edness)?|height|weight|year|.*date", re.IGNORECASE)
 
@@ -31,14 +35,33 @@ def is_table(path: Path) -> bool:
     """Whether it lists the participants: by its usual name, or a likely one and a row for each."""
     if _TABLE.fullmatch(path.name):
         return True
-    if not _OTHER_TABLE.fullmatch(path.name) or not path.is_file():
+    # Samples and events have ids too, but in a file that is named after one recording.
+    if not _OTHER_TABLE.fullmatch(path.name) or re.search(r"\d", path.name):
         return False
-    if path.stat().st_size > _LARGEST_TABLE or not _ID_HEADING.match(text := path.read_bytes()):
+    if not path.is_file() or path.stat().st_size > _LARGEST_TABLE:
         return False
-    ids = [re.split(rb"[,;\t|]", line)[0] for line in text.splitlines()]
-    ids = [name for name in ids if name.strip()]
-    # Samples and events are numbered too, but in a file named after one recording.
-    return len(set(ids)) == len(ids) and not re.search(r"\d", path.name)
+    try:
+        headings, *rows = _rows(path, "latin-1")
+    except InputError:
+        return False
+    has_samples = any(is_time(name) or roles.is_electrode(name) for name in headings)
+    is_unique = len({_key(row[0]) for row in rows}) == len(rows)
+    return bool(_ID_HEADING.fullmatch(headings[0])) and is_unique and not has_samples
+
+
+def _rows(path: Path, encoding: str | None) -> list[list[str]]:
+    """The headings and the rows below them, each with the id first."""
+    rows = [cells for _, cells in read_table(path, encoding).rows()]
+    width = max(map(len, rows))
+    rows = [cells + [""] * (width - len(cells)) for cells in rows]
+    places = (
+        (top, i)
+        for top, cells in enumerate(rows[:_MOST_TITLES])
+        for i, cell in enumerate(cells)
+        if _ID_HEADING.fullmatch(cell)
+    )
+    top, at = next(places, (0, 0))
+    return [[cells[at], *cells[:at], *cells[at + 1 :]] for cells in rows[top:]]
 
 
 def find_table(folder: Path) -> Path | None:
@@ -54,13 +77,13 @@ def _key(subject: str) -> str:
 
 def read_columns(path: Path, encoding: str | None) -> dict[str, dict[str, str]]:
     """For each column after the first, the values that are filled in, by subject."""
-    headings, *rows = (cells for _, cells in read_table(path, encoding).rows())
+    headings, *rows = _rows(path, encoding)
     if len({_key(row[0]) for row in rows}) < len(rows):
-        raise InputError(f"{path} has two rows for one subject. Its first column must be the ids.")
+        raise InputError(
+            f"{path} has two rows for one subject. Head the column of ids participant_id."
+        )
     return {
-        heading: {
-            _key(r[0]): event_name(r[i]) for r in rows if not BLANK.fullmatch((r + [""] * i)[i])
-        }
+        heading: {_key(row[0]): event_name(row[i]) for row in rows if not BLANK.fullmatch(row[i])}
         for i, heading in enumerate(headings)
         if i
     }
@@ -69,12 +92,7 @@ def read_columns(path: Path, encoding: str | None) -> dict[str, dict[str, str]]:
 def class_columns(folder: Path, encoding: str | None) -> list[str]:
     """The columns that part the people into a few groups, best first; not sex, age or the like."""
     table = find_table(folder)
-    try:
-        columns = read_columns(table, encoding) if table else {}
-    except InputError:
-        if table and _TABLE.fullmatch(table.name):
-            raise
-        return []
+    columns = read_columns(table, encoding) if table else {}
     fitting = [
         heading
         for heading, values in columns.items()

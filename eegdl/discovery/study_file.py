@@ -1,6 +1,7 @@
 """A study's description: the `data.*` keys in a YAML file, to be given as `data=study.yaml`."""
 
 import os
+import re
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import yaml
 
 from eegdl.errors import InputError
-from eegdl.readers.text import read_text
+from eegdl.readers.text import one_form, read_text
 
 FORMAT_VERSION = 1
 
@@ -63,8 +64,10 @@ def read_study(file: str | Path) -> dict[str, Any]:
     path = Path(file).expanduser()
     if not path.is_file():
         raise InputError(f"{file} does not exist. `eegdl inspect FOLDER --save {file}` writes it.")
+    # Paths stay as they are spelt on the disk.
+    text = re.sub(r"(?m)^(?!root: |event_file: ).+", lambda m: one_form(m[0]), read_text(path))
     try:
-        keys = yaml.load(read_text(path), _Loader)
+        keys = yaml.load(text, _Loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
         raise InputError(
@@ -74,16 +77,13 @@ def read_study(file: str | Path) -> dict[str, Any]:
     if not isinstance(keys, dict):
         raise InputError(f"{path} must have a `key: value` on each line, such as `root: my_data`.")
     version = keys.pop("format", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise InputError(f"{path} has format {version}; upgrade eegdl to read it.")
     for key in ("scale", "sfreq"):  # Nor does YAML 1.1 take 1e-3 for a number.
-        if (
-            isinstance(keys.get(key), str)
-            and keys[key].replace("e", "").replace("-", "").isdecimal()
-        ):
+        if re.fullmatch(r"\d+(\.\d*)?e[-+]?\d+", str(keys.get(key))):
             keys[key] = float(keys[key])
     root = path.parent / Path(str(keys.get("root") or ".")).expanduser()
-    return {"name": "files"} | keys | {"root": os.path.normpath(root)}
+    return keys | {"name": keys.get("name") or "files", "root": os.path.normpath(root)}
 
 
 def with_study(spec: dict[str, Any]) -> dict[str, Any]:

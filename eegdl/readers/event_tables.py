@@ -116,7 +116,10 @@ def by_event(
 ) -> tuple[list[Event], dict[str, str]]:
     """The events of a table with a row for each, and other names that they answer to."""
     columns = _columns(file, table, options)
-    table = table[~table[[columns["onset"], columns["label"]]].isin(_BLANK).any(axis=1)]
+    table = table[~table[columns["label"]].isin(_BLANK)]
+    if (is_untimed := table[columns["onset"]].isin(_BLANK)).any():
+        recording.warnings.append(f"{is_untimed.sum()} events of {file.name} have no onset.")
+    table = table[~is_untimed]
     onsets = _numbers(file, table[columns["onset"]])
     durations = _numbers(file, table[columns["duration"]]) if columns["duration"] else 0 * onsets
     signal = next(iter(recording.signals.values()))

@@ -93,8 +93,13 @@ def _code_page(path: Path, encoding: str | None, line: int) -> str:
 
 
 def tidy(cell: str) -> str:
-    """Trim a cell, and spell its accents the one way."""
-    return unicodedata.normalize("NFC", cell.strip().strip("\u200b\ufeff"))
+    """Trim a cell, and spell its accents and spaces the one way."""
+    return one_form(cell.strip().strip("\u200b\ufeff"))
+
+
+def one_form(text: str) -> str:
+    """Accents as macOS stores them, and spaces as web pages have them, look like the usual ones."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 @dataclass(frozen=True)

@@ -141,3 +141,10 @@ def test_a_column_of_flashes_is_named_by_a_column_of_targets(tmp_path):
     flash[SAMPLES], target[SAMPLES[:5]] = 1, 1
     write_columns(tmp_path / "a.csv", {"Cz": noise(2600)[0], "Event": flash, "Target": target})
     assert counts(follow(inspect(tmp_path, "data.sfreq=100"))) == {"0": 7, "1": 5}
+
+
+def test_events_without_an_onset_are_counted(tmp_path):
+    write_edf(tmp_path / "rec.edf", [("Cz", noise(2600)[0], 100, "uV")])
+    onsets = ["n/a", *range(1, 23, 2)]
+    write_columns(tmp_path / "rec_events.csv", {"onset": onsets, "label": "ab" * 6})
+    assert "1 events of rec_events.csv have no onset" in inspect(tmp_path)["warnings"][0]

@@ -7,6 +7,7 @@ import pytest
 from eegdl import Decoder, load
 from eegdl.discovery.files import find
 from eegdl.discovery.guessing import guess_pattern
+from eegdl.discovery.study_file import read_study
 from eegdl.errors import InputError
 from tests.discovery.folders import counts, follow, inspect, remedies, run
 from tests.readers.writers import alternating, noise, write_csv
@@ -179,6 +180,22 @@ def test_any_table_of_people_may_name_their_files_and_a_diagnosis_comes_first(tm
     (tmp_path / "metadata.csv").write_text("\n".join(["filename,site,diagnosis", *rows]))
     trials = follow(inspect(tmp_path))
     assert counts(trials) == {"ill": 3, "well": 3} and trials.table["subject"].nunique() == 6
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_table_of_people_may_have_a_title_and_its_ids_last(tmp_path, encoding):
+    make(tmp_path, names("sub-{s}.csv", s=range(1, 7)))
+    rows = [
+        f"{['ill', 'not ill', 'ill', 'not' + chr(160) + 'ill'][i % 4]},{i}" for i in range(1, 7)
+    ]
+    text = "\n".join(["Our study,", "group,subject_id", *rows])
+    (tmp_path / "demographics.csv").write_text(text, encoding)
+    assert counts(follow(inspect(tmp_path))) == {"ill": 3, "not ill": 3}
+
+
+def test_a_description_that_was_copied_from_a_page(tmp_path):
+    (file := tmp_path / "s.yaml").write_text("format: '1'\nname:\nevents:\xa0[e\u0301]\n", "utf-8")
+    assert read_study(file) == {"name": "files", "root": str(tmp_path), "events": ["\xe9"]}
 
 
 def write_channels(folder, seed, gain=1):
