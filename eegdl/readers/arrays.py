@@ -19,7 +19,8 @@ from eegdl.readers.guard import reading
 from eegdl.readers.limits import check_channels
 from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.recording import Event, Recording
-from eegdl.trials import UNITS, Origin, Signal, Trials
+from eegdl.readers.trigger_lines import run_starts
+from eegdl.trials import UNITS, Origin, Signal, Trials, as_name
 from eegdl.words import typed
 
 ID_COLUMNS = ("subject", "session", "run")
@@ -35,7 +36,7 @@ def stored_subjects(path: Path, options: ReadOptions) -> list[str]:
         content = read(path, options)
         return list(content.table["subject"]) if isinstance(content, Trials) else []
     leaves = variables.flatten(variables.load(path, [arranging.top_name(name)]))
-    return arranging.as_names(leaves.get(name, []))
+    return arranging.as_names(pd.unique(np.ravel(leaves.get(name, []))))
 
 
 def proposed_variables(path: Path) -> dict[str, str] | None:
@@ -109,7 +110,13 @@ def _read_part(path: Path, content: dict[str, Any], options: ReadOptions) -> Rec
         recording = Recording({m: replace(s, tmin=0.0) for m, s in signals.items()})
         marks = arranging.events(path, content, next(iter(signals.values())), options, recording)
         events, gaps = sort_out(marks)
-        return replace(recording, events=events, gaps=gaps, bad_spans=bad_spans(marks))
+        people = np.ravel(content.get("subject", ()))
+        sfreq = next(iter(signals.values())).sfreq
+        starts: list[int] = run_starts(pd.factorize(people)[0]).tolist() if len(people) else []
+        subjects = [(float(i / sfreq), as_name(people[i]).strip()) for i in starts]
+        return replace(
+            recording, events=events, gaps=gaps, bad_spans=bad_spans(marks), subjects=subjects
+        )
     n_trials = trial_axis[0] if trial_axis else 1
     table = pd.DataFrame(index=range(n_trials))
     for key in content.keys() & set(arranging.COLUMNS):

@@ -27,7 +27,7 @@ class Recording:
     those that are neither EEG nor fNIRS included; empty means just those of `signals`.
     `bad_spans` are the start and end of each stretch that is marked as bad. `aliases` map
     other names to those of `events`. `run_starts` are the times at which further runs begin.
-    A table may also say when each of its `subjects` begins, and have `stamps` for its samples.
+    `subjects` are the times at which each person begins, and `stamps` a table's own sample times.
     """
 
     signals: dict[str, Signal]

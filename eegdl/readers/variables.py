@@ -125,7 +125,8 @@ def guess(leaves: dict[str, Any]) -> dict[str, str]:
     n_trials = (len(parts),) if isinstance(parts, Parts) and len(shape) == 2 else shape
     for role in ("subject", "session", "run"):
         ids = [n for n, x in rows.items() if roles.id_kind(_last(n)) == role and len(x) in n_trials]
-        candidates[role] = [n for n in ids if len(rows[n]) != n_times or len(shape) > 2]
+        is_cut = len(shape) > 2 or isinstance(parts, Parts)
+        candidates[role] = ids if is_cut or role == "subject" else []
         others = {name: values for name, values in others.items() if name not in ids}
     found = {"eeg": signal} | _labels(shape, parts, others, sfreq)
     return found | {role: names[0] for role, names in candidates.items() if names}

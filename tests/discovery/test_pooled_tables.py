@@ -32,3 +32,13 @@ def test_subjects_that_cannot_be_parted_are_refused(tmp_path, subjects, pattern,
     write(tmp_path, subjects)
     with pytest.raises(InputError, match=cause):
         load("files", root=tmp_path, sfreq=100, pattern=pattern)
+
+
+def test_a_subject_for_each_sample_parts_an_array(tmp_path):
+    trigger = np.zeros(3600)
+    trigger[100::200] = [1, 2] * 9
+    people = np.repeat([7, 8, 9], 1200)
+    np.savez(tmp_path / "all.npz", x=noise(3600), participant=people, trig=trigger, fs=100)
+    one = follow(inspect(tmp_path), "data.subjects=[8]", "data.window=[0,1]")
+    assert one.table["subject"].tolist() == ["8"] * 6
+    np.testing.assert_allclose(one.signals["eeg"].data[0], noise(3600)[:, 1300:1400], rtol=1e-6)
