@@ -78,46 +78,37 @@ def guess_pattern(
         if not match or any(match[field] != tokens[at].values[i] for field, at in fields.items()):
             return None
     values = {field: _shown(tokens[at]) for field, at in fields.items()}
+    unused = _unused(tokens, fields)
     questions, about_ids = [], []
-    free = _unused(tokens, fields) + [fields[key] for key in ("session", "run") if key in fields]
-    if "subject" not in fields and free:
-        as_people = {field: at for field, at in fields.items() if at != free[0]}
-        questions.append(
-            "Are all files one person's? The names give no subjects, so they are taken to be. "
-            f"If {_shown(tokens[free[0]])} are people, give "
-            f"{typed('data.pattern', write(as_people | {'subject': free[0]}))}."
-        )
-    if "subject" in fields and not is_subject_named:
-        as_runs = {field: at for field, at in fields.items() if field not in ("subject", "group")}
-        questions.append(
-            f"Are {values['subject']} different people? They are taken to be. If all files are "
-            f"one person's, give {typed('data.pattern', write(as_runs))}."
-        )
-    if apart:
-        questions.append(
-            "Ids repeat between the classes. Are those different people? They are taken to be, "
-            "as most ids have one class, or the classes are diagnoses. If they are the same "
-            f"people, give {typed('data.pattern', write(fields))}."
-        )
-    if "group" in fields:
-        pooled = {field: at for field, at in fields.items() if field != "group"}
-        questions.append(
-            f"Ids repeat between {values['group']}. Are those different people? They are taken to "
-            f"be. If they are the same people, give {typed('data.pattern', write(pooled, apart))}."
-        )
+
+    def ask(question: str, otherwise: str, changes: dict[str, int], *dropped: str) -> str:
+        """The question, and the pattern for the other answer."""
+        other = {field: at for field, at in fields.items() if field not in dropped} | changes
+        remedy = typed("data.pattern", write(other))
+        return f"{question} They are taken to be. {otherwise}, give {remedy}."
+
+    if "subject" not in fields:
+        for at in [*unused, *(fields[key] for key in ("session", "run") if key in fields)][:1]:
+            own = [field for field in fields if fields[field] == at]
+            people = f"If {_shown(tokens[at])} are people"
+            questions.append(ask("Are all files one person's?", people, {"subject": at}, *own))
+    elif not is_subject_named:
+        question = f"Are {values['subject']} different people?"
+        questions.append(ask(question, "If all files are one person's", {}, "subject", "group"))
+    if apart or "group" in fields:
+        between = values["label" if apart else "group"]
+        question = f"Ids repeat between {between}. Are those different people?"
+        questions.append(ask(question, "If they are the same people", {}, "group"))
     elif groups := _group_candidates(tokens, fields):
-        remedy = typed("data.pattern", write(fields | {"group": groups[0]}, apart))
-        about_ids.append(
-            f"Ids repeat between {_shown(tokens[groups[0]])}. Are those the same people? They are "
-            f"taken to be. If they are different people, give {remedy}."
-        )
+        question = f"Ids repeat between {_shown(tokens[groups[0]])}. Are those the same people?"
+        about_ids.append(ask(question, "If they are different people", {"group": groups[0]}))
     if "label" in fields:
-        text = f"Are {values['label']}, from the names, the classes? They are taken to be."
-        if rivals := _label_candidates(tokens, _unused(tokens, fields)):
-            other = fields | {"label": rivals[0]} | ({"group": fields["label"]} if apart else {})
-            remedy = typed("data.pattern", write(other))
-            text += f" For {_shown(tokens[rivals[0]])} instead, give {remedy}."
-        questions.append(text)
+        question = f"Are {values['label']}, from the names, the classes?"
+        if rivals := _label_candidates(tokens, unused):
+            changes = {"label": rivals[0]} | ({"group": fields["label"]} if apart else {})
+            questions.append(ask(question, f"For {_shown(tokens[rivals[0]])} instead", changes))
+        else:
+            questions.append(f"{question} They are taken to be.")
     return GuessedPattern(pattern, questions, about_ids)
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from eegdl import catalogue
 from eegdl.channels import canonical
 from eegdl.discovery import bids, files, naming, participants
@@ -108,6 +110,7 @@ def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
     stage = None if manifest or pattern else _raw_folder(paths, folder, notes)
     if stage:
         paths = [path for path in paths if stage in path.relative_to(folder).parts]
+        keys["pattern"] = f"{stage}/**/*"  # Unless the names say more.
     usual, suspects = _usual_files(paths)
     if formats.ending(usual[0]) in variables.ENDINGS and "variables" not in keys:
         keys |= choose_variables(usual, notes)
@@ -123,19 +126,20 @@ def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
         _choose_labels(
             participants.class_columns(folder, keys.get("encoding")), has_labels, keys, notes
         )
-    if not pattern and not sample.pools_people():
-        strays = _strays(suspects, sample, notes)
-        names = [relative_name(path, folder) for path in paths if path not in strays]
-        source = keys.get("labels", "auto")
-        is_labelled = has_labels or (isinstance(source, str) and source not in ("auto", "folders"))
-        one_channel = has_one_channel(sample.contents[0])
-        guess = guess_pattern(names, has_cues=is_labelled, one_channel=one_channel)
-        if guess and (strays or stage or _differs_from_default(root, guess, keys, is_labelled)):
-            keys["pattern"] = guess.pattern.text
-            notes += [UNSURE + question for question in guess.questions]
-        elif stage:
-            keys["pattern"] = f"{stage}/**/*"
-        notes += [UNSURE + question for question in guess.about_ids] if guess else []
+    if pattern or sample.pools_people():
+        return keys
+    strays = _strays(suspects, sample, notes)
+    names = [relative_name(path, folder) for path in paths if path not in strays]
+    source = keys.get("labels", "auto")
+    is_labelled = has_labels or (isinstance(source, str) and source not in ("auto", "folders"))
+    one_channel = has_one_channel(sample.contents[0])
+    guess = guess_pattern(names, has_cues=is_labelled, one_channel=one_channel)
+    if guess is None:
+        return keys
+    if strays or stage or _differs_from_default(root, guess, keys, is_labelled):
+        keys["pattern"] = guess.pattern.text
+        notes += [UNSURE + question for question in guess.questions]
+    notes += [UNSURE + question for question in guess.about_ids]
     return keys
 
 
@@ -266,11 +270,7 @@ def _differs_from_default(root: Path, guess: GuessedPattern, keys: Keys, is_labe
     return _grouping(guessed) != _grouping(default)
 
 
-def _grouping(entries: list[Entry]) -> list[tuple[int, int, bool]]:
+def _grouping(entries: list[Entry]) -> list[list[int]]:
     """Which files share a subject and a label, whatever those are called."""
-    subjects = [str(entry.subject) for entry in entries]
-    labels = [str(entry.label) for entry in entries]
-    first = {name: i for i, name in reversed(list(enumerate(subjects)))}
-    classes = {name: labels.index(name) for name in natural_sorted(labels)}
-    rows = zip(subjects, labels, entries, strict=True)
-    return [(first[subject], classes[label], e.label is None) for subject, label, e in rows]
+    columns = ([entry.subject or "1" for entry in entries], [entry.label for entry in entries])
+    return [pd.Series(column, dtype=object).factorize()[0].tolist() for column in columns]
