@@ -58,9 +58,8 @@ def main() -> None:
             if finding["fired"] or "does not follow" in finding["text"]:
                 print(f"  {finding['text']}")
         if name in options.networks:
-            print(
-                f"  That is {seconds / run(trials, protocol, model='eegnet')[1]:.1%} of EEGNet's run."
-            )
+            network = run(trials, protocol, model="eegnet")[1]
+            print(f"  That is {seconds / network:.1%} of EEGNet's run.")
 
 
 if __name__ == "__main__":
