@@ -107,6 +107,11 @@ class Layout:
     def n_inner(self) -> int:
         return self.n_times - sum(self.margin)
 
+    @property
+    def start(self) -> float:
+        """Where the part inside the margins begins, in seconds from the cue."""
+        return self.tmin + self.margin[0] / self.sfreq
+
 
 @dataclass(frozen=True)
 class Origin:

@@ -39,6 +39,8 @@ SETS: dict[str, tuple[dict[str, Any], Any]] = {
     ),
     "shin_nirs_arithmetic": ({}, "cross_session"),
 }
+FLICKERS = {"exo_ssvep": [13.0, 17.0, 21.0]}
+"""Only the standard pipelines are told these."""
 
 
 def load(data: Path, name: str) -> tuple[eegdl.Trials, Any]:

@@ -24,7 +24,7 @@ from eegdl.training.predictors import make_predictor, portable_state
 from eegdl.transforms.frontend import Frontend
 from eegdl.trials import Layout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _INDEX, _SEEN, _HISTORY = "decoder.json", "trained_on.int64", "history.safetensors"
 
 
@@ -39,6 +39,7 @@ def write(
         "weights": blend.weights,
         "sharpness": blend.sharpness,
         "majority": blend.majority,
+        "product": blend.product,
     }
     with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         archive.writestr(_INDEX, json.dumps(catalogue.plain(index), indent=2))
@@ -127,7 +128,8 @@ def _blend(
             raise ValueError(f"member {i} and its estimator do not go together")
         member.estimator = estimator
         members.append(member.eval())
-    return Blend(members, index["weights"], index["sharpness"], index["majority"])
+    product = index.get("product", False)
+    return Blend(members, index["weights"], index["sharpness"], index["majority"], product)
 
 
 def _needs_code(group: str, spec: dict[str, Any]) -> bool:

@@ -31,9 +31,8 @@ class Description:
         origin = trials.origin
         layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
         first = next(iter(layouts.values()))
-        start = first.tmin + first.margin[0] / first.sfreq
         as_given = {
-            "window": [start, start + first.n_inner / first.sfreq],
+            "window": [first.start, first.start + first.n_inner / first.sfreq],
             "modalities": list(layouts),
             "channels": {modality: list(at.channels) for modality, at in layouts.items()},
             "resample": {modality: at.sfreq for modality, at in layouts.items()},

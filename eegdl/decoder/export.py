@@ -21,12 +21,15 @@ class _Mean(nn.Module):
     def __init__(self, blend: Blend) -> None:
         super().__init__()
         self.members = nn.ModuleList(blend.members)
-        self.sharpness = blend.sharpness
+        self.sharpness, self.product = blend.sharpness, blend.product
         self.shares = [weight / sum(blend.weights) for weight in blend.weights]
 
     def forward(self, signals: list[Tensor]) -> Tensor:
-        parts = zip(self.members, self.shares, self.sharpness, strict=True)
-        each = [share * (power * member(*signals)).softmax(-1) for member, share, power in parts]
+        pairs = zip(self.members, self.sharpness, strict=True)
+        logits = [power * member(*signals) for member, power in pairs]
+        if self.product:
+            return torch.stack(logits).sum(0).softmax(-1)
+        each = [share * x.softmax(-1) for share, x in zip(self.shares, logits, strict=True)]
         return torch.stack(each).sum(0)
 
 

@@ -108,6 +108,7 @@ def save_inputs(
     about = {
         "transform": frontend.choice.name,
         "kind": frontend.kind,
+        "starts": {modality: at.start for modality, at in frontend.layouts.items()},
         "log_scale": frontend.transforms[0].log_scale,
         "axes": dict(zip(frontend.layouts, frontend.axes, strict=True)),
     }

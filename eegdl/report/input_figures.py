@@ -52,8 +52,9 @@ class Inputs:
 
     def _axis(self, modality: str, name: str, names: list[str]) -> Axis:
         at = self.layouts[modality]
-        start = at["tmin"] + at["margin"][0] / at["sfreq"] if self.is_cued else 0.0
-        return Axis.of(name, names, start, self.origin)
+        first = at["tmin"] + at["margin"][0] / at["sfreq"]
+        start = self.about.get("starts", {}).get(modality, first)
+        return Axis.of(name, names, start if self.is_cued else start - first, self.origin)
 
     @property
     def _has_mixed_units(self) -> bool:

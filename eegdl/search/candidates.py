@@ -1,83 +1,203 @@
 """The models that `auto` tries, chosen from the form and amount of the data alone."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from eegdl import catalogue
+from eegdl.catalogue import Spec
 from eegdl.splits.fold import Fold
 from eegdl.training.plan import Plan, make_plan
-from eegdl.training.store import InputStore
 from eegdl.trials import Layout
 
-LONGEST_EVOKED = 3.0
-"""Seconds; longer trials are taken for induced activity, unless a network finds otherwise."""
-SHORTEST_INDUCED = 1.0
-FEWEST_EXAMPLES = 150
-MOST_TFDF_CHANNELS = 8
-"""TFDF has no spatial filter, so it falls behind on dense montages."""
-NETWORK_RATE = 125.0
-BATCH = 64
+FAMILIES = ("rhythms", "spectra", "ssvep", "evoked", "fnirs", "networks")
+NETWORKS = ("eegnet", "atcnet")
 
-# Induced power is not locked to the cue, so it bears long pools and strong changes in time.
-_FOR_INDUCED = {"second_pool": 24, "recombine": 0.9, "shift": 0.1}
+PRIORS: dict[str, float] = {}
+"""Each candidate's weight on the development sets, beside 1 for an even share.
+
+`scripts/benchmark_auto.py --priors` prints them; a candidate that never ran there has 1.
+"""
+
+SHORTEST_RHYTHM, LONGEST_EVOKED = 0.95, 3.0
+"""Seconds."""
+RESPONSE_DELAY = 0.5
+"""Seconds after the cue at which rhythms have changed, and the response to the cue has passed."""
+FEW_ROWS, BORROW = 300, 0.7
+DENSE, NARROW = 32, 24
+"""Channels beyond which several matrices, or delayed channels, have too many values."""
+FEWEST_FOR_NETWORKS = {"rhythms": 300, "evoked": 2000}
+BATCH, STEPS = 64, {"pretrain": 700, "own": 70, "alone": 500, "last": 40}
 
 
-def classical(layouts: dict[str, Layout], is_cued: bool) -> dict[str, Plan]:
-    """Fast models, the likeliest first."""
-    plans = {}
+@dataclass(frozen=True)
+class Candidate:
+    """With `follows`, it is only tried if that other one validates above chance."""
+
+    name: str
+    family: str
+    plan: Plan
+    follows: str | None = None
+
+    @property
+    def prior(self) -> float:
+        return PRIORS.get(self.name, 1.0)
+
+
+_Row = tuple[str, str, Spec, dict[str, Any]]
+"""A candidate's name, family, model and transform options."""
+
+
+def classical(
+    layouts: dict[str, Layout],
+    is_cued: bool,
+    n_classes: int,
+    may_borrow: bool,
+    frequencies: list[float] | None = None,
+) -> list[Candidate]:
+    """The fast models, the likeliest first. `may_borrow` if other subjects' trials would help."""
+    rows: list[_Row] = []
     if (eeg := layouts.get("eeg")) is not None:
-        seconds, only = eeg.n_inner / eeg.sfreq, {"modalities": ["eeg"]}
-        top = min(30.0, 0.45 * eeg.sfreq)
-        if is_cued and seconds <= LONGEST_EVOKED:
-            plans["xdawn"] = make_plan("xdawn_lr", {"band": [1, top], **only})
-        if seconds >= SHORTEST_INDUCED and top > 16:
-            plans["tangent"] = make_plan("tangent_lr", {"bands": [[8, top]], **only})
-        if seconds < SHORTEST_INDUCED or top <= 16 or not is_cued:
-            plans["broadband"] = make_plan("tangent_lr", {"bands": [[1, top]], **only})
-        if seconds >= SHORTEST_INDUCED:
-            plans["filter_bank"] = make_plan("tangent_lr", {"name": "filter_bank", **only})
+        rows += _rhythms(eeg, may_borrow) if is_cued else _states(eeg)
+        rows += _evoked(eeg, n_classes, may_borrow) if is_cued else []
+        rows += _ssvep(eeg, is_cued, may_borrow, frequencies)
+        rows = [(*row, options | {"modalities": ["eeg"]}) for *row, options in rows]  # type: ignore[misc]
     if nirs := [modality for modality in layouts if modality != "eeg"]:
-        seconds = layouts[nirs[0]].n_inner / layouts[nirs[0]].sfreq
-        if is_cued:
-            windows = int(np.clip(round(seconds / 5), 3, 8))
-            plans["fnirs_means"] = make_plan("lda", {"windows": windows, "modalities": nirs})
-        else:
-            plans["fnirs_tangent"] = make_plan("tangent_lr", {"modalities": nirs})
-    return plans
+        rows += _fnirs(nirs, is_cued, may_borrow)
+    made = [
+        Candidate(
+            name,
+            family,
+            make_plan(model, transform),
+            "lines" if name == "trca" and not frequencies else None,
+        )
+        for name, family, model, transform in rows
+    ]
+    return sorted(made, key=lambda each: (bool(each.follows), -each.prior))
 
 
-def networks(store: InputStore, fold: Fold) -> dict[str, Plan]:
-    """Compact networks. Those for EEG need enough independent examples to train on."""
-    plans, layouts = {}, store.layouts
-    if store.is_cued and (nirs := [modality for modality in layouts if modality != "eeg"]):
-        model = {"name": "multibranch", "epochs": _epochs(80, fold.train)}
-        plans["multibranch"] = make_plan(model, {"modalities": nirs})
-    eeg = layouts.get("eeg")
-    if eeg is None or eeg.sfreq < 64 or len(np.unique(fold.owners[fold.pool])) < FEWEST_EXAMPLES:
-        return plans
-    is_induced = eeg.n_inner / eeg.sfreq >= LONGEST_EVOKED
-    only = {"modalities": ["eeg"]}
-    top = min(38.0, 0.4 * eeg.sfreq)
-    filtered = {"name": "filtered", "band": [1, top], "rate": min(NETWORK_RATE, eeg.sfreq), **only}
-    timing = _FOR_INDUCED if is_induced else {"shift": 0.0}
-    schedule = _schedule(fold, 1700, 125, 500)
-    plans["eegnet"] = make_plan({"name": "eegnet", **timing, **schedule}, filtered)
-    if is_induced and len(eeg.channels) <= MOST_TFDF_CHANNELS:
-        plans["cnn_tfdf"] = make_plan({"name": "cnn_tfdf", **_schedule(fold, 350, 50, 120)}, only)
-    return plans
+def _span(at: Layout) -> tuple[float, float]:
+    return at.start, at.start + at.n_inner / at.sfreq
 
 
-def _schedule(fold: Fold, pretraining: int, fine_tuning: int, alone: int) -> dict[str, int]:
+def _settled(at: Layout) -> dict[str, Any]:
+    """Leave the first half second after the cue out, if enough remains."""
+    start, end = _span(at)
+    return {"crop": [RESPONSE_DELAY, end]} if start < RESPONSE_DELAY <= end - 1.5 else {}
+
+
+def _rhythms(at: Layout, may_borrow: bool) -> Iterator[_Row]:
+    settled, n_channels = _settled(at), len(at.channels)
+    start, end = settled.get("crop", _span(at))
+    if end - start < SHORTEST_RHYTHM:
+        yield "broadband", "rhythms", "tangent_ridge", {"bands": [[1, 30]]}
+        return
+    yield "tangent", "rhythms", "tangent_ridge", settled
+    yield "spectrum", "spectra", "spectral_ridge", settled
+    if may_borrow:
+        yield "tangent_borrowing", "rhythms", {"name": "tangent_ridge", "borrow": BORROW}, settled
+    if end - start >= 2.5:
+        yield "tangent_early", "rhythms", "tangent_ridge", {"crop": [start, start + 2]}
+    if n_channels > 1:
+        yield "fbcsp", "rhythms", "fbcsp", settled
+    if n_channels <= DENSE:
+        bank = catalogue.entry("model", "fbcsp")["transform"]
+        yield "filter_bank", "rhythms", "tangent_ridge", bank | settled
+    if n_channels <= NARROW:
+        delays = int(np.clip(64 // n_channels - 1, 2, 7))
+        yield "delays", "rhythms", "delay_tangent", settled | {"delays": delays}
+
+
+def _states(at: Layout) -> Iterator[_Row]:
+    """Differences between people or recordings have few examples, and need strong penalties."""
+    firm = {"name": "tangent_ridge", "penalty": 4.0}
+    yield "state_tangent", "rhythms", "tangent_ridge", {}
+    yield "state_tangent_firm", "rhythms", firm, {}
+    yield "state_broadband", "rhythms", firm, {"bands": [[1, 45]]}
+    yield "state_spectrum", "spectra", "spectral_ridge", {}
+    if len(at.channels) <= DENSE:
+        yield "state_filter_bank", "rhythms", firm, {"name": "filter_bank"}
+
+
+def _evoked(at: Layout, n_classes: int, may_borrow: bool) -> Iterator[_Row]:
+    start, end = _span(at)
+    first = {"crop": [max(start, 0), 1.0]} if end - start > 1.5 and start <= 0.3 < 1 <= end else {}
+    if end - start > 1.5:
+        yield "slow_waves", "evoked", "evoked_lda", {}
+    if end - start > LONGEST_EVOKED:
+        yield from [("cue_response", "evoked", "evoked_lda", first)] if first else []
+        return
+    borrow = BORROW / 2 if may_borrow else 0.0
+    yield "evoked", "evoked", {"name": "evoked_lda", "borrow": borrow}, first
+    if len(at.channels) <= NARROW:
+        yield "toeplitz", "evoked", {"name": "evoked_lda", "structure": "toeplitz"}, first
+    if n_classes <= 8:
+        yield "xdawn", "evoked", "xdawn_ridge", first
+
+
+def _ssvep(
+    at: Layout, is_cued: bool, may_borrow: bool, frequencies: list[float] | None
+) -> Iterator[_Row]:
+    settled = _settled(at) if is_cued else {}
+    if frequencies:
+        yield "fbcca", "ssvep", {"name": "fbcca", "frequencies": frequencies}, settled
+    if at.n_inner / at.sfreq >= 0.5:
+        name = "lines" if is_cued else "state_lines"
+        yield name, "ssvep", {"name": "ssvep_lines", "borrow": may_borrow}, settled
+    if is_cued:
+        yield "trca", "ssvep", "trca", {}
+
+
+def _fnirs(modalities: list[str], is_cued: bool, may_borrow: bool) -> Iterator[_Row]:
+    if not is_cued:
+        yield "fnirs_tangent", "fnirs", "tangent_ridge", {"modalities": modalities}
+        yield (
+            "fnirs_bands",
+            "fnirs",
+            "spectral_ridge",
+            {"name": "band_energy", "modalities": modalities},
+        )
+        return
+    course = {"name": "evoked_lda", "bins": 12, "shrinkage": 0.2}
+    for modality in modalities:
+        only = {"name": "raw", "modalities": [modality]}
+        yield modality, "fnirs", course, only
+        if may_borrow:
+            yield f"{modality}_borrowing", "fnirs", course | {"borrow": BORROW}, only
+
+
+def suits_networks(at: Layout | None, is_cued: bool, fold: Fold) -> bool:
+    """Below these numbers of examples, networks added nothing to the classical models."""
+    if at is None or at.sfreq < 64:
+        return False
+    is_short = is_cued and at.n_inner / at.sfreq < 2
+    needed = FEWEST_FOR_NETWORKS["evoked" if is_short else "rhythms"]
+    return len(np.unique(fold.owners[fold.pool])) >= needed
+
+
+def network(name: str, at: Layout, fold: Fold) -> Candidate:
     """A fixed number of steps bounds the time, whatever the amount of data."""
-    if not fold.has_others:
-        return {"batch_size": BATCH, "epochs": _epochs(alone, fold.train)}
-    epochs = {
-        "pretrain": _epochs(pretraining, fold.pool),
-        "epochs": _epochs(fine_tuning, fold.train),
+    model: dict[str, Any] = {"name": name, "batch_size": BATCH, "shift": 0.0}
+    if at.n_inner / at.sfreq >= LONGEST_EVOKED:
+        # Rhythms are not locked to the cue, so they bear long pools and strong changes in time.
+        model |= {"recombine": 0.9, "shift": 0.1} | (
+            {"second_pool": 24} if name == "eegnet" else {}
+        )
+    model["epochs"] = epochs("own" if fold.has_others else "alone", 0.8 * len(fold.train))
+    if fold.has_others:
+        model["pretrain"] = epochs("pretrain", 0.8 * len(fold.pool))
+    band = [1, min(38.0, 0.4 * at.sfreq)]
+    filtered = {
+        "name": "filtered",
+        "band": band,
+        "rate": min(125.0, at.sfreq),
+        "modalities": ["eeg"],
     }
-    return {"batch_size": BATCH, **epochs}
+    return Candidate(name, "networks", make_plan(model, filtered))
 
 
-def _epochs(steps: int, rows: np.ndarray) -> int:
-    """Epochs that come to about this many steps."""
-    return int(np.clip(round(steps / math.ceil(len(rows) / BATCH)), 3, 150))
+def epochs(stage: str, n_rows: float) -> int:
+    return int(np.clip(round(STEPS[stage] / math.ceil(n_rows / BATCH)), 1, 150))

@@ -1,15 +1,21 @@
 """Scoring a plan inside the training side."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
+from eegdl.estimators.linear import LabelFree, balancing
+from eegdl.estimators.outside import probabilities
 from eegdl.splits.fold import Fold
 from eegdl.training import ranks
 from eegdl.training.blend import Blend
-from eegdl.training.fitting import fit
+from eegdl.training.fitting import borrowed, features, fit
 from eegdl.training.plan import Plan
+from eegdl.training.predictors import EstimatorPredictor
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import TrainerOptions
 
@@ -25,21 +31,43 @@ class Validation:
     blends: list[Blend]
 
 
+def inner_folds(fold: Fold, count: int = PARTS) -> Iterator[Fold]:
+    """Folds that each hold out one of the first `count` fifths of the training side."""
+    parts = min(PARTS, len(np.unique(fold.groups[fold.train])))
+    for part in range(min(count, parts)):
+        yield replace(fold.inner(parts, part, in_time=True), seed=fold.seed + part)
+
+
 def validate(
     plan: Plan, store: InputStore, fold: Fold, options: TrainerOptions, n_splits: int
 ) -> Validation:
-    """Fit without each of the first `n_splits` fifths of the training side."""
-    parts = min(PARTS, len(np.unique(fold.groups[fold.train])))
-    rows, probabilities, blends = [], [], []
-    for part in range(min(n_splits, parts)):
-        inner = replace(fold.inner(parts, part, in_time=True), seed=fold.seed + part)
+    rows, held_out, blends = [], [], []
+    for part, inner in enumerate(inner_folds(fold, n_splits)):
         blend = fit(plan, store, inner, replace(options.staged(f"part{part + 1}"), details={}))
         blends.append(blend)
         rows.append(inner.test)
-        probabilities.append(ranks.from_first(partial(store.probabilities, blend, inner.test)))
-    return Validation(np.concatenate(rows), np.concatenate(probabilities), blends)
+        held_out.append(ranks.from_first(partial(store.probabilities, blend, inner.test)))
+    return Validation(np.concatenate(rows), np.concatenate(held_out), blends)
+
+
+def held_out_parts(
+    plan: Plan, store: InputStore, fold: Fold, inner: list[Fold], options: TrainerOptions
+) -> Iterator[np.ndarray]:
+    """The probabilities of each inner fold's test rows, for one of eegdl's own estimators.
+
+    A first step that needs no labels is most of the work, and is fitted once for all of them.
+    """
+    predictor = EstimatorPredictor(plan, store.frontend(plan.transform), len(fold.classes))
+    inputs, estimator = features(predictor, store, fold.train), predictor.estimator
+    lent = borrowed(predictor, store, fold, options)
+    if isinstance(estimator, Pipeline) and isinstance(estimator[0], LabelFree):
+        inputs, estimator = estimator[0].fit_transform(inputs), estimator[1:]
+    for part in inner:
+        train, test = (np.searchsorted(fold.train, rows) for rows in (part.train, part.test))
+        fitted = clone(estimator).fit(inputs[train], fold.labels[part.train], **lent)
+        yield probabilities(fitted, inputs[test], len(fold.classes))
 
 
 def balanced_mean(values: np.ndarray, labels: np.ndarray) -> float:
     """The mean in which each class counts alike."""
-    return float(np.average(values, weights=1 / np.bincount(labels)[labels]))
+    return float(balancing(labels) @ values)

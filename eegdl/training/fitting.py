@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 import torch
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
 
 from eegdl import outside
 from eegdl.catalogue import Spec
+from eegdl.channels import spread
 from eegdl.errors import InputError
+from eegdl.estimators.linear import Others
 from eegdl.splits.fold import Fold
 from eegdl.storage import slug
 from eegdl.training import ranks
@@ -22,6 +25,8 @@ from eegdl.training.predictors import EstimatorPredictor, Predictor, Weights, ma
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import TrainerOptions
 from eegdl.transforms.frontend import Frontend
+
+MOST_LENDERS, MOST_BORROWED = 8, 1000
 
 
 def check_plan(plan: Plan, store: InputStore, n_classes: int) -> None:
@@ -89,7 +94,8 @@ def fit(
     for predictor in members:
         if predictor.estimator is not None and ranks.is_first():
             inputs = features(predictor, store, fold.train)
-            _fit_estimator(predictor, inputs, fold.labels[fold.train], options)
+            lent = borrowed(predictor, store, fold, options)
+            _fit_estimator(predictor, inputs, fold.labels[fold.train], lent, options)
     return Blend.even(members)
 
 
@@ -99,8 +105,31 @@ def features(predictor: Predictor, store: InputStore, rows: np.ndarray) -> np.nd
     return np.concatenate([predictor.features(part) for part in parts])
 
 
+def borrowed(
+    predictor: Predictor, store: InputStore, fold: Fold, options: TrainerOptions
+) -> dict[str, Others]:
+    """The keyword that gives a pipeline with `model.borrow` some other subjects' training rows."""
+    model = predictor.plan.model
+    rows = fold.pool[~np.isin(fold.groups[fold.pool], fold.groups[fold.train])]
+    if model.is_outside or not model.options.get("borrow") or not len(rows):
+        return {}
+    options.details["pretrained"] = True
+    subjects = np.random.default_rng(fold.seed).permutation(np.unique(fold.subjects[rows]))
+    others, count = [], min(len(subjects), MOST_LENDERS)
+    for subject in subjects[:count]:
+        own = rows[fold.subjects[rows] == subject]
+        own = own[spread(len(own), MOST_BORROWED // count)]
+        inputs = clone(predictor.estimator[0]).fit_transform(features(predictor, store, own))
+        others.append((inputs, fold.labels[own]))
+    return {f"{predictor.estimator.steps[-1][0]}__others": others}
+
+
 def _fit_estimator(
-    predictor: Predictor, inputs: np.ndarray, labels: np.ndarray, options: TrainerOptions
+    predictor: Predictor,
+    inputs: np.ndarray,
+    labels: np.ndarray,
+    lent: dict[str, Others],
+    options: TrainerOptions,
 ) -> None:
     """Fit, recording the estimator's warnings and the features that it kept."""
     estimator, plan, chosen = predictor.estimator, predictor.plan, predictor.estimator_choice
@@ -115,7 +144,7 @@ def _fit_estimator(
                 estimator.fit(inputs, labels)
         else:
             warnings.simplefilter("ignore", ConvergenceWarning)
-            estimator.fit(inputs, labels)
+            estimator.fit(inputs, labels, **lent)
     for warning in caught:
         options.warn(str(warning.message))
     if plan.family == "estimator" and not chosen.is_outside and (selector := _selector(estimator)):

@@ -12,6 +12,8 @@ from eegdl.transforms.batching import centred, in_chunks, ratio, stretches
 from eegdl.transforms.filters import FilterBank, band_applies, band_fits, design_band
 from eegdl.transforms.options import as_bands, band_names, check_flag, numbered
 
+LAG = 0.012
+
 
 def sample_covariance(x: Tensor) -> Tensor:
     """(..., channels, time) -> (..., channels, channels), divided by the number of samples."""
@@ -42,7 +44,9 @@ class Covariance(Transform):
 
     Each band is cut out by a zero-phase Butterworth filter, then into `segments` equal stretches.
     Bands above the Nyquist frequency are dropped. With `bands=None`, and for HbO and HbR given
-    only EEG bands, the signal is not filtered.
+    only EEG bands, the signal is not filtered. With `delays`, each channel is joined by that many
+    copies, each `lag` seconds later than the last (Carrara and Papadopoulo, 2024), so that the
+    matrix also holds the spectrum. The lag is 12 ms unless given.
     """
 
     kind = "covariance"
@@ -55,12 +59,18 @@ class Covariance(Transform):
         order: int = 5,
         segments: int = 1,
         shrink: bool = True,
+        delays: int = 0,
+        lag: float | None = None,
     ) -> None:
         super().__init__()
         check_number("sfreq", sfreq, 1e-3)
         check_number("transform.segments", segments, 1, whole=True)
         check_flag("transform.shrink", shrink)
+        check_number("transform.delays", delays, 0, 32, whole=True)
+        if lag is not None:
+            check_number("transform.lag", lag, 1e-6)
         self.segments, self.shrink = segments, shrink
+        self.shifts = [i * max(round((lag or LAG) * sfreq), 1) for i in range(delays + 1)]
         key = "transform.bands"
         given = [] if bands is None else as_bands(key, bands)
         wanted = [band for band in given if band_applies(band, modality)]
@@ -77,8 +87,11 @@ class Covariance(Transform):
         return in_chunks(self._matrices, x, axes=2)
 
     def _matrices(self, x: Tensor) -> Tensor:
-        edges = stretches("transform.segments", self.segments, x.shape[-1], shortest=2).tolist()
+        length = x.shape[-1] - self.shifts[-1]
+        edges = stretches("transform.segments", self.segments, length, shortest=2).tolist()
         bands = x[:, None] if self.bank is None else self.bank(x).transpose(1, 2)
+        if self.shifts[-1]:
+            bands = torch.cat([bands[..., shift : shift + length] for shift in self.shifts], 2)
         matrices = []
         for start, end in pairwise(edges):
             matrix = sample_covariance(bands[..., start:end])
@@ -90,4 +103,5 @@ class Covariance(Transform):
         if self.segments > 1:
             segments = numbered("segment", self.segments)
             names = [f"{band}_{segment}" for band in names for segment in segments]
-        return {"matrix": names, "channel": list(channels), "other_channel": list(channels)}
+        rows = [*channels, *(f"{name}+{shift}" for shift in self.shifts[1:] for name in channels)]
+        return {"matrix": names, "channel": rows, "other_channel": rows}

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -11,8 +11,9 @@ from torch import Tensor, nn
 
 from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
-from eegdl.errors import InputError, check_choice
+from eegdl.errors import InputError, check_choice, check_number
 from eegdl.transforms.base import Kind, Transform
+from eegdl.transforms.options import is_list
 from eegdl.trials import Layout
 
 LOG_FLOOR = 1e-10
@@ -24,9 +25,27 @@ CLIP = 20.0
 
 @dataclass(frozen=True)
 class Scope:
-    """The option that every transform takes: which of the data's modalities it uses."""
+    """The options of every transform: the modalities, and the seconds from the cue, to use."""
 
     modalities: list[str] | None = None
+    crop: list[float] | None = None
+
+
+def cropped(at: Layout, crop: Any) -> Layout:
+    """The layout whose margins are all that lies outside `crop`."""
+    if crop is None:
+        return at
+    if not is_list(crop) or len(crop) != 2:
+        raise InputError(f"transform.crop={crop} is not valid: give [start,end] in seconds.")
+    for edge in crop:
+        check_number("transform.crop", edge)
+    start, end = (round((edge - at.tmin) * at.sfreq) for edge in crop)
+    if not at.margin[0] <= start < end - 1 < at.n_times - at.margin[1]:
+        raise InputError(
+            f"transform.crop={crop} is not a stretch of the trials, which run from "
+            f"{at.start:g} to {at.start + at.n_inner / at.sfreq:g} s."
+        )
+    return replace(at, margin=(start, at.n_times - end))
 
 
 def resolve_transform(spec: Spec | None, default: Spec = "raw") -> Choice:
@@ -49,7 +68,8 @@ class Frontend(nn.Module):
         for modality in wanted:
             check_choice("transform.modalities", modality, layouts)
         self.picks = [i for i, modality in enumerate(layouts) if modality in wanted]
-        layouts = {modality: at for modality, at in layouts.items() if modality in wanted}
+        crop = choice.options.get("crop")
+        layouts = {m: cropped(at, crop) for m, at in layouts.items() if m in wanted}
         self.choice, self.layouts = choice, layouts
         self.kind: Kind = choice.target.kind
         self.uses_margin = "margin" in inspect.signature(choice.target).parameters

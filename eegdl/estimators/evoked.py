@@ -1,0 +1,146 @@
+"""Linear models of the course of the signal, for evoked and haemodynamic responses."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from eegdl.errors import check_choice, check_number
+from eegdl.estimators.linear import LabelFree, Linear, Others, Tangent, inverse_root, ridge_step
+
+STRUCTURES = ("kronecker", "toeplitz", "full")
+_CLIP = 3.0
+
+
+class TimeBins(LabelFree):
+    """(trials, channels, time) -> means in `bins` stretches, in each channel's usual amplitude.
+
+    They are cut off at three deviations, so that a blink counts no more than a large response.
+    """
+
+    def __init__(self, bins: int = 24) -> None:
+        self.bins = bins
+
+    def fit(self, X: np.ndarray, y: np.ndarray | None = None) -> Self:
+        count = min(self.bins, X.shape[-1])
+        members = np.eye(count)[np.arange(X.shape[-1]) * count // X.shape[-1]]
+        self.averaging_ = members / members.sum(axis=0)
+        means = X @ self.averaging_
+        self.mean_ = np.median(means, axis=0)
+        deviation = 1.48 * np.median(np.abs(means - self.mean_), axis=(0, 2))[:, None]
+        self.scale_ = np.where(deviation > 1e-6 * deviation.max(), deviation, np.inf)
+        return self
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        return ((X @ self.averaging_ - self.mean_) / self.scale_).clip(-_CLIP, _CLIP)
+
+
+class StructuredLDA(Linear):
+    """LDA with equal priors on (trials, channels, time), whose noise has few parameters.
+
+    "kronecker" takes its covariance for a spatial one times a temporal one. "toeplitz" lets it
+    depend on the lag alone, tapered (Sosulski and Tangermann, 2022). "full" only shrinks it.
+    `borrow` is the weight of the other subjects' class means, beside 1 for the own.
+    """
+
+    def __init__(
+        self, structure: str = "kronecker", shrinkage: float = 0.05, borrow: float = 0.0
+    ) -> None:
+        self.structure = structure
+        self.shrinkage = shrinkage
+        self.borrow = borrow
+
+    def fit(self, X: np.ndarray, y: np.ndarray, others: Others = ()) -> Self:
+        means = _class_means(X, y)
+        noise, centre = X - means[y], means.mean(axis=0)
+        whole = [_class_means(*other) for other in others if len(set(other[1])) == len(means)]
+        if whole:
+            theirs = np.mean(whole, axis=0)
+            means = (means + self.borrow * (theirs - theirs.mean(axis=0) + centre)) / (
+                1 + self.borrow
+            )
+        self.coef_ = self._divided(means - centre, noise).reshape(len(means), -1)
+        middles = (means + centre).reshape(len(means), -1) / 2
+        self.intercept_ = -np.sum(self.coef_ * middles, axis=1)
+        return self
+
+    def _divided(self, patterns: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The inverse of the noise's covariance, times each pattern."""
+        n_trials, n_channels, n_times = noise.shape
+        if self.structure == "kronecker":
+            spatial = np.tensordot(noise, noise, ([0, 2], [0, 2])) / (n_trials * n_times)
+            inverse = np.linalg.inv(self._shrunk(spatial))
+            temporal = np.tensordot(noise, inverse @ noise, ([0, 1], [0, 1]))
+            return inverse @ patterns @ np.linalg.inv(self._shrunk(temporal / noise[..., 0].size))
+        flat = noise.reshape(n_trials, -1)
+        covariance = flat.T @ flat / n_trials
+        if self.structure == "toeplitz":
+            blocks = covariance.reshape(n_channels, n_times, n_channels, n_times)
+            # Dividing every lag's sum by the whole length is the taper.
+            by_lag = [np.trace(blocks, lag, 1, 3) / n_times for lag in range(1 - n_times, n_times)]
+            lags = np.arange(n_times) - np.arange(n_times)[:, None] + n_times - 1
+            covariance = np.array(by_lag)[lags].transpose(2, 0, 3, 1).reshape(covariance.shape)
+        return np.linalg.solve(self._shrunk(covariance), patterns.reshape(len(patterns), -1).T).T
+
+    def _shrunk(self, covariance: np.ndarray) -> np.ndarray:
+        target = (np.trace(covariance) / len(covariance) or 1.0) * np.eye(len(covariance))
+        return (1 - self.shrinkage) * covariance + self.shrinkage * target
+
+
+def xdawn_filters(X: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
+    """(classes, count, channels): the filters under which each class's mean stands out most."""
+    total = np.tensordot(X, X, ([0, 2], [0, 2])) / X[:, 0].size
+    whitening = inverse_root(
+        total + (1e-4 * np.trace(total) / len(total) or 1.0) * np.eye(len(total))
+    )
+    directions = np.linalg.svd(whitening @ _class_means(X, y), full_matrices=False)[0]
+    return directions[..., :count].swapaxes(1, 2) @ whitening
+
+
+class XdawnCovariance(TransformerMixin, BaseEstimator):
+    """The covariance of a filtered trial joined with the filtered class means (Barachant, 2014).
+
+    The output is (trials, 1, rows, rows). pyRiemann's takes a hundred times as long.
+    """
+
+    def __init__(self, filters: int = 4, shrinkage: float = 0.05) -> None:
+        self.filters = filters
+        self.shrinkage = shrinkage
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        filters = xdawn_filters(X, y, self.filters)
+        self.filters_, means = np.concatenate(filters), np.concatenate(filters @ _class_means(X, y))
+        self.means_ = means / (np.sqrt(np.mean(means**2)) or 1.0)
+        return self
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        means = np.broadcast_to(self.means_, (len(X), *self.means_.shape))
+        joined = np.concatenate([means, self.filters_ @ X], axis=1)
+        covariance = joined @ joined.swapaxes(1, 2) / X.shape[-1]
+        return (covariance + self.shrinkage * np.eye(joined.shape[1]))[:, None]
+
+
+def _class_means(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.stack([X[y == label].mean(axis=0) for label in np.unique(y)])
+
+
+def evoked_lda(
+    structure: str = "kronecker", bins: int = 24, shrinkage: float = 0.05, borrow: float = 0.0
+) -> Pipeline:
+    """Structured LDA on the means of each channel in `bins` stretches of time."""
+    check_choice("model.structure", structure, STRUCTURES)
+    check_number("model.bins", bins, 1, whole=True)
+    check_number("model.shrinkage", shrinkage, 1e-6, 1)
+    check_number("model.borrow", borrow, 0)
+    return make_pipeline(TimeBins(bins), StructuredLDA(structure, shrinkage, borrow))
+
+
+def xdawn_ridge(
+    n_classes: int, filters: int | None = None, bins: int = 48, penalty: float = 1.0
+) -> Pipeline:
+    """xDAWN covariances in the tangent space; the classes share eight `filters` unless given."""
+    filters = max(8 // n_classes, 1) if filters is None else filters
+    check_number("model.filters", filters, 1, whole=True)
+    check_number("model.bins", bins, 2, whole=True)
+    return make_pipeline(TimeBins(bins), XdawnCovariance(filters), Tangent(), ridge_step(penalty))

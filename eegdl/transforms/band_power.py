@@ -1,0 +1,79 @@
+"""The shape of each channel's spectrum, in a few numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegdl.errors import InputError, check_number
+from eegdl.transforms.batching import centred, frames, in_chunks
+from eegdl.transforms.features import ChannelFeatures
+from eegdl.transforms.filters import band_fits
+from eegdl.transforms.options import as_bands, band_names
+from eegdl.transforms.spectra import band_bins, taper
+
+BANDS = ((1, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 45))
+_APERIODIC, _ALPHA = (2, 40), (6.5, 13.5)
+_FLOOR = 1e-10
+
+
+class Spectral(ChannelFeatures):
+    """From Welch's spectrum: each band's log power and log share, the slope, and peak alpha.
+
+    The slope is that of log power against log frequency, at 2-40 Hz without alpha. Peak alpha is
+    the centre of what stands above that line at 6.5-13.5 Hz. Bands above the Nyquist frequency are
+    dropped. `segment` is the length of Welch's segments, in seconds.
+    """
+
+    def __init__(
+        self, sfreq: float = 250, bands: Sequence[Sequence[float]] = BANDS, segment: float = 2.0
+    ) -> None:
+        super().__init__()
+        check_number("transform.segment", segment, 0.25)
+        self.sfreq, self.segment = sfreq, segment
+        self.bands = [b for b in as_bands("transform.bands", bands) if band_fits(b[0], sfreq)]
+        if not self.bands or not band_fits(_ALPHA[1], sfreq):
+            raise InputError(
+                f"transform=spectral needs EEG rhythms, and a signal sampled at {sfreq:g} Hz holds "
+                f"nothing above {sfreq / 2:g} Hz. For fNIRS, use transform=band_energy."
+            )
+        named = band_names(self.bands)
+        self.names = [f"{band}_log_{what}" for what in ("power", "share") for band in named]
+        self.names += ["slope", "peak_alpha"]
+
+    def forward(self, x: Tensor) -> Tensor:
+        return in_chunks(self._features, x, cost=4 * x.shape[-1])
+
+    def _features(self, x: Tensor) -> Tensor:
+        n_times = x.shape[1]
+        length = min(round(self.segment * self.sfreq), n_times)
+        count = -(-2 * (n_times - length) // length) + 1
+        starts = self.constant(
+            ("starts", n_times), lambda: np.linspace(0, n_times - length, count).astype(int), x
+        )
+        pieces = centred(frames(x, starts, length))
+        pieces = pieces * self.constant(("taper", length), lambda: taper(length), x)
+        power = torch.view_as_real(torch.fft.rfft(pieces)).square().sum(-1)
+        power = power.reshape(-1, count, length // 2 + 1).mean(1)
+        power = power + (_FLOOR * power.amax(1, keepdim=True)).clamp_min(1e-30)
+        weights = self.constant(("weights", length), lambda: self._weights(length), x)
+        slope_weights, is_alpha, hertz, log_hertz = weights[-4:]
+        bands = power @ weights[:-4].T
+        slope = (power.log() * slope_weights).sum(1, keepdim=True)
+        above = (2 * (power.log() - slope * log_hertz) + (is_alpha - 1) * 1e4).softmax(1)
+        shares = bands / bands.sum(1, keepdim=True)
+        return torch.cat([bands.log(), shares.log(), slope, (above * hertz).sum(1, True)], 1)
+
+    def _weights(self, length: int) -> np.ndarray:
+        """Rows over the bins: each band's members; the slope's weights, alpha, Hz and log Hz."""
+        remedy = "Lengthen data.window or widen transform.bands."
+        bins, members = band_bins([*self.bands, _ALPHA], length, self.sfreq, remedy)
+        hertz = np.fft.rfftfreq(length, 1 / self.sfreq)
+        masks = np.zeros((len(hertz), members.shape[1]))
+        masks[bins] = members
+        log_hertz = np.log(hertz.clip(1e-3))
+        used = (hertz >= _APERIODIC[0]) & (hertz <= min(_APERIODIC[1], 0.45 * self.sfreq))
+        used &= masks[:, -1] == 0
+        spread = used * (log_hertz - log_hertz[used].mean())
+        return np.vstack([masks.T[:-1], spread / (spread @ spread), masks[:, -1], hertz, log_hertz])
