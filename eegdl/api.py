@@ -59,8 +59,8 @@ def evaluate(
         keep_ckpt: save each network as a `.ckpt` too, for `load_from_checkpoint`.
         seed: fixes the folds, the first weights and the order of the batches.
         out: the run's folder, which a repeated call resumes; None is a new one in `checkpoints/`.
-        jobs: folds that run at once; "auto" is one a GPU, or one on a CPU.
-        threads: torch's threads for each fold; None leaves them as they are.
+        jobs: folds that run at once; "auto" is one a GPU, or one a core.
+        threads: torch's threads for each fold; None shares the cores among the jobs.
         memory: GB of a fold's inputs to keep on the device; None is 1, or 40% of a GPU.
         checkpoint_seconds: the least time between checkpoints to resume from.
         report: write the report, its figures and TensorBoard's summary.

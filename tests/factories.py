@@ -51,6 +51,20 @@ def people(count=20, windows=6, seed=0):
     return Trials.from_arrays(x, labels, sfreq=128, subject=subject, trial=0)
 
 
+def flickering(hertz, seconds, locked=False, effect=0.3, subjects=1, trials=120, seed=0):
+    """One flicker a class on the last of six mixed channels; the last third is held out."""
+    rng = np.random.default_rng(seed)
+    n, t = subjects * trials, np.arange(round(seconds * 128)) / 128
+    labels = np.concatenate([rng.permutation(len(hertz)) for _ in range(n // len(hertz))])
+    phases = labels / 4 if locked else rng.random(n)
+    x = rng.standard_normal((n, 6, len(t)))
+    x[:, -1] += effect * np.sin(2 * np.pi * (np.outer(np.take(hertz, labels), t) + phases[:, None]))
+    who, late = np.arange(n) // trials + 1, np.arange(n) % trials >= 2 * trials // 3
+    return Trials.from_arrays(
+        10 * (np.eye(6) + 0.5) @ x, labels, sfreq=128, subject=who, held_out=late
+    )
+
+
 def write_recording(path, sfreq=128, cues=20, channels=CHANNELS, names=("1", "2"), seed=0):
     """A FIF file with a cue every 3 s; the rhythm is on C3 after the first name, else on C4."""
     rng = np.random.default_rng(seed)

@@ -15,7 +15,8 @@ class Progress:
     def __init__(self, total: int, pending: int, visible: bool) -> None:
         self.console = Console(stderr=True, quiet=not visible)
         self.total, self.done = total, total - pending
-        self.printed_at = time.monotonic()
+        self.resumed, self.started_at = self.done, time.monotonic()
+        self.printed_at = self.reached_at = self.started_at
         self.bar = progress.Progress(
             progress.BarColumn(),
             progress.TaskProgressColumn(),
@@ -43,11 +44,34 @@ class Progress:
         self._show(share, f"; {where}, epoch {epoch + 1}/{epochs}")
 
     def advance(self) -> None:
-        self.done += 1
+        self.reach(self.done - self.resumed + 1)
+
+    def reach(self, count: int) -> None:
+        """So many of the pending tasks are done."""
+        if self.resumed + count > self.done:
+            self.done, self.reached_at = self.resumed + count, time.monotonic()
         self._show(0, "")
 
+    def _time_left(self, share: float) -> str:
+        """At the pace of the finished tasks; before there is one, at that of the epochs."""
+        now = time.monotonic()
+        if count := self.done - self.resumed:
+            pace = (self.reached_at - self.started_at) / count
+            seconds = pace * (self.total - self.done) - (now - self.reached_at)
+        elif share > 0.05:
+            seconds = (now - self.started_at) * ((self.total - self.done) / share - 1)
+        else:
+            return ""
+        if seconds < 1:
+            return ""
+        return (
+            f", about {seconds:.0f} s left"
+            if seconds < 90
+            else f", about {seconds / 60:.0f} min left"
+        )
+
     def _show(self, share: float, detail: str) -> None:
-        text = f"{self.done} of {self.total} done{detail}"
+        text = f"{self.done} of {self.total} done{self._time_left(share)}{detail}"
         self.bar.update(self.task, completed=self.done + share, description=text)
         if self.bar.disable and time.monotonic() - self.printed_at > _SECONDS_BETWEEN_LINES:
             self.printed_at = time.monotonic()

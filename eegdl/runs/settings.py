@@ -87,6 +87,13 @@ class Settings:
                     "out for validation. Give a network, with model.validation=0.2."
                 )
 
+    @property
+    def has_own_code(self) -> bool:
+        trainer, members = self.trainer_options, self.plan.model.options.get("members") or ()
+        is_extended = bool(trainer.get("callbacks") or trainer.get("logger"))
+        is_outside = any(choice.is_outside for choice in self.plan.choices)
+        return is_extended or is_outside or "_target_" in str(members)
+
     def warnings(self) -> list[str]:
         texts, model, trainer = [], self.plan.model, self.trainer_options
         if self.plan.family == "estimator" and (trainer.get("callbacks") or trainer.get("logger")):

@@ -2,30 +2,27 @@
 
 import os
 import sys
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
-from itertools import cycle
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import joblib
 import torch
-from filelock import FileLock, Timeout
 from lightning.pytorch.utilities import rank_zero_only
+from threadpoolctl import threadpool_limits
 from torch import distributed
 
 from eegdl.errors import InputError, RunError
+from eegdl.runs.processes import Board, Helpers, in_pool
 from eegdl.runs.progress import Progress
 from eegdl.runs.study import Study
-from eegdl.runs.tasks import Task, all_tasks, run_task
+from eegdl.runs.tasks import Task, all_tasks, result_path, run_task
 from eegdl.training import ranks
-from eegdl.training.store import InputStore
+from eegdl.training.store import GB
 from eegdl.training.trainers import WORK, device_at, device_ids, device_type
 
-_stores: dict[tuple[str, torch.device], InputStore] = {}
+_GB_A_JOB, _SECONDS_ALONE = 2.5, 1.0
 
 
 def join_launched_ranks(options: dict[str, Any]) -> None:
@@ -54,24 +51,41 @@ def n_ranks(study: Study) -> int:
 
 
 def run_tasks(study: Study, folder: Path, tasks: list[Task], visible: bool) -> None:
-    options, jobs = study.settings.trainer_options, study.settings.jobs
-    if jobs == "auto":
-        jobs = len(_pool_devices(options))
-    jobs = min(int(jobs), len(tasks))
     if not tasks:
         return
-    if ranks.together() or (n_ranks(study) == 1 and jobs == 1):
-        _run_here(study, folder, tasks, visible)
-    elif (world := n_ranks(study)) > 1:
+    if (world := n_ranks(study)) > 1 and not ranks.together():
         rendezvous = (folder / WORK / f"ranks-{study.token}").absolute()
         arguments = (study, folder.absolute(), tasks, visible, world, rendezvous)
-        for _ in _in_pool(world, _run_rank, ((rank, *arguments) for rank in range(world))):
-            pass
+        in_pool(world, _run_rank, ((rank, *arguments) for rank in range(world)))
+    elif world > 1 or (jobs := n_jobs(study)) == 1:
+        _run_here(study, folder, tasks, visible)
     else:
-        calls = ((study, folder.absolute(), task, jobs) for task in tasks)
-        with _progress(study, tasks, visible) as progress:
-            for _ in _in_pool(jobs, _run_pooled, calls):
-                progress.advance()
+        _run_shared(study, folder, tasks, visible, jobs)
+
+
+def n_jobs(study: Study) -> int:
+    """The folds that run at once. It is the same when a run resumes, and so are the threads."""
+    settings, options = study.settings, study.settings.trainer_options
+    if settings.jobs != "auto":
+        wanted = int(settings.jobs)
+    elif device_type(options) != "cpu":
+        wanted = len(_pool_devices(options))
+    elif settings.has_own_code:  # It may count on staying in this process.
+        wanted = 1
+    else:
+        wanted = min(_cores() // (settings.threads or 1), int(_memory() / _GB_A_JOB))
+    return max(min(wanted, len(all_tasks(study))), 1)
+
+
+def _cores() -> int:
+    """torch counts physical cores and obeys OMP_NUM_THREADS; joblib knows a container's share."""
+    return min(torch.get_num_threads(), joblib.cpu_count())
+
+
+def _memory() -> float:
+    if sys.platform == "win32":
+        return 8.0
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / GB
 
 
 def _progress(study: Study, tasks: list[Task], visible: bool) -> Progress:
@@ -102,7 +116,8 @@ def _threads(count: int | None) -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(count or before)
     try:
-        yield
+        with threadpool_limits(count, "blas") if count else nullcontext():
+            yield
     finally:
         torch.set_num_threads(before)
 
@@ -115,58 +130,51 @@ def _run_here(study: Study, folder: Path, tasks: list[Task], visible: bool) -> N
             progress.advance()
 
 
-def _in_pool(size: int, function: Callable[..., None], calls: Iterable[tuple]) -> Iterator[None]:
-    """The first failure ends the other workers, which might be waiting for the failed one."""
-    # Workers are reused only with the same set-up, so they always find the user's modules.
-    set_up = {
-        "initializer": _set_up_worker,
-        "initargs": (os.getpid(), str(Path.cwd()), sys.path[:]),
-    }
-    pool = joblib.Parallel(size, "loky", return_as="generator_unordered", batch_size=1, **set_up)
-    try:
-        yield from pool(joblib.delayed(function)(*arguments) for arguments in calls)
-    except BrokenExecutor as error:
-        raise RunError(
-            "A worker or rank was killed, perhaps for lack of memory. Finished folds are kept; "
-            "repeat the command with the same out to resume."
-        ) from error
+def _run_shared(study: Study, folder: Path, tasks: list[Task], visible: bool, jobs: int) -> None:
+    """This process works from the start, and the others join in once they have loaded.
+
+    By default a run that is over in a moment starts none. If `jobs` was given, each gets a task.
+    """
+    threads, is_given = (
+        study.settings.threads or max(_cores() // jobs, 1),
+        study.settings.jobs != "auto",
+    )
+    board = Board((folder / WORK / f"tasks-{study.token}").absolute())
+    slots = range(1, min(jobs, len(tasks)))
+    calls = [(study, folder.absolute(), tasks, board, threads, slot) for slot in slots]
+
+    def start() -> None:
+        if board.count("taken") < len(tasks):
+            in_pool(len(calls) + 1, _help, calls)
+
+    mine = [i for i in range(len(tasks)) if not (is_given and i in slots)]
+    store = study.store(_pool_devices(study.settings.trainer_options)[0])
+    with (
+        _threads(threads),
+        _progress(study, tasks, visible) as progress,
+        Helpers(board, start, 0 if is_given else _SECONDS_ALONE) as helpers,
+    ):
+        for number in filter(board.take, mine):
+            run_task(study, store, folder, tasks[number], progress)
+            board.finish(number)
+            helpers.check()
+            progress.reach(board.count("done"))
+        while (n_done := board.count("done")) < len(tasks):
+            progress.reach(n_done)
+            helpers.wait()
 
 
-def _set_up_worker(parent: int, folder: str, import_path: list[str]) -> None:
-    """It ends with its parent: an orphan would write into a folder that is no longer held."""
-    os.chdir(folder)
-    sys.path[:] = import_path
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
-        os._exit(1)
-
-    if sys.platform != "win32":
-        threading.Thread(target=watch, daemon=True).start()
-
-
-def _run_pooled(study: Study, folder: Path, task: Task, jobs: int) -> None:
-    with _free_slot(folder / WORK, jobs) as slot, _threads(study.settings.threads):
-        devices = _pool_devices(study.settings.trainer_options)
-        device = devices[slot % len(devices)]
-        if (study.token, device) not in _stores:
-            _stores.clear()
-            _stores[study.token, device] = study.store(device)
-        run_task(study, _stores[study.token, device], folder, task)
-
-
-@contextmanager
-def _free_slot(folder: Path, count: int) -> Iterator[int]:
-    """A number that no other worker holds now, to choose a GPU by."""
-    for slot in cycle(range(count)):
-        try:
-            held = FileLock(folder / f"slot-{slot}.lock", timeout=0).acquire()
-        except Timeout:
-            continue
-        with held:
-            yield slot
-        return
+def _help(
+    study: Study, folder: Path, tasks: list[Task], board: Board, threads: int, slot: int
+) -> None:
+    devices = _pool_devices(study.settings.trainer_options)
+    store = study.store(devices[slot % len(devices)])
+    with board.until_stopped(), _threads(threads):
+        for number in range(slot, len(tasks)):
+            # The board is taken down file by file, when every result is there.
+            if not result_path(study, folder, tasks[number]).exists() and board.take(number):
+                run_task(study, store, folder, tasks[number])
+                board.finish(number)
 
 
 def _run_rank(

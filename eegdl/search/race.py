@@ -142,7 +142,8 @@ class Race:
             self._keep_time()
 
         check_plan(plan, self.store, len(self.fold.classes))
-        result = validate(plan, self.store, self.fold, replace(options, on_epoch=on_epoch), 1)
+        timed = replace(options.staged("trial"), on_epoch=on_epoch)
+        result = validate(plan, self.store, self.fold, timed, 1)
         if not np.array_equal(result.rows, self.inner[0].test):
             raise InputError("its validation rows are copied in other subjects")
         options.details["pretrained"] = self.fold.has_others

@@ -5,16 +5,20 @@ import resource
 import signal
 import socket
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
 import torch
+from sklearn.naive_bayes import GaussianNB
 
 from eegdl import Decoder, InputError, load
 from eegdl.cli.main import main
-from eegdl.runs import workers
+from eegdl.runs import progress, workers
 from eegdl.runs.folder import Run
+from eegdl.runs.settings import Settings
+from eegdl.runs.study import Study
 from eegdl.training.trainers import resolve_trainer
 from tests.factories import SMALL_CNN, SMALL_IMAGE, planted, probabilities, run, start
 
@@ -165,3 +169,59 @@ def test_folds_are_spread_over_the_gpus_unless_one_is_named(devices, used, monke
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
     found = workers._pool_devices(resolve_trainer({"devices": devices}))
     assert found == [torch.device("cuda", index) for index in used]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [({}, 4), ({"threads": 2}, 2), ({"jobs": 9}, 6), ({"model": GaussianNB()}, 1)],
+    ids=["a job a core", "two threads each", "given", "own code"],
+)
+def test_the_number_of_jobs(options, expected, monkeypatch):
+    monkeypatch.setattr(workers, "_cores", lambda: 4)
+    monkeypatch.setattr(workers, "_memory", lambda: 64)
+    settings = Settings(**{"model": "tangent_lr", "trainer": {"accelerator": "cpu"}} | options)
+    assert workers.n_jobs(Study(planted(subjects=6), settings)) == expected
+
+
+def test_by_default_a_second_process_joins_a_long_run_and_not_a_short_one(tmp_path, monkeypatch):
+    trials, here, started = planted(subjects=4), [], []
+    run_task, in_pool = workers.run_task, workers.in_pool
+    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    monkeypatch.setattr(workers, "in_pool", lambda *given: started.append(1) or in_pool(*given))
+    monkeypatch.setattr(workers, "_SECONDS_ALONE", 600)
+    short = run(trials, tmp_path / "short")
+    assert not started
+
+    def slowly(*given):
+        here.append(run_task(*given))
+        deadline = time.monotonic() + 240
+        while len(list(tmp_path.glob("long/folds/*.json"))) < 4 and time.monotonic() < deadline:
+            time.sleep(0.05)
+
+    monkeypatch.setattr(workers, "_SECONDS_ALONE", 0.5)
+    monkeypatch.setattr(workers, "run_task", slowly)
+    assert run(trials, tmp_path / "long").predictions.equals(short.predictions) and len(here) == 1
+
+
+def test_a_failure_here_ends_the_other_jobs(tmp_path, monkeypatch):
+    def fail(*_):
+        while not any(tmp_path.glob(".work/*/fit.ckpt")):
+            time.sleep(0.05)
+        raise InputError("broken")
+
+    monkeypatch.setattr(workers, "run_task", fail)
+    options = {"transform": SMALL_IMAGE, "jobs": 2, "checkpoint_seconds": 0}
+    with pytest.raises(InputError, match="broken"):
+        run(planted(subjects=2), tmp_path, {"name": "cnn2d_arch2", "epochs": 10**6}, **options)
+    written = next(tmp_path.glob(".work/*/fit.ckpt")).stat().st_mtime_ns
+    time.sleep(0.5)
+    assert next(tmp_path.glob(".work/*/fit.ckpt")).stat().st_mtime_ns == written
+
+
+def test_the_time_left_follows_the_pace(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(progress, "time", clock)
+    with progress.Progress(10, 8, visible=True) as shown:
+        clock.monotonic = lambda: 120
+        shown.reach(2)
+    assert "4 of 10 done, about 6 min left" in capsys.readouterr().err
