@@ -29,7 +29,7 @@ from eegdl.training.blend import logits_of
 from eegdl.training.trainers import TrainerOptions
 
 Priors = dict[str, float]
-FREEDOMS = (0.1, 0.2, 0.4, 0.7, 1.0, 2.0)
+FREEDOMS = (0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 @dataclass(frozen=True)
@@ -79,11 +79,13 @@ def stacked(
     fold: Cached, priors: Priors, freedom: float, without: tuple[str, ...] = ()
 ) -> np.ndarray:
     """`auto`'s own rule; a factor for each candidate."""
-    count, is_used = len(fold.validated), ~np.isin(fold.families, without)
+    count, is_used = (
+        len(fold.validated),
+        ~np.isin(fold.families, without) & ~np.isin(fold.names, without),
+    )
     prior = np.array([priors.get(name, 1.0) for name in fold.names[:count]])
     used, factors = np.flatnonzero(is_used[:count]), np.zeros(len(fold.names))
-    used = used if len(used) else np.arange(count)
-    factors[used] = stacking.stack(
+    factors[used] = stacking.of_classical(
         fold.validated[used], fold.labels, fold.n_examples[0], prior[used], freedom
     )
     if is_used[count:].any():
@@ -103,10 +105,9 @@ OWN = candidates.PRIORS, stacking.FREEDOM
 RULES: dict[str, Callable[[Cached], np.ndarray]] = {
     "auto": lambda fold: stacked(fold, *OWN),
     "Even priors": lambda fold: stacked(fold, {}, stacking.FREEDOM),
-    "Priors alone": lambda fold: stacked(fold, candidates.PRIORS, 1e-3),
     "The best validated": best_alone,
     "No networks": lambda fold: stacked(fold, *OWN, ("networks",)),
-    "Nor evoked": lambda fold: stacked(fold, *OWN, ("networks", "evoked")),
+    "Nor long evoked": lambda fold: stacked(fold, *OWN, ("networks", "cue_response", "slow_waves")),
 }
 
 Runs = list[tuple[Study, list[Cached]]]

@@ -16,7 +16,33 @@ from eegdl.trials import Layout
 FAMILIES = ("rhythms", "spectra", "ssvep", "evoked", "fnirs", "networks")
 NETWORKS = ("eegnet", "atcnet")
 
-PRIORS: dict[str, float] = {}
+PRIORS = {
+    "broadband": 0.51,
+    "cue_response": 1.18,
+    "delays": 1.68,
+    "evoked": 1.28,
+    "fbcsp": 0.93,
+    "filter_bank": 1.14,
+    "hbo": 1.09,
+    "hbo_borrowing": 1.04,
+    "hbr": 0.94,
+    "hbr_borrowing": 0.93,
+    "lines": 1.07,
+    "slow_waves": 0.85,
+    "spectrum": 0.57,
+    "state_broadband": 1.24,
+    "state_filter_bank": 1.03,
+    "state_lines": 0.71,
+    "state_spectrum": 0.93,
+    "state_tangent": 1.08,
+    "state_tangent_firm": 1.02,
+    "tangent": 0.77,
+    "tangent_borrowing": 1.0,
+    "tangent_early": 0.95,
+    "toeplitz": 1.12,
+    "trca": 0.4,
+    "xdawn": 1.66,
+}
 """Each candidate's weight on the development sets, beside 1 for an even share.
 
 `scripts/benchmark_auto.py --priors` prints them; a candidate that never ran there has 1.
@@ -29,7 +55,7 @@ RESPONSE_DELAY = 0.5
 FEW_ROWS, BORROW = 300, 0.7
 DENSE, NARROW = 32, 24
 """Channels beyond which several matrices, or delayed channels, have too many values."""
-FEWEST_FOR_NETWORKS = {"rhythms": 300, "evoked": 2000}
+FEWEST_FOR_NETWORKS = 300
 BATCH, STEPS = 64, {"pretrain": 700, "own": 70, "alone": 500, "last": 40}
 
 
@@ -170,12 +196,10 @@ def _fnirs(modalities: list[str], is_cued: bool, may_borrow: bool) -> Iterator[_
 
 
 def suits_networks(at: Layout | None, is_cued: bool, fold: Fold) -> bool:
-    """Below these numbers of examples, networks added nothing to the classical models."""
-    if at is None or at.sfreq < 64:
+    """With fewer examples, or on evoked responses, networks added nothing to the other models."""
+    if at is None or at.sfreq < 64 or (is_cued and at.n_inner / at.sfreq < 1.95):
         return False
-    is_short = is_cued and at.n_inner / at.sfreq < 2
-    needed = FEWEST_FOR_NETWORKS["evoked" if is_short else "rhythms"]
-    return len(np.unique(fold.owners[fold.pool])) >= needed
+    return len(np.unique(fold.owners[fold.pool])) >= FEWEST_FOR_NETWORKS
 
 
 def network(name: str, at: Layout, fold: Fold) -> Candidate:

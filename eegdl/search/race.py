@@ -10,7 +10,7 @@ import numpy as np
 from eegdl.errors import InputError
 from eegdl.search import candidates
 from eegdl.search.candidates import Candidate
-from eegdl.search.stacking import spreads, stack, with_networks
+from eegdl.search.stacking import of_classical, spreads, with_networks
 from eegdl.search.validation import balanced_mean, held_out_parts, inner_folds, validate
 from eegdl.splits.fold import Fold
 from eegdl.training.blend import Blend, logits_of
@@ -94,7 +94,7 @@ class Race:
         fast = [each for each in self.tried if each.candidate.family != "networks"]
         logits = np.array([each.logits for each in fast])
         prior = np.array([each.candidate.prior for each in fast])
-        factors = stack(logits, self.labels, self.n_examples(len(self.rows)), prior)
+        factors = of_classical(logits, self.labels, self.n_examples(len(self.rows)), prior)
         if slow := [each.logits for each in self.tried[len(fast) :]]:
             n_rows = len(slow[0])
             held = logits[:, :n_rows], np.array(slow), self.labels[:n_rows]

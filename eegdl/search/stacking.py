@@ -5,11 +5,11 @@ from scipy import optimize, special
 
 from eegdl.estimators.linear import balancing
 
-FREEDOM, NETWORK_FREEDOM = 0.7, 0.25
+FREEDOM, NETWORK_FREEDOM = 0.4, 0.25
 """The prior's deviation for each weight, where logits have unit spread."""
 
 NETWORK_SHARE = 0.3
-_LEAST_SHARE, _LEAST_TOTAL = 0.04, 0.05
+_TILT, _LEAST_SHARE, _LEAST_TOTAL = 5, 0.04, 0.05
 
 
 def spreads(logits: np.ndarray) -> np.ndarray:
@@ -17,12 +17,23 @@ def spreads(logits: np.ndarray) -> np.ndarray:
     return np.sqrt(np.mean(np.sum(logits**2, axis=-1), axis=-1)) + 1e-12
 
 
+def favoured(
+    logits: np.ndarray, labels: np.ndarray, n_examples: int, prior: np.ndarray
+) -> np.ndarray:
+    """The prior, tilted towards candidates that do well alone; the fewer examples, the less.
+
+    Without this, the many that tell nothing would dilute a lone one that tells all.
+    """
+    margins = logits[:, np.arange(len(labels)), labels] @ balancing(labels) / spreads(logits)
+    return prior * (margins.clip(0) + 0.5 / np.sqrt(n_examples)) ** _TILT
+
+
 def stack(
     logits: np.ndarray,
     labels: np.ndarray,
     n_examples: int,
     prior: np.ndarray,
-    freedom: float = FREEDOM,
+    freedom: float,
     usual_total: tuple[float, float] = (1.5, 2.0),
 ) -> np.ndarray:
     """The likeliest factors, none negative, for a sum of (candidates, rows, classes) logits.
@@ -48,6 +59,16 @@ def stack(
         weights = _LEAST_TOTAL * shares
     kept = np.where(weights >= min(_LEAST_SHARE * weights.sum(), weights.max()), weights, 0)
     return kept * weights.sum() / kept.sum() / scales
+
+
+def of_classical(
+    logits: np.ndarray,
+    labels: np.ndarray,
+    n_examples: int,
+    prior: np.ndarray,
+    freedom: float = FREEDOM,
+) -> np.ndarray:
+    return stack(logits, labels, n_examples, favoured(logits, labels, n_examples, prior), freedom)
 
 
 def with_networks(
