@@ -56,7 +56,7 @@ FEW_ROWS, BORROW = 300, 0.7
 DENSE, NARROW = 32, 24
 """Channels beyond which several matrices, or delayed channels, have too many values."""
 FEWEST_FOR_NETWORKS = 300
-BATCH, STEPS = 64, {"pretrain": 700, "own": 70, "alone": 500, "last": 40}
+BATCH, STEPS = 64, {"pretrain": 1400, "own": 100, "alone": 600, "last": 80}
 
 
 @dataclass(frozen=True)

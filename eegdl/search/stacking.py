@@ -8,7 +8,7 @@ from eegdl.estimators.linear import balancing
 FREEDOM, NETWORK_FREEDOM = 0.4, 0.25
 """The prior's deviation for each weight, where logits have unit spread."""
 
-NETWORK_SHARE = 0.3
+NETWORK_SHARE = 0.4
 _TILT, _LEAST_SHARE, _LEAST_TOTAL = 5, 0.04, 0.05
 
 
