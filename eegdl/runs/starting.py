@@ -44,7 +44,8 @@ def check_unseen(
     is_seen = np.isin(identities[tested], decoder.seen).any()
     if history and history.signatures.shape[1] == split.signatures.shape[1]:
         prints = np.concatenate([split.signatures[tested], history.signatures])
-        groups = joined(np.arange(len(prints)), copy_links(prints, trials))
+        labels = np.r_[split.folds[0].labels[tested] + 1, np.zeros(len(history.signatures), int)]
+        groups = joined(np.arange(len(prints)), copy_links(prints, trials, labels))
         is_seen |= np.isin(groups[: len(tested)], groups[len(tested) :]).any()
     if is_seen:
         raise InputError(

@@ -5,7 +5,9 @@ only neighbours are compared, so the work grows with the number of rows, not wit
 """
 
 import numpy as np
+import pandas as pd
 from scipy import fft
+from scipy.ndimage import maximum_filter1d
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -17,6 +19,7 @@ _BANDS = ((2, 34), (8, 30), (2, 12), (8, 16), (14, 34))
 _WAVEFORM_BYTES, _SPECTRUM_BYTES = 64, 192
 _SORTS, _RANDOM_PAIRS = 16, 600
 _NEARLY_ALL = 0.95
+_LEAST_LANDMARKS = 3
 _DEVIATIONS = 9.0
 """How far above the agreement of random pairs that of copies must lie."""
 
@@ -72,8 +75,11 @@ def _spectrum(rows: np.ndarray, bins: np.ndarray, length: int) -> np.ndarray:
     return np.packbits(bits, axis=-1)[..., 0].swapaxes(1, 2).reshape(len(rows), -1)
 
 
-def copy_links(prints: np.ndarray, trials: Trials) -> np.ndarray:
-    """(links, 2) rows of `prints`, the signatures of trials of this form, that are copies."""
+def copy_links(prints: np.ndarray, trials: Trials, labels: np.ndarray) -> np.ndarray:
+    """(links, 2) rows of `prints`, the signatures of trials of this form, that are copies.
+
+    `labels` number the rows' classes. Copies must be far more alike than a class's trials are.
+    """
     modality, signal = next(iter(trials.signals.items()))
     at = Layout.of(signal)
     channels, bins, length = _spectrum_plan(modality, at)
@@ -83,7 +89,7 @@ def copy_links(prints: np.ndarray, trials: Trials) -> np.ndarray:
         (_WAVEFORM_BYTES + np.flatnonzero((a <= hertz) & (hertz <= b)), 0.75) for a, b in _BANDS
     ]
     generator = np.random.default_rng(0)
-    links = [_links(prints[:, columns], least, generator) for columns, least in views]
+    links = [_links(prints[:, columns], labels, least, generator) for columns, least in views]
     return np.concatenate(links)
 
 
@@ -95,54 +101,92 @@ def _agreement(prints: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.nd
     return 1 - (_ONES[first ^ second] * valid).sum(axis=1) / np.maximum(n_bits, 1), n_bits
 
 
-def _links(prints: np.ndarray, least: float, generator: np.random.Generator) -> np.ndarray:
+def _links(
+    prints: np.ndarray, labels: np.ndarray, least: float, generator: np.random.Generator
+) -> np.ndarray:
     n_rows, n_bytes = prints.shape
     if n_bytes < 8 or n_rows < 2:
         return np.empty((0, 2), int)
+    found = _candidates(prints, generator)
+    # Channels resemble each other, so random pairs show how many of the bits are independent.
+    usual, usual_bits = _agreement(prints, _random_pairs(np.arange(n_rows), generator))
+    low, middle = np.percentile(usual, [16, 50])
+    deviation = max((middle - low) * np.sqrt(usual_bits.mean()), 0.5)
+    # A strong evoked response makes all the trials of a class alike.
+    by_class = np.full(labels.max() + 1, middle)
+    for label in np.flatnonzero(np.bincount(labels) >= 4):
+        pairs = _random_pairs(np.flatnonzero(labels == label), generator)
+        by_class[label] = max(middle, np.median(_agreement(prints, pairs)[0]))
+    expected = by_class[labels[found]].max(axis=1)
+    agreement, n_bits = _agreement(prints, found)
+    needed = expected + _DEVIATIONS * deviation / np.sqrt(np.maximum(n_bits, 1))
+    is_same = (agreement == 1) & (n_bits >= 64) & (expected < 0.7)
+    # Slow signals, as in fNIRS, have few independent bits, but never nearly all alike by chance.
+    needed = np.where((n_bits >= 256) & (expected < 0.6), np.minimum(needed, _NEARLY_ALL), needed)
+    return found[is_same | (agreement >= np.maximum(needed, least))]
+
+
+def _candidates(prints: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Pairs of rows that are equal in a few bytes chosen at random."""
+    n_rows, n_bytes = prints.shape
     pairs = []
     for _ in range(_SORTS):
         columns = generator.choice(n_bytes, 2 if n_rows < 20_000 else 3, replace=False)
         keys = prints[:, columns].astype(np.int64) @ 256 ** np.arange(len(columns))
         order = np.argsort(keys, kind="stable")
         pairs.append(np.column_stack([order[:-1], order[1:]])[np.diff(keys[order]) == 0])
-    found = np.unique(np.concatenate(pairs), axis=0)
-    # Channels resemble each other, so random pairs show how many of the bits are independent.
-    first = generator.integers(n_rows, size=_RANDOM_PAIRS)
-    others = (first + generator.integers(1, n_rows, size=_RANDOM_PAIRS)) % n_rows
-    usual, usual_bits = _agreement(prints, np.column_stack([first, others]))
-    low, middle = np.percentile(usual, [16, 50])
-    deviation = max((middle - low) * np.sqrt(usual_bits.mean()), 0.5)
-    agreement, n_bits = _agreement(prints, found)
-    needed = middle + _DEVIATIONS * deviation / np.sqrt(np.maximum(n_bits, 1))
-    is_same = (agreement == 1) & (n_bits >= 64) & (middle < 0.7)
-    # Slow signals, as in fNIRS, have few independent bits, but never nearly all alike by chance.
-    needed = np.where((n_bits >= 256) & (middle < 0.6), np.minimum(needed, _NEARLY_ALL), needed)
-    return found[is_same | (agreement >= np.maximum(needed, least))]
+    return np.unique(np.concatenate(pairs), axis=0)
+
+
+def _random_pairs(rows: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    first = generator.integers(len(rows), size=_RANDOM_PAIRS)
+    second = (first + generator.integers(1, len(rows), size=_RANDOM_PAIRS)) % len(rows)
+    return np.column_stack([rows[first], rows[second]])
 
 
 def overlap_links(trials: Trials) -> np.ndarray:
-    """(links, 2) rows that share a stretch of samples at any shift, as sliding windows do."""
-    data = next(iter(trials.signals.values())).data
-    channels = spread(data.shape[1], 3)
-    span, n_times = 12 // len(channels), data.shape[2]
-    if n_times < 4 * span:
+    """(links, 2) rows that share a stretch of samples, as sliding windows and cropped copies do.
+
+    It may be shifted, scaled, offset, inverted or reversed, and lie in another channel.
+    """
+    signal = next(iter(trials.signals.values()))
+    at = Layout.of(signal)
+    if at.n_inner < 16:
         return np.empty((0, 2), int)
-    factors = np.random.default_rng(0).integers(2**62, size=(span, len(channels), 1)) * 2 + 1
+    channels = spread(len(at.channels), 8)
+    inner = slice(at.margin[0], at.n_times - at.margin[1])
+    size = max(1, 2**21 // signal.data[:1].size)
     rows, keys = [], []
-    for start in range(0, len(data), 1024):
-        values = np.ascontiguousarray(data[start : start + 1024, channels], np.float32)
-        bits = values.view(np.int32).astype(np.int64)
-        hashes = sum((bits[..., i : n_times - span + i] * factors[i]).sum(1) for i in range(span))
-        moves = (np.diff(values) != 0).any(axis=1)
-        is_live = np.all([moves[:, i : n_times - span + i] for i in range(span - 1)], axis=0)
-        # Every row keeps the same few places of a shared stretch, as they are chosen by content.
-        row, place = np.nonzero(is_live & ((hashes >> 32) % max(1, n_times // 24) == 0))
+    for start in range(0, len(trials), size):
+        row, key = _landmarks(np.asarray(signal.data[start : start + size, channels, inner]))
         rows.append(start + row)
-        keys.append(np.asarray(hashes)[row, place])
-    row, key = np.concatenate(rows), np.concatenate(keys)
-    order = np.argsort(key, kind="stable")
-    pairs = np.column_stack([row[order[:-1]], row[order[1:]]])[np.diff(key[order]) == 0]
-    return np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+        keys.append(key)
+    found = pd.DataFrame({"key": np.concatenate(keys), "row": np.concatenate(rows)})
+    key, row = found.drop_duplicates().sort_values(["key", "row"]).to_numpy().T
+    pairs = np.column_stack([row[:-1], row[1:]])[np.diff(key) == 0]
+    pairs, counts = np.unique(pairs, axis=0, return_counts=True)
+    return pairs[counts >= _LEAST_LANDMARKS]
+
+
+def _landmarks(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The row of each locally steepest slope, and a hash of the slopes round it as shares of it.
+
+    The places are chosen by content, so rows that share a stretch choose the same ones.
+    """
+    step = max(1, rows.shape[-1] // 48)
+    slopes = rows[..., step:] - rows[..., :-step]
+    steepness, reach = np.abs(slopes), 4 * step
+    is_peak = (steepness == maximum_filter1d(steepness, reach + 1)) & (steepness > 0)
+    row, channel, place = np.nonzero(is_peak[..., reach:-reach])
+    around = place[:, None] + step * np.arange(9)
+    values = slopes[row[:, None], channel[:, None], around]
+    shares = np.round(1000 * values / values[:, 4:5]).astype(np.int64)
+    before, after = shares[:, 3::-1], shares[:, 5:]
+    either_way = np.hstack([np.minimum(before, after), np.maximum(before, after)])
+    factors = np.random.default_rng(0).integers(2**62, size=8) * 2 + 1
+    # Steps, spikes and straight lines look alike in any recording.
+    is_varied = np.count_nonzero(np.diff(np.sort(np.abs(shares))), axis=1) >= 6
+    return row[is_varied], either_way[is_varied] @ factors
 
 
 def joined(codes: np.ndarray, links: np.ndarray) -> np.ndarray:
@@ -151,4 +195,4 @@ def joined(codes: np.ndarray, links: np.ndarray) -> np.ndarray:
         return codes
     size = codes.max() + 1
     graph = coo_array((np.ones(len(links)), tuple(codes[links].T)), shape=(size, size))
-    return connected_components(graph, directed=False)[1][codes]
+    return connected_components(graph, directed=False)[1].astype(int)[codes]

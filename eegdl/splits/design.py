@@ -54,23 +54,26 @@ class Design:
 
 def find_copies(trials: Trials, signatures: np.ndarray) -> np.ndarray:
     """(links, 2) rows of different trials that hold the same signal, whole or in part."""
-    links, table = copies.copy_links(signatures, trials), trials.table
+    table, labels = trials.table, pd.factorize(trials.table["label"])[0]
+    whole, partial = copies.copy_links(signatures, trials, labels), copies.overlap_links(trials)
     trial = group_codes(table, TRIAL_KEY)
-    if table["onset"].notna().any():
-        # Overlap is known from the onsets, and folds keep clear of it.
-        runs, onsets = group_codes(table, [*OWNER_KEYS["run"], "file"]), table["onset"].to_numpy()
-        apart = np.ptp(onsets[links], axis=1)
-        links = links[(np.ptp(runs[links], axis=1) > 0) | ~((apart > 0) & (apart < 0.5))]
-    else:
-        # Sliding windows share their label. Overlapping responses to a random series do not.
-        shared = copies.overlap_links(trials)
-        shared = shared[trial[shared[:, 0]] != trial[shared[:, 1]]]
-        labels = pd.factorize(table["label"])[0]
-        agree = labels[shared[:, 0]] == labels[shared[:, 1]]
-        chance = np.sum((np.bincount(labels) / len(labels)) ** 2)
-        if len(shared) and agree.mean() > (1 + chance) / 2:
-            links = np.concatenate([links, shared[agree]])
-    return np.unique(links[trial[links[:, 0]] != trial[links[:, 1]]], axis=0)
+    whole, partial = (links[_differ(trial, links)] for links in (whole, partial))
+    # Within a recording, overlap is known from the onsets, and folds keep clear of it.
+    recordings = group_codes(table, [*OWNER_KEYS["run"], "file"])
+    seconds = np.ptp(table["onset"].to_numpy()[whole], axis=1)
+    whole = whole[_differ(recordings, whole) | ~((seconds > 0) & (seconds < 0.5))]
+    has_onsets = table["onset"].notna().to_numpy()[partial].all(axis=1)
+    partial = partial[_differ(recordings, partial) | ~has_onsets]
+    # Sliding windows share their label. Overlapping responses to a random series do not.
+    agree = ~_differ(labels, partial)
+    chance = np.sum((np.bincount(labels) / len(labels)) ** 2)
+    if len(partial) and agree.mean() > (1 + chance) / 2:
+        return np.unique(np.concatenate([whole, partial[agree]]), axis=0)
+    return np.unique(whole, axis=0)
+
+
+def _differ(codes: np.ndarray, links: np.ndarray) -> np.ndarray:
+    return codes[links[:, 0]] != codes[links[:, 1]]
 
 
 def copy_warnings(table: pd.DataFrame, links: np.ndarray) -> list[str]:

@@ -98,3 +98,29 @@ def test_the_pairs_compared_are_few_for_each_row(rng, monkeypatch):
     )
     links(brain_like(rng, 6000, channels=3, samples=128))
     assert 0 < sum(compared) < 20 * 6000
+
+
+PARTIAL_CHANGES = {
+    "shifted and rescaled": lambda x: 3 * np.roll(x, 90, axis=-1) + 7,
+    "reversed": lambda x: x[..., ::-1],
+    "inverted, in other channels": lambda x: -x[:, ::-1],
+}
+
+
+@pytest.mark.parametrize("change", PARTIAL_CHANGES.values(), ids=PARTIAL_CHANGES)
+def test_augmented_trials_are_copies(change, rng):
+    x, labels = brain_like(rng, 100), rng.permutation(100) % 2
+    found = links(np.concatenate([x, change(x)]), np.tile(labels, 2))
+    assert found == {(i, 100 + i) for i in range(100)}
+
+
+def test_a_cropped_file_is_a_copy_though_onsets_are_known(rng):
+    long, labels = brain_like(rng, 20, samples=356), rng.permutation(20) % 2
+    x, place = np.concatenate([long[..., :256], long[..., 100:]]), np.arange(40)
+    found = links(x, np.tile(labels, 2), run=place // 20, onset=place % 20 * 3.0)
+    assert found == {(i, 20 + i) for i in range(20)}
+
+
+def test_a_strong_response_of_each_class_makes_no_copies(rng):
+    labels = rng.permutation(200) % 10
+    assert not links(brain_like(rng, 200) + 6 * brain_like(rng, 10)[labels], labels)
