@@ -1,16 +1,15 @@
-"""The order of the trials: blocks of one label, stretches of time, and what a clock can tell."""
-
-from collections.abc import Iterator
+"""The order of the trials: blocks of one label, and stretches of time."""
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri
+from scipy.stats import binom
 
+from eegdl.splits.copies import joined
 from eegdl.splits.labels import OWNER_KEYS, group_codes
 from eegdl.trials import natural_sorted
 
-_BLOCKED_Z, _LEAST_EXCESS, _UNLIKELY = 3.1, 0.2, 1e-3
-_BINS, _REACH = 40, 0.1
+_LEAST_EXCESS, _UNLIKELY = 0.2, 1e-3
 
 
 def time_order(table: pd.DataFrame) -> np.ndarray:
@@ -28,44 +27,65 @@ def time_order(table: pd.DataFrame) -> np.ndarray:
 
 
 def block_codes(table: pd.DataFrame, owner: str, order: np.ndarray) -> np.ndarray:
-    """Number the label's owners, so that those in one block of a label share a number.
-
-    A block is any streak where labels repeat far more than by chance, or else a streak that
-    chance would hardly give. So a randomised design has none.
-    """
+    """Number the label's owners, so that those in one block of a label share a number."""
     owners = group_codes(table, OWNER_KEYS[owner])
     if owner == "person":
         return owners
     units = table.assign(owner=owners).iloc[np.argsort(order)].drop_duplicates("owner")
+    units = units[~_is_filler(units["label"])]
+    in_block = _continues_block(units, owner)
+    numbers = units["owner"].to_numpy()
+    return joined(owners, np.column_stack([np.roll(numbers, 1), numbers])[in_block])
+
+
+def _is_filler(labels: pd.Series) -> pd.Series:
+    """A third class that fills every other place, as rest between tasks does, hides blocks."""
+    is_commonest = labels == labels.value_counts().idxmax()
+    alternates = (is_commonest != is_commonest.shift()).mean() > 0.9
+    return is_commonest & (alternates and labels.nunique() > 2)
+
+
+def _continues_block(units: pd.DataFrame, owner: str) -> np.ndarray:
+    """Whether each unit, in the order of time, is in one block with the unit before it.
+
+    A block is any streak where labels repeat far more than by chance, or else a streak that
+    chance would hardly give. So a randomised design has none.
+    """
     series = group_codes(units, OWNER_KEYS["run" if owner == "trial" else "person"])
     labels, subjects = pd.factorize(units["label"])[0], pd.factorize(units["subject"])[0]
     follows = np.r_[False, np.diff(series) == 0]
     repeats = follows & np.r_[False, np.diff(labels) == 0]
+    streaks = np.cumsum(~repeats) - 1
+    lengths = np.bincount(streaks)[streaks]
     counts = pd.crosstab(subjects, labels).to_numpy()
     sizes = counts.sum(axis=1)
     chance = (counts * (counts - 1)).sum(axis=1) / np.maximum(sizes * (sizes - 1), 1)
-    n_pairs, n_repeats = (np.bincount(subjects, x) for x in (follows, repeats))
-    # Rows of (excess, its most, its variance): for each subject, and for all together.
-    each = np.stack(
-        [n_repeats - n_pairs * chance, n_pairs * (1 - chance), n_pairs * chance * (1 - chance)]
-    )
-    is_blocked = _is_far_above(each) | _is_far_above(each.sum(axis=1))
-    streaks = np.cumsum(~repeats) - 1
-    lengths = np.bincount(streaks)[streaks]
+    rows = {
+        "pairs": follows,
+        "repeats": repeats,
+        "expected": follows * chance[subjects],
+        "variance": follows * (chance * (1 - chance))[subjects],
+        "streaks": ~repeats,
+        "singles": lengths == 1,
+    }
+    sums = pd.DataFrame(rows).groupby(subjects).sum()
+    level = _UNLIKELY / len(sums)  # Or else one of many subjects would seem blocked by chance.
+    is_blocked = _repeats_too_often(sums, level).to_numpy()
+    is_blocked = is_blocked | _repeats_too_often(sums.sum(), _UNLIKELY)
     own, total = counts[subjects, labels], sizes[subjects]
-    is_unlikely = _log_streak_chance(lengths, own, total) < np.log(_UNLIKELY)
+    is_unlikely = _log_streak_chance(lengths, own, total) < np.log(level)
     is_whole_class = (lengths == own) & (own < total) & (own >= (4 if owner == "trial" else 2))
-    in_block = repeats & (is_blocked[subjects] | is_unlikely | is_whole_class)
-    if not in_block.any():
-        return owners
-    blocks = np.empty(len(units), int)
-    blocks[units["owner"]] = np.cumsum(~in_block) - 1
-    return blocks[owners]
+    return repeats & (is_blocked[subjects] | is_unlikely | is_whole_class)
 
 
-def _is_far_above(sums: np.ndarray) -> np.ndarray:
-    excess, most, variance = sums
-    return (excess > _BLOCKED_Z * np.sqrt(variance)) & (excess > _LEAST_EXCESS * most)
+def _repeats_too_often(sums: pd.DataFrame | pd.Series, level: float) -> pd.Series:
+    """Many blocks show in the number of repeats; a few short ones, in the lack of lone labels."""
+    excess = sums["repeats"] - sums["expected"]
+    is_large = excess > _LEAST_EXCESS * (sums["pairs"] - sums["expected"])
+    is_sure = excess > ndtri(1 - level) * np.sqrt(sums["variance"])
+    change = 1 - sums["expected"] / np.maximum(sums["pairs"], 1)
+    lacks_singles = binom.cdf(sums["singles"], sums["streaks"], change) < level
+    return is_large & (is_sure | lacks_singles)
 
 
 def _log_streak_chance(length: np.ndarray, own: np.ndarray, total: np.ndarray) -> np.ndarray:
@@ -108,38 +128,3 @@ def _stretch_numbers(units: pd.DataFrame, parts: int, fewest_runs: int) -> np.nd
     sizes = np.bincount(labels)
     within = pd.Series(position).groupby(labels).cumcount().to_numpy()
     return within * min(parts, max(sizes.min(), 2)) // sizes[labels]
-
-
-def clock_guesses(
-    table: pd.DataFrame,
-    order: np.ndarray,
-    labels: np.ndarray,
-    sides: list[tuple[np.ndarray, np.ndarray]],
-) -> Iterator[np.ndarray]:
-    """The class of each (train, test) side's test rows as told by time alone, for three clocks.
-
-    They are the place among the subject's trials, the place in the run, and the nearest
-    training trial. A slow drift in the signal is such a clock.
-    """
-    subjects, n_classes = group_codes(table, ["subject"]), labels.max() + 1
-    distance = np.abs(np.subtract.outer(np.arange(_BINS), np.arange(_BINS))) / _BINS
-    # A trial's own place is left out: no drift is fine enough to learn a fixed, well-mixed order.
-    kernel = np.exp(-distance / _REACH) * (distance > 1.5 / _BINS)
-    for within in (subjects, group_codes(table, OWNER_KEYS["run"])):
-        ranks = pd.Series(order).groupby(within)
-        bins = ((ranks.rank() - 0.5) / ranks.transform("size") * _BINS).to_numpy(int)
-        guesses = []
-        for train, test in sides:
-            counts = np.zeros((subjects.max() + 1, _BINS, n_classes))
-            weights = 1 / np.bincount(labels[train])[labels[train]]
-            np.add.at(counts, (subjects[train], bins[train], labels[train]), weights)
-            # A person who is not on the training side is judged by the others' schedule.
-            counts[~counts.any(axis=(1, 2))] = counts.sum(axis=0)
-            guesses.append((kernel @ counts).argmax(axis=-1)[subjects[test], bins[test]])
-        yield np.concatenate(guesses)
-    guesses = []
-    for train, test in sides:
-        earlier = train[np.argsort(order[train])]
-        middles = (order[earlier][1:] + order[earlier][:-1]) / 2
-        guesses.append(labels[earlier[np.searchsorted(middles, order[test])]])
-    yield np.concatenate(guesses)

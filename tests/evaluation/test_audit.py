@@ -92,6 +92,7 @@ def test_classes_exported_at_different_rates_are_told_by_the_files(tmp_path):
     trials = eegdl.load("files", root=tmp_path / "data", resample=128)
     result = run(trials, tmp_path / "run", report=True)
     assert "rate" in fired(result)["files"]
+    assert "kind of file" in result.metrics["marks"]["confounded"]
     assert "Can something else tell the class?" in (result.folder / "report.html").read_text()
 
 

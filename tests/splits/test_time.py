@@ -90,3 +90,51 @@ def test_a_run_begun_under_the_earlier_default_resumes_with_it(tmp_path):
         del record["config"]["protocol"][key]
     write_json(tmp_path / "provenance.json", record)
     assert run(trials, tmp_path).predictions.equals(first)
+
+
+@pytest.mark.parametrize("length", [2, 3])
+def test_a_few_short_blocks_are_found(length):
+    labels = np.repeat([0, 1, 1, 0, 0, 0, 1, 0, 1, 1] * 2, length)
+    assert Design.of(drifting(labels).table).has_blocks
+
+
+def test_blocks_are_found_with_rest_between_their_trials():
+    place = np.arange(200)
+    block, is_task = place // 20, place % 2 == 0
+    for fold in divided(drifting(np.where(is_task, block % 2, 2)), name="kfold").folds:
+        train, test = (rows[is_task[rows]] for rows in (fold.train, fold.test))
+        assert not set(block[train]) & set(block[test])
+
+
+def test_too_few_blocks_with_a_copy_among_them_are_marked():
+    trials = drifting(np.arange(80) // 40)
+    trials.signals["eeg"].data[1] = trials.signals["eeg"].data[0]
+    assert "confounded" in divided(trials).marks
+
+
+def test_classes_in_one_order_in_every_run_are_marked():
+    made = divided(drifting(np.arange(96) % 4, run=np.arange(96) // 4))
+    assert "place of a trial" in made.marks["confounded"]
+
+
+def test_a_class_for_each_visit_is_marked_across_people():
+    visit, who = np.arange(120) // 10 % 2, np.arange(120) // 20
+    assert "confounded" in divided(drifting(visit, subject=who, session=visit)).marks
+    named = np.array(["drug", "placebo"])[visit]
+    assert not divided(drifting(visit, subject=who, session=named)).marks
+
+
+@pytest.mark.parametrize("group", ["subject", "session", "run"])
+def test_class_shares_that_differ_by_group_are_marked(group, rng):
+    number = np.arange(240) // 60
+    trials = drifting(rng.random(240) < 0.2 + 0.6 * (number % 2), **{group: number})
+    assert f"with the {group}" in divided(trials, name="kfold").marks["confounded"]
+
+
+@pytest.mark.parametrize("run_length", [6, 10, 120])
+@pytest.mark.parametrize("name", ["cross_time", "kfold"])
+def test_alternating_classes_are_no_clock(run_length, name):
+    labels = np.arange(120) % 2
+    made = divided(drifting(labels, run=np.arange(120) // run_length), name=name)
+    truth = labels[np.concatenate([fold.test for fold in made.folds])]
+    assert not made.marks and all(np.mean(guesses == truth) < 0.6 for guesses in made.clocks)

@@ -1,0 +1,184 @@
+"""Whether the design alone tells the class: a trial's place in time, or where it was recorded."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import chi2_contingency
+
+from eegdl.errors import listing
+from eegdl.splits.design import Design
+from eegdl.splits.fold import Fold
+from eegdl.splits.labels import OWNER_KEYS, group_codes
+from eegdl.trials import Trials, natural_sorted
+
+_BINS, _REACH, _SHORT_RUN = 40, 0.1, 8
+_NEARLY_ALL, _LEAST_MARGIN, _LEAST_LEAD = 0.9, 0.25, 1.2
+_UNLIKELY = 1e-3
+_CLOCK_ERRORS, _GROUP_ERRORS = 3.3, 2.3
+"""Standard errors over chance. Groups need fewer: their shares are tested as well."""
+
+_TIME = "Confounded with time: {}, so any slow change in the signal passes for the class."
+_GROUP = (
+    "Confounded with the {0}: the classes' shares differ so much from one {0} to another that "
+    "whatever tells those apart passes for the class. Record the classes alike in each{1}."
+)
+_GROUP_REMEDIES = {
+    "subject": ", or read each subject's own score",
+    "session": ", or use protocol=cross_session",
+    "run": ", or use protocol=cross_run",
+    "kind of file": " (the files differ in rate or channels)",
+}
+
+
+def confounding(trials: Trials, design: Design, folds: list[Fold], clocks: list[np.ndarray]) -> str:
+    """The text of the mark `confounded`, or nothing. `clocks` are from `clock_guesses`."""
+    remedy = " Record the classes in mixed order."
+    if design.owner != "trial" or trials.table["onset"].isna().any():
+        remedy += " If they were, and are only stored class by class, give protocol.unordered=true."
+    if cause := _parted_blocks(trials.table, design, folds):
+        return _TIME.format(cause) + remedy
+    if not len(folds[0].test):
+        return ""
+    for name, groups in _groupings(trials).items():
+        if _shares_differ(groups, folds[0].labels, design) and _tells_class(
+            _group_guesses(groups, folds), folds, design.units, _GROUP_ERRORS
+        ):
+            return _GROUP.format(name, _GROUP_REMEDIES[name])
+    places = _distinct_places(folds[0], design)
+    if any(_tells_class(guesses, folds, places, _CLOCK_ERRORS) for guesses in clocks):
+        return _TIME.format("the place of a trial in time tells its class") + remedy
+    return ""
+
+
+def _parted_blocks(table: pd.DataFrame, design: Design, folds: list[Fold]) -> str:
+    units, labels = design.units, folds[0].labels
+    if len(folds[0].test):
+        parted = np.concatenate([f.test[np.isin(units[f.test], units[f.train])] for f in folds])
+    else:
+        first = np.unique(units, return_index=True)[1]
+        is_lone = np.bincount(labels[first], minlength=labels.max() + 1)[labels] == 1
+        parted = np.flatnonzero(is_lone & design.has_blocks)
+    if not len(parted):
+        return ""
+    classes, subjects = (natural_sorted(table[key].iloc[parted]) for key in ("label", "subject"))
+    whose = f" of subject {listing(subjects, 6)}" if table["subject"].nunique() > 1 else ""
+    return f"class {listing(classes, 6)}{whose} comes in too few blocks to hold whole ones out"
+
+
+def _tells_class(
+    guesses: np.ndarray, folds: list[Fold], examples: np.ndarray, n_errors: float
+) -> bool:
+    """Whether guesses for the folds' test rows are nearly all right, or surely well over chance.
+
+    Rows with the same number in `examples` count once.
+    """
+    tested = np.concatenate([fold.test for fold in folds])
+    truth = folds[0].labels[tested]
+    n_classes = len(np.unique(truth))
+    if n_classes < 2 or len(np.unique(folds[0].owners[tested])) < 4:
+        return False
+    weights = 1 / (n_classes * np.bincount(truth)[truth])
+    score, chance = weights @ (guesses == truth), 1 / n_classes
+    error = np.sqrt(chance * (1 - chance) * np.sum(np.bincount(examples[tested], weights) ** 2))
+    least = chance + max(n_errors * error, _LEAST_MARGIN * (1 - chance))
+    return bool(score >= min(least, _NEARLY_ALL))
+
+
+def _distinct_places(fold: Fold, design: Design) -> np.ndarray:
+    """Number the units, but alike in runs that repeat one random order, which is a single draw."""
+    if design.order is None or design.owner != "trial":
+        return design.units
+    table = pd.DataFrame({"run": fold.runs, "label": fold.labels, "unit": design.units})
+    units = table.iloc[np.argsort(design.order)].drop_duplicates("unit").set_index("unit")
+    runs = units.groupby("run")["label"]
+    units = units.assign(
+        sequence=units["run"].map(runs.agg(tuple).map(hash)), place=runs.cumcount()
+    )
+    return units.groupby(["sequence", "place"]).ngroup().loc[design.units].to_numpy()
+
+
+def _groupings(trials: Trials) -> dict[str, np.ndarray]:
+    """Sets of rows that a model could tell apart by traits unrelated to the class."""
+    table = trials.table
+    kinds = {name: str((x["rate"], x["montage"])) for name, x in trials.origin.files.items()}
+    return {
+        "subject": group_codes(table, OWNER_KEYS["person"]),
+        "session": group_codes(table, OWNER_KEYS["session"]),
+        "run": group_codes(table, OWNER_KEYS["run"]),
+        "kind of file": pd.factorize(table["file"].map(kinds), use_na_sentinel=False)[0],
+    }
+
+
+def _shares_differ(groups: np.ndarray, labels: np.ndarray, design: Design) -> bool:
+    first = np.unique(design.with_copies, return_index=True)[1]
+    counts = pd.crosstab(groups[first], labels[first])
+    return bool(chi2_contingency(counts, correction=False).pvalue < _UNLIKELY)
+
+
+def _group_guesses(groups: np.ndarray, folds: list[Fold]) -> np.ndarray:
+    """For each test row, the class that its group's training rows have most above its share."""
+    labels = folds[0].labels
+    weights = 1 / np.bincount(labels)[labels]
+    guesses = []
+    for fold in folds:
+        counts = np.zeros((groups.max() + 1, labels.max() + 1))
+        np.add.at(counts, (groups[fold.train], labels[fold.train]), weights[fold.train])
+        guesses.append(counts.argmax(axis=1)[groups[fold.test]])
+    return np.concatenate(guesses)
+
+
+def clock_guesses(table: pd.DataFrame, design: Design, folds: list[Fold]) -> list[np.ndarray]:
+    """The class of the folds' test rows as told by time alone, for each of three clocks.
+
+    They are the place among the subject's trials, the place in the run, and the nearest
+    training trial. A slow drift in the signal is such a clock.
+    """
+    first, order = folds[0], design.order
+    if order is None or not len(first.test):
+        return []
+    is_new_person = not np.isin(first.subjects[first.test], first.subjects[first.train]).any()
+    # Whole recordings are in the order of their names, which need not be time's.
+    is_numbered = design.owner == "session" and table["session"].str.isdigit().all()
+    if is_new_person and design.owner != "trial" and not is_numbered:
+        return []
+    return [
+        _by_place(order, first.subjects, folds),
+        _by_place(order, first.runs, folds),
+        np.concatenate([_by_neighbour(order, fold) for fold in folds]),
+    ]
+
+
+def _by_place(order: np.ndarray, series: np.ndarray, folds: list[Fold]) -> np.ndarray:
+    """The class that is commonest at a like place in a series: a run, or a subject's trials."""
+    labels, subjects = folds[0].labels, folds[0].subjects
+    ranks = pd.Series(order).groupby(series)
+    bins = ((ranks.rank() - 0.5) / ranks.transform("size") * _BINS).to_numpy(int)
+    distance = np.abs(np.subtract.outer(np.arange(_BINS), np.arange(_BINS))) / _BINS
+    kernel = np.exp(-distance / _REACH)
+    if not _has_each_class_once(labels[np.argsort(order)], series[np.argsort(order)]):
+        # No drift is fine enough to learn a fixed, well-mixed order from a trial's own place.
+        kernel[distance <= 1.5 / _BINS] = 0
+    guesses = []
+    for fold in folds:
+        train, test = fold.train, fold.test
+        counts = np.zeros((subjects.max() + 1, _BINS, labels.max() + 1))
+        weights = 1 / np.bincount(labels[train])[labels[train]]
+        np.add.at(counts, (subjects[train], bins[train], labels[train]), weights)
+        # A person who is not on the training side is judged by the others' schedule.
+        counts[~counts.any(axis=(1, 2))] = counts.sum(axis=0)
+        votes = (kernel @ counts)[subjects[test], bins[test]]
+        # Where classes alternate, the lead is too slight for any drift to follow.
+        is_clear = votes.max(axis=1) > _LEAST_LEAD * votes.mean(axis=1)
+        guesses.append(np.where(is_clear, votes.argmax(axis=1), 0))
+    return np.concatenate(guesses)
+
+
+def _has_each_class_once(labels: np.ndarray, series: np.ndarray) -> bool:
+    """Whether the usual series is a few classes, one after the other."""
+    starts = np.r_[True, (np.diff(labels) != 0) | (np.diff(series) != 0)]
+    return bool(np.median(np.bincount(series, starts)) <= min(labels.max() + 1, _SHORT_RUN))
+
+
+def _by_neighbour(order: np.ndarray, fold: Fold) -> np.ndarray:
+    train = fold.train[np.argsort(order[fold.train])]
+    middles = (order[train][1:] + order[train][:-1]) / 2
+    return fold.labels[train[np.searchsorted(middles, order[fold.test])]]
