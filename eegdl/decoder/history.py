@@ -1,6 +1,7 @@
 """Whose data a decoder was trained on, so that no later run tests on the same."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from eegdl.splits.labels import OWNER_KEYS
 _LEVELS = ("person", "session", "run")
 _OWN_DATA, _ANY_DATA = "", "*"
 _NOT_PUBLIC = ("arrays", "files", "bids", "moabb")
+_PREFIX = re.compile(r"^(s|p|sub|subj|subject|participant|patient)[-_ ]?(?=\d)", re.I)
+"""One person is `7`, `S07` or `sub-07`, as the files were read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +57,9 @@ def _ids(table: pd.DataFrame, level: str) -> list[tuple[str, ...]]:
 
 
 def _hashes(ids: Iterable[tuple[str, ...]], source: str) -> np.ndarray:
-    keys = (
-        "\n".join([source, *(spelling_key(name.removeprefix("sub-")) for name in row)])
-        for row in ids
-    )
+    keys = ("\n".join([source, *(_plain(name) for name in row)]) for row in ids)
     return np.frombuffer(b"".join(hashlib.sha256(key.encode()).digest()[:8] for key in keys), "<i8")
+
+
+def _plain(name: str) -> str:
+    return spelling_key(_PREFIX.sub("", name.removeprefix("sub-")))

@@ -1,10 +1,12 @@
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 import safetensors.numpy
 
 from eegdl import Decoder, InputError, Trials
+from eegdl.decoder.history import History
 from tests.factories import run
 
 MODEL = {"name": "eegnet", "epochs": 1, "n_filters": 2}
@@ -69,3 +71,11 @@ def test_a_damaged_history_is_refused(start, tmp_path):
     content = safetensors.numpy.save({"owners": np.zeros(2), "signatures": np.zeros(2)})
     with pytest.raises(InputError, match="damaged.*record of the training data"):
         Decoder.load(with_history(start, tmp_path / "bad.eegdl", content))
+
+
+def test_a_person_is_known_under_the_usual_spellings_of_an_id():
+    def table(*ids):
+        return pd.DataFrame({"subject": ids, "session": "1", "run": "1"})
+
+    history = History.of(table("7", "sub-P08"), np.zeros((1, 8), np.uint8), "files")
+    assert history.subjects_seen(table("S07", "8", "S09", "AD7"), "person", "files") == ["S07", "8"]
