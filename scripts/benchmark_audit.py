@@ -58,8 +58,8 @@ def main() -> None:
             if finding["fired"] or "does not follow" in finding["text"]:
                 print(f"  {finding['text']}")
         if name in options.networks:
-            network = run(trials, protocol, model="eegnet")[1]
-            print(f"  That is {seconds / network:.1%} of EEGNet's run.")
+            network_seconds = run(trials, protocol, model="eegnet")[1]
+            print(f"  That is {seconds / network_seconds:.1%} of EEGNet's run.")
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def evaluate(trials: eegdl.Trials, model: Any, protocol: Any, out: Path, **more:
 
 
 def outcome(study: designs.Study, seed: int) -> str:
-    """One of refused, none, flagged and unflagged."""
+    """One of refused, none, marked, audited and unflagged."""
     model: Any = study.model
     more: dict[str, Any] = {"seed": seed}
     with tempfile.TemporaryDirectory() as name:
@@ -50,10 +50,11 @@ def outcome(study: designs.Study, seed: int) -> str:
             ).metrics
         except eegdl.InputError:
             return "refused"
-    if metrics["balanced_accuracy_interval"][0] <= 0.5:
+    if metrics["balanced_accuracy_interval"][0] <= 1 / len(study.trials.classes):
         return "none"
-    is_flagged = metrics["marks"] or any(finding["fired"] for finding in metrics["audit"])
-    return "flagged" if is_flagged else "unflagged"
+    if metrics["marks"]:
+        return "marked"
+    return "audited" if any(finding["fired"] for finding in metrics["audit"]) else "unflagged"
 
 
 def shuffled_folds_claim(study: designs.Study, seed: int) -> bool:
@@ -69,12 +70,12 @@ def shuffled_folds_claim(study: designs.Study, seed: int) -> bool:
     folds = StratifiedKFold(5, shuffle=True, random_state=seed)
     score = balanced_accuracy_score(labels, cross_val_predict(model, features, labels, cv=folds))
     test = stats.binomtest(round(score * len(labels)), len(labels))
-    return bool(test.proportion_ci(method="wilson").low > 0.5)
+    return bool(test.proportion_ci(method="wilson").low > 1 / len(study.trials.classes))
 
 
 def nulls(makers: dict[str, Callable[..., designs.Study]], draws: int) -> None:
-    print("| Design | Refused | Flagged claims | Unflagged claims | scikit-learn's claims |")
-    print("|---|--:|--:|--:|--:|")
+    print("| Design | Refused | Marked | Audit only | Unflagged | scikit-learn's claims |")
+    print("|---|--:|--:|--:|--:|--:|")
     total: Counter[str] = Counter()
     for name, make in makers.items():
         counts: Counter[str] = Counter()
@@ -88,7 +89,7 @@ def nulls(makers: dict[str, Callable[..., designs.Study]], draws: int) -> None:
 
 
 def _row(name: str, counts: Counter[str]) -> str:
-    cells = (str(counts[key]) for key in ("refused", "flagged", "unflagged", "peer"))
+    cells = (str(counts[key]) for key in ("refused", "marked", "audited", "unflagged", "peer"))
     return f"| {name} | {' | '.join(cells)} |"
 
 
@@ -101,9 +102,9 @@ def power(draws: int) -> None:
             study = designs.planted(np.random.default_rng([seed, n_runs]), n_runs, drift)
             default[outcome(study, seed)] += 1
             shuffled[outcome(designs.Study(study.trials, {"name": "kfold"}), seed)] += 1
-        found, before = (x["flagged"] + x["unflagged"] for x in (default, shuffled))
+        found, before = (draws - x["none"] - x["refused"] for x in (default, shuffled))
         name = f"Runs: {n_runs}" + (", with drift" if drift else "")
-        print(f"| {name} | {found} | {default['flagged']} | {before} |", flush=True)
+        print(f"| {name} | {found} | {found - default['unflagged']} | {before} |", flush=True)
 
 
 def main() -> None:

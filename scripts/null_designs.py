@@ -144,6 +144,43 @@ def start_from_other_visits(rng: Random) -> Study:
     return Study(now, {"folds": 3}, "eegnet", earlier)
 
 
+def blocks_with_rest_between_trials(rng: Random) -> Study:
+    place = np.arange(200)
+    labels = np.where(place % 2, 2, place // 20 % 2)
+    return Study(trials(noise(rng, 200, 2), labels), {"name": "kfold"}, "knn")
+
+
+def one_order_in_every_short_run(rng: Random) -> Study:
+    place = np.arange(96) % 4
+    x = noise(rng, 96) * (1 + place / 6)[:, None, None]  # Each run begins quietly.
+    return Study(trials(x, place, run=np.arange(96) // 4))
+
+
+def one_class_at_each_visit(rng: Random) -> Study:
+    visit = np.arange(160) // 10 % 2
+    x = noise(rng, 160) * (1 + visit / 5)[:, None, None]
+    return Study(trials(x, visit, subject=np.arange(160) // 20, session=visit))
+
+
+def sessions_differ_in_class_shares(rng: Random) -> Study:
+    x, session = people(rng, signatures(rng, 2), 80)
+    labels = rng.random(160) < 0.25 + 0.5 * session
+    return Study(trials(x, labels, session=session), {"name": "kfold"})
+
+
+def standardised_sliding_windows(rng: Random) -> Study:
+    windows = sliding_windows_shuffled(rng).trials
+    x = windows.signals["eeg"].data
+    x = 10 * (x - x.mean(axis=-1, keepdims=True)) / x.std(axis=(1, 2), keepdims=True)
+    return Study(trials(x, windows.table["label"].to_numpy()), model="knn")
+
+
+def augmented_by_reversing_time(rng: Random) -> Study:
+    x, labels, order = noise(rng, 60), mixed(rng, 60), rng.permutation(120)
+    x = np.concatenate([x, x[..., ::-1]])
+    return Study(trials(x[order], np.tile(labels, 2)[order]), model="knn")
+
+
 @cache
 def real(data: Path, name: str) -> Trials:
     if name == "eegmat":
@@ -206,6 +243,8 @@ SIMULATED = [
     *(same_order_for_everyone, people_differ_in_class_shares, every_trial_twice_rescaled),
     *(rare_class_oversampled_with_noise, filtered_copy_under_another_id, sliding_windows_shuffled),
     *(another_amplifier_for_each_class, start_from_other_visits),
+    *(blocks_with_rest_between_trials, one_order_in_every_short_run, one_class_at_each_visit),
+    *(sessions_differ_in_class_shares, standardised_sliding_windows, augmented_by_reversing_time),
 ]
 REAL = [
     *(real_rest_in_sham_blocks, real_rest_in_sham_halves),
