@@ -19,13 +19,13 @@ _CLOCK_ERRORS, _GROUP_ERRORS = 3.3, 2.3
 _TIME = "Confounded with time: {}, so any slow change in the signal passes for the class."
 _GROUP = (
     "Confounded with the {0}: the classes' shares differ so much from one {0} to another that "
-    "whatever tells those apart passes for the class. Record the classes alike in each{1}."
+    "whatever tells those apart passes for the class. Record the classes {1}."
 )
 _GROUP_REMEDIES = {
-    "subject": ", or read each subject's own score",
-    "session": ", or use protocol=cross_session",
-    "run": ", or use protocol=cross_run",
-    "kind of file": " (the files differ in rate or channels)",
+    "subject": "in like shares for everyone, or read each subject's own score",
+    "session": "in like shares in every session, or use protocol=cross_session",
+    "run": "in like shares in every run, or use protocol=cross_run",
+    "kind of file": "at one rate and with the same channels",
 }
 
 
@@ -39,9 +39,9 @@ def confounding(trials: Trials, design: Design, folds: list[Fold], clocks: list[
     if not len(folds[0].test):
         return ""
     for name, groups in _groupings(trials).items():
-        if _shares_differ(groups, folds[0].labels, design) and _tells_class(
-            _group_guesses(groups, folds), folds, design.units, _GROUP_ERRORS
-        ):
+        if not _shares_differ(groups, folds[0].labels, design):
+            continue
+        if _tells_class(_group_guesses(groups, folds), folds, design.units, _GROUP_ERRORS):
             return _GROUP.format(name, _GROUP_REMEDIES[name])
     places = _distinct_places(folds[0], design)
     if any(_tells_class(guesses, folds, places, _CLOCK_ERRORS) for guesses in clocks):
