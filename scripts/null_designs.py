@@ -147,7 +147,7 @@ def start_from_other_visits(rng: Random) -> Study:
 def blocks_with_rest_between_trials(rng: Random) -> Study:
     place = np.arange(200)
     labels = np.where(place % 2, 2, place // 20 % 2)
-    return Study(trials(noise(rng, 200, 2), labels), {"name": "kfold"}, "knn")
+    return Study(trials(noise(rng, 200, 2), labels), {"name": "kfold"})
 
 
 def one_order_in_every_short_run(rng: Random) -> Study:

@@ -31,11 +31,11 @@ def block_codes(table: pd.DataFrame, owner: str, order: np.ndarray) -> np.ndarra
     owners = group_codes(table, OWNER_KEYS[owner])
     if owner == "person":
         return owners
-    units = table.assign(owner=owners).iloc[np.argsort(order)].drop_duplicates("owner")
-    units = units[~_is_filler(units["label"])]
-    in_block = _continues_block(units, owner)
-    numbers = units["owner"].to_numpy()
-    return joined(owners, np.column_stack([np.roll(numbers, 1), numbers])[in_block])
+    rows = np.argsort(order)
+    rows = rows[~pd.Series(owners[rows]).duplicated()]
+    rows = rows[~_is_filler(table["label"].iloc[rows])]
+    in_block = _continues_block(table.iloc[rows], owner)
+    return joined(owners, np.column_stack([np.roll(rows, 1), rows])[in_block])
 
 
 def _is_filler(labels: pd.Series) -> pd.Series:

@@ -138,3 +138,10 @@ def test_alternating_classes_are_no_clock(run_length, name):
     made = divided(drifting(labels, run=np.arange(120) // run_length), name=name)
     truth = labels[np.concatenate([fold.test for fold in made.folds])]
     assert not made.marks and all(np.mean(guesses == truth) < 0.6 for guesses in made.clocks)
+
+
+def test_blocks_of_runs_and_of_windowed_trials_are_whole_units():
+    place = np.arange(240)
+    for columns in ({"run": place // 6}, {"trial": place // 6, "window": place % 6}):
+        units = Design.of(drifting(place // 60 % 2, **columns).table).units
+        assert units.tolist() == (place // 60).tolist()
