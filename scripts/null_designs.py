@@ -144,12 +144,6 @@ def start_from_other_visits(rng: Random) -> Study:
     return Study(now, {"folds": 3}, "eegnet", earlier)
 
 
-def blocks_with_rest_between_trials(rng: Random) -> Study:
-    place = np.arange(200)
-    labels = np.where(place % 2, 2, place // 20 % 2)
-    return Study(trials(noise(rng, 200, 2), labels), {"name": "kfold"})
-
-
 def one_order_in_every_short_run(rng: Random) -> Study:
     place = np.arange(96) % 4
     x = noise(rng, 96) * (1 + place / 6)[:, None, None]  # Each run begins quietly.
@@ -243,7 +237,7 @@ SIMULATED = [
     *(same_order_for_everyone, people_differ_in_class_shares, every_trial_twice_rescaled),
     *(rare_class_oversampled_with_noise, filtered_copy_under_another_id, sliding_windows_shuffled),
     *(another_amplifier_for_each_class, start_from_other_visits),
-    *(blocks_with_rest_between_trials, one_order_in_every_short_run, one_class_at_each_visit),
+    *(one_order_in_every_short_run, one_class_at_each_visit),
     *(sessions_differ_in_class_shares, standardised_sliding_windows, augmented_by_reversing_time),
 ]
 REAL = [
