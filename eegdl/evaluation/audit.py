@@ -17,7 +17,11 @@ _SURE, _LIKELY = 3.0, 1.96
 """Standard errors above chance. A dozen controls run, so one alone must be sure."""
 
 _LEAST_MARGIN, _LEAST_CORRELATION = 0.05, 0.1
-_RIDGE = 0.3
+_RIDGE, _NEARLY_ALL = 0.3, 0.9
+_AMPLIFIER = (
+    "Confounded with the recording: its {} alone tells the class, so a difference in equipment or "
+    "set-up passes for the class. Record the classes in one sitting, with the same equipment."
+)
 
 _QUESTIONS = {
     "order": "The order of the trials",
@@ -158,6 +162,18 @@ def audit(split: Split, probabilities: np.ndarray) -> list[dict[str, Any]]:
         leaned_on("muscles", rows.get("muscle"), None, "there is no EEG above 32 Hz"),
     ]
     return [asdict(finding) for finding in findings]
+
+
+def amplifier_mark(split: Split) -> dict[str, str]:
+    """`confounded`, if the hum or the offsets of the recording alone all but give the class."""
+    if "confounded" in split.marks or not len(split.folds[0].test):
+        return {}
+    scorer, properties = _Scorer(split), _properties(split, suspects.row_features(split.trials))
+    for name in ("mains noise", "offset"):
+        control = scorer.of_features(properties[name]) if name in properties else None
+        if control and control.score >= _NEARLY_ALL and control.z > _SURE:
+            return {"confounded": _AMPLIFIER.format(name)}
+    return {}
 
 
 def _properties(split: Split, rows: suspects.Features) -> suspects.Features:

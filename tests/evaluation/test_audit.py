@@ -66,6 +66,7 @@ def test_each_control_fires_on_its_own_fault(change, name, words, tmp_path, rng,
     result = run(trials, tmp_path, verbose=True, **BROADBAND)
     assert len(result.metrics["audit"]) == 5
     assert ("Audit:" in capsys.readouterr().out) == bool(name)
+    assert result.metrics["confounded"] == (change in (hum, offset))
     if name:
         assert words in fired(result)[name]
     else:
