@@ -14,6 +14,12 @@ class InputError(ValueError):
     """A file or option that the user can mend. The message gives the cause and the remedy."""
 
 
+class ShortRecording(InputError):
+    """A recording of `seconds` holds no whole window."""
+
+    seconds = 0.0
+
+
 class RunError(RuntimeError):
     """A worker or rank failed; finished folds are kept."""
 

@@ -145,3 +145,46 @@ def test_the_published_sizes_take_a_step_in_the_default_precision(words, tmp_pat
     small = ["data.subjects=[1]", "data.sessions=1", "data.trials=8", "trainer.max_epochs=1"]
     result = train(tmp_path, *words, *small, "protocol=shuffle", "protocol.repeats=1")
     assert np.isfinite(probabilities(result.predictions)).all() and result.metrics["n_test"] >= 2
+
+
+def test_only_the_convolutional_branches_hear_the_pitch_of_a_rhythm(tmp_path):
+    words = ["experiment=hybrid", "data=simulated_hybrid", "data.effect=0", "data.pitch=1.5"]
+    words += ["data.subjects=[1]", "data.modalities=[eeg]", "trainer.max_epochs=50"]
+    linear, preset = (
+        train(tmp_path / str(i), *words, *model).metrics["accuracy"]
+        for i, model in enumerate([["model=multibranch"], []])
+    )
+    assert linear < 0.7 < 0.85 < preset
+
+
+def test_the_hybrid_papers_folds_are_80_10_10(tmp_path):
+    words = ["experiment=hybrid", "paper=true", "data=simulated_hybrid", "model=multibranch"]
+    words += ["data.subjects=[1]", "data.sessions=1", "data.trials=100", "data.modalities=[hbo]"]
+    result = train(tmp_path, *words, "trainer.max_epochs=1")
+    assert [fold["n_test"] for fold in result.metrics["by_fold"].values()] == [10] * 5
+    decoder = Decoder.load(next(tmp_path.glob("models/*")))
+    assert decoder.blend.members[0].estimator[-1].class_weight is None
+    assert round(90 * result.config["model"]["validation"]) == 10
+
+
+@pytest.mark.parametrize(("duration", "segment"), [(130, 60), (25, 25)])
+def test_the_connectivity_paper_takes_a_minute_where_there_is_one(duration, segment, tmp_path):
+    words = ["experiment=connectivity", "paper=true", f"data.duration={duration}"]
+    words += ["protocol.repeats=1", "protocol.folds=2", "transform.band=alpha"]
+    data = train(tmp_path, *words).provenance["data"]
+    assert data["preprocessing"]["segment"] == segment
+    assert any("cut to 25 s" in note for note in data["notes"]) == (segment == 25)
+
+
+@pytest.mark.parametrize("model", ["dtcwpt_svm", "vote"])
+def test_the_emotion_papers_svm_is_unweighted(model, deap, tmp_path):
+    train(
+        tmp_path,
+        "experiment=emotion",
+        "paper=true",
+        "data=deap",
+        f"data.root={deap}",
+        f"model={model}",
+    )
+    members = Decoder.load(next(tmp_path.glob("models/*"))).blend.members
+    assert all("balanced" not in str(member.estimator.get_params()) for member in members)

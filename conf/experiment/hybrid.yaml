@@ -2,6 +2,6 @@
 # Per-band branches with KPCA and an SVM, on Shin 2017
 defaults:
   - override /data: shin2017
-  - override /model: multibranch
+  - override /model: multibranch_cnn
   - override /head: kpca_svm
   - override /protocol: cross_session

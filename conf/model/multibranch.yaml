@@ -1,4 +1,4 @@
-# A light CNN branch for each EEG and fNIRS band
+# Spatial filters and a pool for each EEG and fNIRS band
 name: multibranch
 _target_: eegdl.models.multibranch.MultiBranch
 transform: bands

@@ -2,6 +2,6 @@
 name: svm
 _target_: eegdl.estimators.classifiers.svm
 _accepts_: [features]
-transform: time_frequency
+transform: {name: time_frequency, fnirs: {name: window_means}}
 select: none # none, kruskal, svd_qr
 scale: zscore # zscore, mean, minmax, max, none

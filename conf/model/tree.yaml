@@ -2,6 +2,6 @@
 name: tree
 _target_: eegdl.estimators.classifiers.tree
 _accepts_: [features]
-transform: time_frequency
+transform: {name: time_frequency, fnirs: {name: window_means}}
 select: none # none, kruskal, svd_qr
 scale: zscore # zscore, mean, minmax, max, none

@@ -6,3 +6,4 @@ fmin: 8
 fmax: 30
 size: [64, 64]
 center: true
+_fnirs_: {fmin: 0.03, fmax: 0.5}

@@ -43,7 +43,7 @@ def for_hydra(
     the user's own choices.
     """
     rewritten = []
-    for word in words:
+    for word in _with_paper(words):
         key, value = key_of(word), word.partition("=")[2]
         if word.startswith("-") or ("=" not in word and not word.startswith("~")):
             raise InputError(f"'{word}' is not of the form key=value; see eegdl train --help.")
@@ -79,6 +79,23 @@ def for_hydra(
                     _check_name(key, name.strip(), folder)
         rewritten.append(f"{key}={value}" if is_group else f"++{key}={value}")
     return rewritten
+
+
+def _with_paper(words: Sequence[str]) -> list[str]:
+    """`paper=true` stands for the preset's twin, `experiment=NAME_paper`."""
+    given = [word.partition("=")[2].lower() for word in words if key_of(word) == "paper"]
+    others = [word for word in words if key_of(word) != "paper"]
+    if not given or given[-1] == "false":
+        return others
+    presets = [word for word in others if key_of(word) == "experiment"]
+    if not presets or not set(given[-1].split(",")) <= {"true", "false"}:
+        raise InputError("paper=true goes with a preset, as in experiment=hybrid paper=true.")
+    twins = [
+        name.removesuffix("_paper") + ("_paper" if wanted == "true" else "")
+        for name in presets[-1].partition("=")[2].split(",")
+        for wanted in given[-1].split(",")
+    ]
+    return [word for word in others if word not in presets] + [f"experiment={','.join(twins)}"]
 
 
 def data_keys(options: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
@@ -163,7 +180,7 @@ def _drop_unusable_presets(
 ) -> None:
     from eegdl.splits.splitting import resolve_protocol
     from eegdl.training.plan import family, resolve_model, takes
-    from eegdl.transforms.frontend import resolve_transform
+    from eegdl.transforms.scope import resolve_transform
 
     options = arguments["model"].items()
     model = resolve_model({k: v for k, v in options if k not in presets.get("model", ())})
@@ -174,6 +191,8 @@ def _drop_unusable_presets(
     if "head" not in typed and family(model) != "network":
         arguments.get("head", {}).pop("name", None)
     valid = {"model": model.spec()}
+    if "head" in presets and "_target_" not in arguments["head"]:
+        valid["head"] = catalogue.resolve("head", arguments["head"].get("name"), "softmax").spec()
     if name := arguments.get("protocol", {}).get("name"):
         valid["protocol"] = resolve_protocol(name).spec()
     for group, known in valid.items():

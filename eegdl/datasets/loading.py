@@ -13,7 +13,7 @@ from eegdl.catalogue import Choice, Spec
 from eegdl.datasets.download import cache_folder
 from eegdl.discovery.dataset import Dataset, LabelledRecording
 from eegdl.discovery.study_file import with_study
-from eegdl.errors import InputError, check_choice
+from eegdl.errors import InputError, ShortRecording, check_choice
 from eegdl.preprocessing.assembly import prepare
 from eegdl.preprocessing.cache import cached
 from eegdl.preprocessing.options import Preprocessing
@@ -28,18 +28,22 @@ _CACHE_UNUSABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
 
 
 @dataclass(frozen=True)
-class Caching:
+class Loading:
+    """With `shorten`, `data.segment` is cut to the whole seconds of the shortest recording."""
+
     cache: bool = True
+    shorten: bool = False
 
     def __post_init__(self) -> None:
         check_choice("data.cache", self.cache, (True, False))
+        check_choice("data.shorten", self.shorten, (True, False))
 
 
 def resolve_data(spec: Spec) -> Choice:
     """Check a `data` choice and its options without reading anything."""
     name, given = catalogue.split_spec(spec)
     spec = with_study({"name": name, **given})
-    shared = (Preprocessing, Caching, *([ReadOptions] if spec["name"] in _OWN_FILES else []))
+    shared = (Preprocessing, Loading, *([ReadOptions] if spec["name"] in _OWN_FILES else []))
     choice = catalogue.resolve("data", spec, "simulated", shared)
     for options in shared:
         catalogue.call(options, choice.options)
@@ -59,6 +63,21 @@ def load(data: Spec = "simulated", **options: Any) -> Trials:
     """
     name, given = catalogue.split_spec(data)
     choice = resolve_data({"name": name, **given, **options})
+    notes: list[str] = []
+    while True:
+        try:
+            trials = _load(choice)
+        except ShortRecording as error:
+            if not choice.options["shorten"] or error.seconds < 1:
+                raise
+            choice.options["segment"] = int(error.seconds)
+            notes = [f"Windows are cut to {int(error.seconds)} s, as a recording is no longer."]
+        else:
+            trials.origin = replace(trials.origin, notes=trials.origin.notes + notes)
+            return trials
+
+
+def _load(choice: Choice) -> Trials:
     wanted = catalogue.call(Preprocessing, choice.options)
     dataset: Dataset = choice.build(
         reading_keys(choice.options) if choice.name in _OWN_FILES else {}

@@ -118,9 +118,9 @@ def _blend(
         specs = {group: _spec(group, spec, estimator, allowed) for group, spec in choices.items()}
         plan = make_plan(**specs)
         assert plan.transform is not None
-        frontend = frontends.setdefault(
-            json.dumps(choices["transform"]), Frontend(plan.transform, description.layouts)
-        )
+        frontend = Frontend(plan.transform, description.layouts, len(description.classes))
+        if frontend.mixing is None:
+            frontend = frontends.setdefault(json.dumps(choices["transform"]), frontend)
         member = make_predictor(plan, frontend, len(description.classes))
         if member.state_dict():
             member.load_state_dict(safetensors.torch.load(archive.read(f"{i}.safetensors")))
@@ -168,6 +168,8 @@ def _spec(group: str, spec: dict[str, Any], estimator: Any, allowed: list[Any]) 
     would_download = spec.get("pretrained") and spec.get("_target_", "eegdl.").startswith("eegdl.")
     if would_download or not isinstance(spec["name"], str):
         raise ValueError("a choice is not one that eegdl stores")
+    if group == "transform":
+        spec = {"fnirs": None} | spec  # Version 1 treated every modality alike.
     if "_target_" not in spec:
         return spec
     if not _needs_code(group, spec):

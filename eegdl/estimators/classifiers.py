@@ -12,7 +12,7 @@ from sklearn.tree import DecisionTreeClassifier
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.estimators.scaling import make_scaler
 from eegdl.estimators.selection import KruskalWallis, SvdQrFRatio
-from eegdl.estimators.svm import MarginSVC
+from eegdl.estimators.svm import MarginSVC, class_weights
 
 
 def svm(
@@ -21,11 +21,13 @@ def svm(
     select: str = "none",
     n_features: int | None = None,
     scale: str = "zscore",
+    class_weight: str = "balanced",
 ) -> Pipeline:
     """A support-vector machine with gamma = 1 / number of features."""
     check_choice("model.kernel", kernel, ("rbf", "linear", "poly"))
     check_number("model.C", C, 1e-12)
-    return _pipeline(MarginSVC(kernel, C, class_weight="balanced"), select, n_features, scale)
+    weights = class_weights("model.class_weight", class_weight)
+    return _pipeline(MarginSVC(kernel, C, class_weight=weights), select, n_features, scale)
 
 
 def knn(

@@ -21,17 +21,26 @@ from eegdl.estimators.selection import SvdQrFRatio
 from eegdl.transforms.emotion import COVARIANCE_PREFIX
 
 
-def dtcwpt_svm(n_features: int | None = 22, scale: str = "zscore", C: float = 1.0) -> Pipeline:
+def dtcwpt_svm(
+    n_features: int | None = 22,
+    scale: str = "zscore",
+    C: float = 1.0,
+    class_weight: str = "balanced",
+) -> Pipeline:
     """An RBF SVM on the log energies that SVD, pivoted QR and the F-ratio select."""
-    return make_pipeline(_selection(n_features), svm(C=C, scale=scale))
+    return make_pipeline(_selection(n_features), svm(C=C, scale=scale, class_weight=class_weight))
 
 
 def csp_svm(
-    shape: Sequence[int], n_pairs: int = 2, scale: str = "minmax", C: float = 1.0
+    shape: Sequence[int],
+    n_pairs: int = 2,
+    scale: str = "minmax",
+    C: float = 1.0,
+    class_weight: str = "balanced",
 ) -> Pipeline:
     """An RBF SVM on the CSP features of all of a trial's covariance matrices."""
     check_number("model.n_pairs", n_pairs, 1, whole=True)
-    return make_pipeline(CSP(shape[-1], n_pairs), svm(C=C, scale=scale))
+    return make_pipeline(CSP(shape[-1], n_pairs), svm(C=C, scale=scale, class_weight=class_weight))
 
 
 def csp_segments_svm(
@@ -40,9 +49,10 @@ def csp_segments_svm(
     n_pairs: int = 2,
     scale: str = "minmax",
     C: float = 1.0,
+    class_weight: str = "balanced",
 ) -> SegmentVote:
     """CSP and an SVM for each time segment. They vote, unless `segment` picks one."""
-    return SegmentVote(csp_svm(shape, n_pairs, scale, C), shape[0], segment)
+    return SegmentVote(csp_svm(shape, n_pairs, scale, C, class_weight), shape[0], segment)
 
 
 def fusion_svm(
@@ -51,6 +61,7 @@ def fusion_svm(
     n_pairs: int = 2,
     scale: str = "zscore",
     C: float = 1.0,
+    class_weight: str = "balanced",
 ) -> Pipeline:
     """An SVM on the selected wavelet packet energies and the CSP features together."""
     entries = [i for i, name in enumerate(names) if COVARIANCE_PREFIX in name]
@@ -62,7 +73,7 @@ def fusion_svm(
             ("csp", CSP(math.isqrt(len(entries)), n_pairs), entries),
         ]
     )
-    return make_pipeline(both, svm(C=C, scale=scale))
+    return make_pipeline(both, svm(C=C, scale=scale, class_weight=class_weight))
 
 
 def knmf_svm(
@@ -72,6 +83,7 @@ def knmf_svm(
     segment: int | None = None,
     scale: str = "zscore",
     C: float = 1.0,
+    class_weight: str = "balanced",
     seed: int = 0,
 ) -> SegmentVote:
     """One kernel NMF of all segments' energies, then an SVM for each segment; they vote.
@@ -82,7 +94,9 @@ def knmf_svm(
     if len(shape) != 3 or "segment1/" not in names[0] or not names[0].endswith("Hz"):
         raise _wrong_transform("knmf_svm", "dtcwpt_segments")
     factors = make_pipeline(MeanScaler(period=shape[-1]), KernelNMF(rank, random_state=seed))
-    return SegmentVote(svm(C=C, scale=scale), shape[0], segment, shared=factors)
+    return SegmentVote(
+        svm(C=C, scale=scale, class_weight=class_weight), shape[0], segment, shared=factors
+    )
 
 
 def ksvd(

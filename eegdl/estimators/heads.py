@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from eegdl.errors import check_number
-from eegdl.estimators.svm import MarginSVC
+from eegdl.estimators.svm import MarginSVC, class_weights
 
 MAX_KERNEL_ROWS = 2000
 
@@ -45,10 +45,13 @@ def softmax() -> None:
     """The network's own class layer needs no estimator."""
 
 
-def kpca_svm(components: int = 30, gamma: float = 0.1, C: float = 1.0) -> Pipeline:
+def kpca_svm(
+    components: int = 30, gamma: float = 0.1, C: float = 1.0, class_weight: str = "balanced"
+) -> Pipeline:
     """Gaussian kernel PCA, then a linear SVM."""
     check_number("head.C", C, 1e-12)
-    return make_pipeline(_kpca(components, gamma), MarginSVC("linear", C, class_weight="balanced"))
+    weights = class_weights("head.class_weight", class_weight)
+    return make_pipeline(_kpca(components, gamma), MarginSVC("linear", C, class_weight=weights))
 
 
 def kpca_knn(components: int = 30, gamma: float = 0.1, k: int = 5) -> Pipeline:

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.svm import SVC
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from eegdl.errors import check_choice
 from eegdl.estimators.outside import from_decisions
 
 
@@ -44,3 +45,9 @@ class MarginSVC(ClassifierMixin, BaseEstimator):
     def predict(self, X: np.ndarray) -> np.ndarray:
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
+
+
+def class_weights(key: str, name: str) -> str | None:
+    """scikit-learn's word for the option `key`."""
+    check_choice(key, name, ("balanced", "none"))
+    return None if name == "none" else name

@@ -1,6 +1,7 @@
 """Descriptions of the input and of what a model relies on. Nothing here affects a prediction."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -120,6 +121,8 @@ def _shown(store: InputStore, transform: Choice | None) -> Frontend:
     """The transform itself, or the more telling one that its file names as `_shown_as_`."""
     if transform is None:
         return store.frontend(catalogue.resolve("transform", "raw"))
+    # Spatial filters differ from fold to fold, so the channels themselves are shown.
+    transform = replace(transform, options=transform.options | {"spatial": None})
     if name := transform.entry.get("_shown_as_"):
         defaults = catalogue.resolve("transform", name).options
         options = {key: transform.options.get(key, value) for key, value in defaults.items()}

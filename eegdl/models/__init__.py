@@ -7,7 +7,7 @@ from eegdl.models.cnn1d import CNN1DArch1, CNN1DArch2
 from eegdl.models.cnn2d import CNN2DArch1, CNN2DArch2
 from eegdl.models.cnn_tfdf import CNNTFDF, CNNTFDFPaper
 from eegdl.models.eegnet import EEGNet
-from eegdl.models.multibranch import MultiBranch, MultiBranchPaper
+from eegdl.models.multibranch import MultiBranch, MultiBranchCNN, MultiBranchPaper
 from eegdl.models.wrapping import ModuleNetwork as ModuleNetwork
 
 # The networks that need nothing but their sizes.
@@ -21,5 +21,6 @@ __all__ = [
     "CNNTFDFPaper",
     "EEGNet",
     "MultiBranch",
+    "MultiBranchCNN",
     "MultiBranchPaper",
 ]

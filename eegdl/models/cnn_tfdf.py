@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -87,11 +88,29 @@ class CNNTFDFPaper(Network):
         return self.dense(flatten_last(self.convolutions(resized.contiguous())))
 
 
+class _LargeConv2d(nn.Conv2d):
+    """On a CPU, kernels this large are many times faster through Fourier transforms."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        if x.device.type != "cpu" or torch.compiler.is_exporting() or self.bias is None:
+            return super().forward(x)
+        (rows, columns), taps = x.shape[2:], self.kernel_size[0]
+        # Only the kernel's own taps are transformed, not the zeros that would pad it.
+        across, down = (torch.fft.fft(torch.eye(taps, n)).conj() for n in (columns, rows))
+        half = across[:, : columns // 2 + 1].T @ self.weight.permute(2, 3, 1, 0).flatten(2).cfloat()
+        kernels = (down.T @ half.flatten(1)).view(-1, self.in_channels, self.out_channels)
+        spectra = torch.fft.rfft2(x.float()).flatten(2).permute(2, 0, 1).contiguous()
+        products = (spectra @ kernels).permute(1, 2, 0).unflatten(2, (rows, -1))
+        whole = torch.fft.irfft2(products, (rows, columns))
+        return whole[..., : rows - taps + 1, : columns - taps + 1] + self.bias[:, None, None]
+
+
 def _convolutions(
     n_channels: int, filters: int, kernel: int, padding: int, dropout: float
 ) -> nn.Sequential:
     check_number("model.dropout", dropout, 0, 0.99)
     layers: list[nn.Module] = []
+    kind = _LargeConv2d if kernel == PAPER_KERNEL else nn.Conv2d
     for before in (n_channels, filters, filters):
-        layers += [nn.Conv2d(before, filters, kernel, padding=padding), nn.ReLU()]
+        layers += [kind(before, filters, kernel, padding=padding), nn.ReLU()]
     return nn.Sequential(*layers, nn.MaxPool2d(2, ceil_mode=True), MaskDropout(dropout))

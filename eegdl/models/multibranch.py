@@ -21,6 +21,8 @@ Sizes = int | Sequence[int]
 PAPER_LAYERS = ((100, 40), (128, 24), (256, 14), (128, 8), (64, 4))
 """Filters and kernel length of each convolution."""
 
+_POWER_STRIDE, _STEPS_A_STRETCH = 5, 5
+
 
 class _Branched(Network):
     accepts = ("bands", "signal")
@@ -164,6 +166,99 @@ class _LightBands(nn.Module):
             kept = functional.dropout(torch.ones_like(x[:, :1, :, :1]), self.dropout, self.training)
             pooled = self.spatial @ (x @ self.pooling * kept)
         return self.centre(pooled.flatten(1))
+
+
+class MultiBranchCNN(_Branched):
+    """A small CNN for each band, regularised for a few dozen trials.
+
+    A branch has `filters` spatial filters, each followed by a convolution in time. For EEG come a
+    square, a mean and a log. For fNIRS come an ELU, and means over `stretches` stretches of time.
+    Each convolution starts as the identity, which weight decay also draws it back to.
+
+    Args:
+        n_channels, n_times, n_bands: one size a modality. Inputs are a list of (batch, n_bands,
+            n_channels, n_times) tensors; a lone tensor may lack the axis of bands.
+        n_classes: logits are (batch, n_classes).
+        modalities: "eeg", "hbo" or "hbr" for each input.
+        filters, stretches: as above.
+        kernel_length: of the EEG's convolution, in samples.
+        dropout: the rate for the fused vector, and for whole fNIRS channels.
+        **optimisation: as for `Network`.
+    """
+
+    def __init__(
+        self,
+        n_channels: Sizes,
+        n_times: Sizes,
+        n_classes: int,
+        *,
+        n_bands: Sizes = 1,
+        modalities: Sequence[str] = ("eeg",),
+        filters: int = 8,
+        stretches: int = 7,
+        kernel_length: int = 33,
+        dropout: float = 0.25,
+        **optimisation: Any,
+    ) -> None:
+        super().__init__(n_classes, **optimisation)
+        self.save_hyperparameters()
+        for key in ("filters", "stretches", "kernel_length"):
+            check_number(f"model.{key}", self.hparams[key], 1, whole=True)
+        check_number("model.dropout", dropout, 0, 0.99)
+        sizes = _by_modality(n_bands, n_channels, n_times)
+        branches = [
+            _RhythmBands(size, filters, kernel_length)
+            if modality == "eeg"
+            else _ResponseBands(size, filters, stretches, dropout)
+            for size, modality in zip(sizes, modalities, strict=True)
+        ]
+        self.branches = nn.ModuleList(branches)
+        n_fused = sum(branch.n_outputs for branch in branches)
+        self.classifier = nn.Sequential(nn.Dropout(dropout), nn.Linear(n_fused, n_classes))
+
+
+def _in_time(n_maps: int, taps: int, stride: int = 1) -> nn.Conv1d:
+    """One small kernel a map, whose output is added to the map."""
+    convolution = nn.Conv1d(n_maps, n_maps, taps, stride, taps // 2, groups=n_maps, bias=False)
+    nn.init.normal_(convolution.weight, std=0.1 / taps**0.5)
+    return convolution
+
+
+class _RhythmBands(nn.Module):
+    def __init__(self, size: tuple[int, ...], filters: int, taps: int) -> None:
+        super().__init__()
+        n_bands, n_channels, _ = size
+        self.n_outputs = n_bands * filters
+        self.spatial = nn.Parameter(torch.randn(n_bands, filters, n_channels) / n_channels**0.5)
+        self.temporal = _in_time(self.n_outputs, taps | 1, _POWER_STRIDE)
+        self.centre = nn.BatchNorm1d(self.n_outputs)
+
+    def forward(self, x: Tensor) -> Tensor:
+        maps = (self.spatial @ x).flatten(1, 2)
+        # Aliasing does not change the mean power, so most samples can be passed over.
+        filtered = maps[..., ::_POWER_STRIDE] + self.temporal(maps)
+        return self.centre((filtered.float().square().mean(-1) + 1e-6).log())
+
+
+class _ResponseBands(nn.Module):
+    coarse: Tensor
+
+    def __init__(self, size: tuple[int, ...], filters: int, stretches: int, dropout: float) -> None:
+        super().__init__()
+        n_bands, n_channels, n_times = size
+        self.dropout, self.n_outputs = dropout, n_bands * filters * stretches
+        self.spatial = nn.Parameter(
+            0.1 * torch.randn(n_bands, filters, n_channels) / n_channels**0.5
+        )
+        self.temporal = _in_time(n_bands * filters, _STEPS_A_STRETCH)
+        coarse = functional.adaptive_avg_pool1d(torch.eye(n_times), stretches * _STEPS_A_STRETCH)
+        self.register_buffer("coarse", coarse, persistent=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        kept = functional.dropout(torch.ones_like(x[:, :1, :, :1]), self.dropout, self.training)
+        maps = (self.spatial @ (x @ self.coarse * kept)).flatten(1, 2)
+        active = functional.elu(maps + self.temporal(maps))
+        return functional.avg_pool1d(active, _STEPS_A_STRETCH).flatten(1)
 
 
 def _by_modality(*sizes: Sizes) -> list[tuple[int, ...]]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.discovery.dataset import LabelledRecording
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, ShortRecording, listing
 from eegdl.preprocessing.filtering import filter_signal
 from eegdl.preprocessing.options import Preprocessing
 from eegdl.readers.limits import check_size
@@ -111,10 +111,12 @@ def _cut_device(
     length = settled.segment or end - start
     step = settled.step or length
     if end - start < length - 1e-9:
-        raise InputError(
+        error = ShortRecording(
             f"{labelled.file} lasts {first.duration:g} s, less than one window of {length:g} s. "
             "Remove the file, or train with a shorter data.segment."
         )
+        error.seconds = first.duration
+        raise error
     offsets = start + step * np.arange(int((end - start - length) / step + 1e-6) + 1)
     if isinstance(device, Recording):
         cues = [Event(0.0, UNLABELLED)] if settled.is_resting(labelled) else settled.cues(device)

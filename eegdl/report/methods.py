@@ -18,9 +18,10 @@ _AUGMENTATIONS = ("recombine", "shift", "channel_dropout", "noise", "mixup")
 _OPTIMISATION = ("optimizer", "lr", "weight_decay", "momentum", "schedule", "label_smoothing")
 _TRAINING = (
     *_OPTIMISATION,
-    "epochs",
+    *("epochs", "steps"),
     *("batch_size", "class_weight", "validation", "patience", "average", "ensemble", "pretrain"),
 )
+_SPATIAL = {"csp": "CSP", "xdawn": "xDAWN"}
 _OPTIMIZERS = {"adamw": "AdamW", "adam": "Adam", "sgd": "SGD"}
 
 
@@ -29,7 +30,7 @@ def methods(run: Run) -> dict[str, str]:
     paragraphs = {
         "Data": _data(run),
         "Preprocessing": _preprocessing(run),
-        "Model": _model(run.config),
+        "Model": _model(run.config, run.provenance["data"]["signals"]),
         "Protocol": _protocol(run),
         "Statistics": _statistics(run),
     }
@@ -120,11 +121,17 @@ def _preprocessing(run: Run) -> list[str]:
     return texts
 
 
-def _model(config: dict[str, Any]) -> list[str]:
+def _model(config: dict[str, Any], signals: dict[str, Any]) -> list[str]:
     model, texts = config["model"], []
     is_network = model.get("_family_") == "lightning" or {"optimizer", "pretrain"} <= set(model)
     if config["transform"]:
-        texts.append(f"The transform was {_described('transform', config['transform'])}.")
+        if (spatial := config["transform"].get("spatial")) in _SPATIAL:
+            texts.append(
+                f"The EEG was first mixed by {_SPATIAL[spatial]} filters that were fitted on each "
+                "training side."
+            )
+        unused = ["fnirs"] if list(signals) == ["eeg"] else []
+        texts.append(f"The transform was {_described('transform', config['transform'], unused)}.")
     hidden: tuple[str, ...] = (*_TRAINING, *_AUGMENTATIONS) if is_network else ()
     if model.get("_family_") == "lightning":
         hidden = hidden[len(_OPTIMISATION) :]
@@ -144,7 +151,10 @@ def _model(config: dict[str, Any]) -> list[str]:
 
 def _training(config: dict[str, Any]) -> list[str]:
     model = config["model"]
-    epochs = counted(config["trainer"].get("max_epochs") or model["epochs"], "epoch")
+    if given := config["trainer"].get("max_epochs") or model["epochs"]:
+        epochs = counted(given, "epoch")
+    else:
+        epochs = f"about {counted(model['steps'], 'step')}, and at least ten epochs,"
     if model["patience"]:
         epochs = f"up to {epochs}"
     texts = [

@@ -65,6 +65,8 @@ def print_start(study: "Study", folder: Path, n_done: int) -> None:
     out, plan = console(), study.settings.plan
     chosen = " ".join(f"{c.group}={c.name}" for c in plan.choices if c.name != "softmax")
     out.print(f"Run: {chosen} protocol={study.protocol.name}; folds: {len(study.folds)}")
+    for note in study.notes:
+        out.print(f"  {note}")
     out.print(f"Folder: {folder}" + (f" (resuming; {n_done} already done)" if n_done else ""))
     print_warnings(text for mark, text in study.marks.items() if mark == "confounded")
 

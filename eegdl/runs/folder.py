@@ -23,6 +23,7 @@ from eegdl.trials import natural_sorted
 
 FORMAT_VERSION = 1
 
+_AS_BEFORE = (None, False, [], {}, "balanced")
 _PACKAGES = (
     "torch lightning torchmetrics numpy scipy pandas mne scikit-learn pyriemann pywavelets skops"
 )
@@ -93,8 +94,8 @@ def _check_same(
     changes = [
         f"{key} was {old.get(key)}"
         for key in sorted((old.keys() | new.keys()) - NO_EFFECT, key=lambda k: (k.count("."), k))
-        # A key that is newer than the folder is off by default.
-        if old.get(key) != new.get(key) and (key in old or new[key])
+        # A key that is newer than the folder is by default off, or does what was done before.
+        if old.get(key) != new.get(key) and (key in old or new[key] not in _AS_BEFORE)
     ]
     if changes or earlier["data"]["digest"] != data["digest"]:
         raise InputError(

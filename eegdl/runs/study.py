@@ -1,23 +1,23 @@
 """A run made ready: labels, folds and marks are fixed, and every check has passed."""
 
+import copy
 import hashlib
 import uuid
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
 from eegdl import catalogue
-from eegdl.catalogue import Spec
 from eegdl.decoder import Decoder
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
 from eegdl.errors import InputError
+from eegdl.evaluation.audit import amplifier_mark
 from eegdl.preprocessing.alignment import align
 from eegdl.preprocessing.quality import fingerprints, source_prints
-from eegdl.runs.folder import read_provenance
+from eegdl.runs.defaults import settled
 from eegdl.runs.settings import Settings
 from eegdl.runs.starting import check_form, check_unseen, starting_weights
 from eegdl.search.tuning import tune
@@ -39,8 +39,9 @@ class Study:
 
     def __init__(self, trials: Trials, settings: Settings) -> None:
         check_labels(trials)
-        self.settings, self.token = settings, uuid.uuid4().hex
-        self.protocol = resolve_protocol(_as_begun(settings), trials)
+        self.settings = settings = copy.copy(settings)
+        settings.plan, protocol, self.notes = settled(settings, trials)
+        self.protocol, self.token = resolve_protocol(protocol, trials), uuid.uuid4().hex
         if self.protocol.options["permutations"] and self.protocol.name == "all":
             raise InputError("protocol=all has no score, so protocol.permutations cannot test it.")
         self.prints = fingerprints(trials)
@@ -50,7 +51,7 @@ class Study:
         self.warnings = trials.origin.warnings + self.split.warnings + settings.warnings()
         trials, self.design = self.split.trials, self.split.design
         self.marks = {"simulated": SIMULATED} if trials.origin.simulated else {}
-        self.marks |= self.split.marks
+        self.marks |= self.split.marks | amplifier_mark(self.split)
         if settings.align:
             self.marks["adapted"] = ADAPTED
         decoder, source = settings.start, f"init={settings.init}"
@@ -124,14 +125,3 @@ class Study:
             "checksums": origin.checksums,
         }
         return catalogue.plain(record)
-
-
-def _as_begun(settings: Settings) -> Spec:
-    """A run that named no protocol resumes with its own, should the default have changed."""
-    name, options = catalogue.split_spec(settings.protocol)
-    folder = Path(str(settings.out)).expanduser()
-    if name is None and settings.out is not None and (folder / "provenance.json").is_file():
-        stored = read_provenance(folder)["config"]["protocol"]
-        if stored["name"] == "kfold" and "unordered" not in stored:
-            return options | {"name": "kfold"}
-    return settings.protocol

@@ -31,10 +31,20 @@ def holdout(table: pd.DataFrame) -> Splits:
 
 
 def kfold(
-    table: pd.DataFrame, seed: int, in_order: bool, folds: int = 5, repeats: int = 1
+    table: pd.DataFrame,
+    seed: int,
+    in_order: bool,
+    folds: int = 5,
+    repeats: int = 1,
+    tested: int | None = None,
 ) -> Splits:
-    """Stratified folds; `in_order` makes them stretches of time, for trials that overlap."""
+    """Stratified folds; `in_order` makes them stretches of time, for trials that overlap.
+
+    With `tested`, only so many of the folds are run.
+    """
     check_number("protocol.folds", folds, 2, whole=True)
+    tested = folds if tested is None else tested
+    check_number("protocol.tested", tested, 1, folds, whole=True)
     check_number("protocol.repeats", repeats, 1, whole=True)
     units = _units(table, folds, "Lower protocol.folds, or leave the class out")
     splitter = RepeatedStratifiedKFold(n_splits=folds, n_repeats=repeats, random_state=seed)
@@ -42,7 +52,8 @@ def kfold(
         splitter = StratifiedKFold(folds)
     for i, (_, test) in enumerate(splitter.split(units, units)):
         repeat = f"repeat-{i // folds + 1}_" if repeats > 1 else ""
-        yield f"{repeat}fold-{i % folds + 1}", table["unit"].isin(units.index[test]).to_numpy()
+        if i % folds < tested:
+            yield f"{repeat}fold-{i % folds + 1}", table["unit"].isin(units.index[test]).to_numpy()
 
 
 def shuffle(table: pd.DataFrame, seed: int, repeats: int = 10, test_size: float = 0.3) -> Splits:

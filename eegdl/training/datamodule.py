@@ -20,9 +20,11 @@ from eegdl.splits.labels import check_labels
 from eegdl.splits.split import split
 from eegdl.splits.splitting import resolve_protocol
 from eegdl.training.allocator import keep_freed_memory
+from eegdl.training.spatial import fitted_frontend
 from eegdl.training.store import InputStore
 from eegdl.transforms.augmentation import Augmentation
-from eegdl.transforms.frontend import Moments, resolve_transform, standardise
+from eegdl.transforms.frontend import Moments, standardise
+from eegdl.transforms.scope import resolve_transform
 from eegdl.trials import Trials
 
 Batch = tuple[Inputs, Tensor]
@@ -110,11 +112,14 @@ class EEGDataModule(LightningDataModule):
         self.train_rows, self.validation_rows = self.inner.train, self.inner.test
         self.test_rows, self.classes = self.fold.test, self.fold.classes
 
-        self.frontend = self.store.frontend(resolve_transform(transform))
+        labels = self.fold.labels[self.train_rows]
+        self.frontend = fitted_frontend(
+            self.store, resolve_transform(transform), self.train_rows, labels
+        )
         self.n_classes = len(self.classes)
         self.sizes = self.frontend.sizes(branched) | {"n_classes": self.n_classes}
         self.n_channels, self.n_times = self.sizes["n_channels"], self.sizes["n_times"]
-        counts = np.bincount(self.fold.labels[self.train_rows], minlength=self.n_classes).clip(1)
+        counts = np.bincount(labels, minlength=self.n_classes).clip(1)
         self.class_weights = torch.as_tensor(counts.mean() / counts, dtype=torch.float32)
 
         self._subjects = np.unique(self.fold.subjects[self.train_rows], return_inverse=True)[1]
@@ -127,6 +132,7 @@ class EEGDataModule(LightningDataModule):
         """Move to the trainer's device. The loaders prepare the rest when first asked for."""
         if self.trainer and (device := self.trainer.strategy.root_device) != self.store.device:
             self.store.move_to(device)
+            self.frontend.to(device)
             self.scaling, self._resident = [], None
 
     def teardown(self, stage: str) -> None:

@@ -22,6 +22,7 @@ from eegdl.training.blend import Blend
 from eegdl.training.networks import train_network
 from eegdl.training.plan import Plan, make_plan
 from eegdl.training.predictors import EstimatorPredictor, Predictor, Weights, make_predictor
+from eegdl.training.spatial import fitted_frontend
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import TrainerOptions
 from eegdl.transforms.frontend import Frontend
@@ -83,7 +84,7 @@ def fit(
         return plan.model.build().fit(store, fold, options)
     members: list[Predictor] = []
     if plan.family == "estimator":
-        frontend = store.frontend(plan.transform)
+        frontend = fitted_frontend(store, plan.transform, fold.train, fold.labels[fold.train])
         members.append(EstimatorPredictor(plan, frontend, len(fold.classes), fold.seed))
     else:
         count = plan.model.options["ensemble"]
@@ -162,9 +163,19 @@ def _selector(estimator: Any) -> SelectorMixin | None:
 
 @dataclass
 class Vote:
-    """A majority vote of whole models, each with its default transform."""
+    """A majority vote of whole models, each with its default transform.
+
+    `class_weight` replaces that option in the members that have it.
+    """
 
     members: list[Spec]
+    class_weight: str | None = None
+
+    def _plan(self, member: Spec) -> Plan:
+        plan = make_plan(member)
+        if self.class_weight is None or "class_weight" not in plan.model.options:
+            return plan
+        return make_plan(plan.model.spec() | {"class_weight": self.class_weight})
 
     def check(self, store: InputStore, n_classes: int) -> None:
         if not isinstance(self.members, list) or len(self.members) < 2:
@@ -172,10 +183,10 @@ class Vote:
         for member in self.members:
             if not outside.is_plain(member):
                 raise InputError("model.members takes names, and code as {_target_: module.Name}.")
-            check_plan(make_plan(member), store, n_classes)
+            check_plan(self._plan(member), store, n_classes)
 
     def fit(self, store: InputStore, fold: Fold, options: TrainerOptions) -> Blend:
         blends = []
-        for i, plan in enumerate(map(make_plan, self.members)):
+        for i, plan in enumerate(map(self._plan, self.members)):
             blends.append(fit(plan, store, fold, options.staged(f"{i}-{slug(plan.model.name)}")))
         return replace(Blend.of(blends), majority=True)

@@ -45,8 +45,8 @@ def train_network(
         if isinstance(network, Network):
             rate = network.optimisation.lr * FINE_TUNING_RATE
             network.optimisation = replace(network.optimisation, lr=rate)
-    epochs = options.arguments["max_epochs"] or recipe.epochs
-    history = _train(network, data, replace(recipe, epochs=epochs), options)
+    epochs = options.arguments["max_epochs"] or recipe.n_epochs(len(data.train_rows))
+    history = _train(network, data, recipe, epochs, options)
     options.details.setdefault("history", {})[options.stage] = history
     for buffers, fitted in zip(predictor.scaling(), data.scaling, strict=True):
         for buffer, values in zip(buffers, fitted, strict=True):
@@ -93,7 +93,7 @@ def _pretrained(
             epochs = min(options.arguments["max_epochs"] or recipe.pretrain, recipe.pretrain)
             data = _data_module(plan, store, pooled, validation=0, scale_by_subject=True)
             network = _new_predictor(plan, data, start).network
-            _train(network, data, replace(recipe, epochs=epochs), options)
+            _train(network, data, recipe, epochs, options)
             weights = portable_state(network)
             if path:
                 write_bytes(path, safetensors.torch.save(weights))
@@ -102,7 +102,11 @@ def _pretrained(
 
 
 def _train(
-    network: LightningModule, data: EEGDataModule, recipe: Recipe, options: TrainerOptions
+    network: LightningModule,
+    data: EEGDataModule,
+    recipe: Recipe,
+    epochs: int,
+    options: TrainerOptions,
 ) -> list[dict[str, float]]:
     """Fit with a new Trainer, from the last checkpoint if there is one; gives the history."""
     if recipe.class_weight == "balanced" and isinstance(network, Network):
@@ -111,10 +115,10 @@ def _train(
 
     def announce(epoch: int) -> None:
         if options.on_epoch:
-            options.on_epoch(options.stage, epoch, recipe.epochs)
+            options.on_epoch(options.stage, epoch, epochs)
 
     history = callbacks.History(announce)
-    own = [*_recipe_callbacks(network, data, recipe), history]
+    own = [*_recipe_callbacks(network, data, recipe, epochs), history]
     checkpoint = options.work_file(f"{options.stage}.ckpt")
     if checkpoint:
         own.append(checkpoints.ResumePoint(checkpoint, options.checkpoint_seconds))
@@ -125,7 +129,7 @@ def _train(
         trainer = make_trainer(
             options.arguments | ({} if validates else {"limit_val_batches": 0}),
             data.store.device,
-            recipe.epochs,
+            epochs,
             [checkpoints.UpgradeCheckpoint(own), *given, *own],
             options.loggers(),
             getattr(network, "gains_from_bfloat16", False),
@@ -156,7 +160,7 @@ def watches_validation(callback: Callback) -> bool:
 
 
 def _recipe_callbacks(
-    network: LightningModule, data: EEGDataModule, recipe: Recipe
+    network: LightningModule, data: EEGDataModule, recipe: Recipe, epochs: int
 ) -> list[Callback]:
     chosen = [callbacks.Reseed(data.fold.seed), callbacks.KeepSignals()]
     if not isinstance(network, Network):
@@ -173,5 +177,5 @@ def _recipe_callbacks(
                 )
             )
     elif recipe.average:
-        chosen.append(callbacks.EpochAveraging(math.ceil((1 - recipe.average) * recipe.epochs)))
+        chosen.append(callbacks.EpochAveraging(math.ceil((1 - recipe.average) * epochs)))
     return chosen

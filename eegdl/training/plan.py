@@ -1,5 +1,6 @@
 """What to fit: a transform, a model and a head that are known to go together."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,22 +11,26 @@ from eegdl.errors import InputError, check_choice, check_number, listing
 from eegdl.models.base import Network, Optimisation
 from eegdl.training import own_models
 from eegdl.transforms.augmentation import Augmentation
-from eegdl.transforms.frontend import resolve_transform
+from eegdl.transforms.scope import resolve_transform
 
 Family = Literal["network", "estimator", "blend"]
+
+FEWEST_EPOCHS = 10
 
 
 @dataclass(frozen=True)
 class Recipe:
     """How a network is trained.
 
+    steps: without `epochs`, training takes about this many batches, but at least ten epochs.
     validation: share of the training side held out; with it the best epoch's weights are kept.
     patience: epochs without a better validation loss before stopping. average: share of the last
     epochs whose weights are averaged. ensemble: networks with different seeds. pretrain: epochs
     on the training sides of all subjects, before those on the fold's own.
     """
 
-    epochs: int = 30
+    epochs: int | None = 30
+    steps: int | None = None
     batch_size: int = 32
     class_weight: str = "balanced"
     validation: float = 0.0
@@ -35,7 +40,8 @@ class Recipe:
     pretrain: int = 0
 
     def __post_init__(self) -> None:
-        for key, least in {"epochs": 1, "batch_size": 2, "ensemble": 1, "pretrain": 0}.items():
+        length = "steps" if self.epochs is None and self.steps is not None else "epochs"
+        for key, least in {length: 1, "batch_size": 2, "ensemble": 1, "pretrain": 0}.items():
             check_number(f"model.{key}", getattr(self, key), least, whole=True)
         check_choice("model.class_weight", self.class_weight, ("balanced", "none"))
         check_number("model.validation", self.validation, 0, 0.5)
@@ -47,6 +53,12 @@ class Recipe:
                 "model.average keeps a mean of the last epochs, and model.validation or "
                 "model.patience the best epoch. Choose one."
             )
+
+    def n_epochs(self, n_rows: int) -> int:
+        if self.epochs is not None:
+            return self.epochs
+        assert self.steps is not None
+        return max(round(self.steps / math.ceil(n_rows / self.batch_size)), FEWEST_EPOCHS)
 
     @property
     def validation_share(self) -> float:
@@ -115,6 +127,8 @@ def resolve_model(spec: Spec) -> Choice:
         kind = family(Choice("model", str(name), {}))
     shared = _SHARED_OPTIONS.get(kind, ())
     choice = catalogue.resolve("model", spec, shared=shared)
+    if shared and given.get("steps") and "epochs" not in given:
+        choice.options["epochs"] = None
     for options in shared:
         catalogue.call(options, choice.options)
     return choice

@@ -20,13 +20,15 @@ _BLOCK_VALUES, _MOST_BLOCK_ROWS = 2**21, 64
 class InputStore:
     """Gives signals and transformed trials by row; it knows no labels.
 
-    Transforms learn nothing and treat each trial alone, so folds may share their output. It is
-    made in fixed blocks of rows, so that rounding does not depend on the order of the folds.
+    Transforms learn nothing and treat each trial alone, so folds may share their output, unless
+    spatial filters come first. It is made in fixed blocks of rows, so that rounding does not
+    depend on the order of the folds.
     """
 
     def __init__(self, trials: Trials, device: torch.device, memory: float | None = None) -> None:
         self.arrays = [signal.data for signal in trials.signals.values()]
         self.layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
+        self.n_classes = len(trials.classes)
         self.is_cued = not trials.origin.preprocessing.get("resting")
         self.n_values = sum(array[0].size for array in self.arrays)
         self.block_rows = min(max(_BLOCK_VALUES // self.n_values, 1), _MOST_BLOCK_ROWS)
@@ -52,7 +54,7 @@ class InputStore:
         assert choice is not None
         key = json.dumps(choice.as_dict(), sort_keys=True)
         if key not in self._frontends:
-            self._frontends[key] = Frontend(choice, self.layouts).to(self.device)
+            self._frontends[key] = Frontend(choice, self.layouts, self.n_classes).to(self.device)
         return self._frontends[key]
 
     def fits(self, n_values: int) -> bool:

@@ -3,17 +3,18 @@
 import inspect
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from eegdl import catalogue
-from eegdl.catalogue import Choice, Spec
+from eegdl.catalogue import Choice
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.transforms.base import Kind, Transform
-from eegdl.transforms.options import is_list
+from eegdl.transforms.options import numbered
+from eegdl.transforms.scope import SPATIAL, Scope, cropped, for_modality
 from eegdl.trials import Layout
 
 LOG_FLOOR = 1e-10
@@ -23,70 +24,62 @@ CLIP = 20.0
 """Standard deviations at which inputs are cut, so that one artefact cannot swamp a batch."""
 
 
-@dataclass(frozen=True)
-class Scope:
-    """The options of every transform: the modalities, and the seconds from the cue, to use."""
-
-    modalities: list[str] | None = None
-    crop: list[float] | None = None
-
-
-def cropped(at: Layout, crop: Any) -> Layout:
-    """The layout whose margins are all that lies outside `crop`."""
-    if crop is None:
-        return at
-    if not is_list(crop) or len(crop) != 2:
-        raise InputError(f"transform.crop={crop} is not valid: give [start,end] in seconds.")
-    for edge in crop:
-        check_number("transform.crop", edge)
-    start, end = (round((edge - at.tmin) * at.sfreq) for edge in crop)
-    if not at.margin[0] <= start < end - 1 < at.n_times - at.margin[1]:
-        raise InputError(
-            f"transform.crop={crop} is not a stretch of the trials, which run from "
-            f"{at.start:g} to {at.start + at.n_inner / at.sfreq:g} s."
-        )
-    return replace(at, margin=(start, at.n_times - end))
-
-
-def resolve_transform(spec: Spec | None, default: Spec = "raw") -> Choice:
-    choice = catalogue.resolve("transform", spec, default, (Scope,))
-    target = choice.target
-    if not (isinstance(target, type) and issubclass(target, Transform) and hasattr(target, "kind")):
-        raise InputError(
-            f"transform={choice.name} must be a subclass of eegdl.transforms.Transform with a kind."
-        )
-    return choice
+def _takes_margin(transform: Transform) -> bool:
+    return "margin" in inspect.signature(type(transform)).parameters
 
 
 class Frontend(nn.Module):
-    """One tensor of trials a modality in, one transformed tensor a modality out."""
+    """One tensor of trials a modality in, one transformed tensor a modality out.
 
-    def __init__(self, choice: Choice, layouts: Mapping[str, Layout]) -> None:
+    With `transform.spatial`, `mixing` is (filters, channels), and a copy is fitted in each fold.
+    """
+
+    mixing: Tensor | None
+
+    def __init__(self, choice: Choice, layouts: Mapping[str, Layout], n_classes: int = 2) -> None:
         super().__init__()
-        wanted = choice.options.get("modalities") or list(layouts)
+        scope = catalogue.call(Scope, choice.options)
+        wanted = scope.modalities or list(layouts)
         wanted = wanted if isinstance(wanted, list) else [wanted]
         for modality in wanted:
             check_choice("transform.modalities", modality, layouts)
         self.picks = [i for i, modality in enumerate(layouts) if modality in wanted]
-        crop = choice.options.get("crop")
-        layouts = {m: cropped(at, crop) for m, at in layouts.items() if m in wanted}
+        layouts = {m: cropped(at, scope.crop) for m, at in layouts.items() if m in wanted}
+        self.register_buffer("mixing", None)
+        if scope.spatial in SPATIAL:
+            n_channels = len(layouts["eeg"].channels) if "eeg" in layouts else 0
+            if n_channels < 2:
+                raise InputError(
+                    f"transform.spatial={scope.spatial} needs two EEG channels or more."
+                )
+            count = scope.spatial_filters or min(2 * n_classes, n_channels)
+            check_number("transform.spatial_filters", count, 1, n_channels)
+            names = tuple(numbered(scope.spatial, count))
+            self.mixing, layouts["eeg"] = (
+                torch.eye(count, n_channels),
+                replace(layouts["eeg"], channels=names),
+            )
         self.choice, self.layouts = choice, layouts
         self.kind: Kind = choice.target.kind
-        self.uses_margin = "margin" in inspect.signature(choice.target).parameters
         self.transforms: list[Transform] = [
-            choice.build(sfreq=at.sfreq, channels=at.channels, modality=modality, margin=at.margin)
-            for modality, at in layouts.items()
+            for_modality(choice, m).build(
+                sfreq=at.sfreq, channels=at.channels, modality=m, margin=at.margin
+            )
+            for m, at in layouts.items()
         ]
+        self.with_margin = list(map(_takes_margin, self.transforms))
+        self.uses_margin = any(self.with_margin)
         self.registered = nn.ModuleList(self.transforms)
         pairs = list(zip(self.transforms, layouts.values(), strict=True))
-        self.axes = [t.axes(at.channels, self._length(at)) for t, at in pairs]
+        self.lengths = [
+            at.n_times if whole else at.n_inner
+            for at, whole in zip(layouts.values(), self.with_margin, strict=True)
+        ]
+        self.axes = [t.axes(at.channels, n) for (t, at), n in zip(pairs, self.lengths, strict=True)]
         self.shapes = [tuple(map(len, axes.values())) for axes in self.axes]
         self.rates = [getattr(t, "output_sfreq", at.sfreq) for t, at in pairs]
         last_axis = list(self.axes[0])[-1]
         self.has_time_axis = self.kind in ("signal", "bands") or "time" in last_axis
-
-    def _length(self, layout: Layout) -> int:
-        return layout.n_times if self.uses_margin else layout.n_inner
 
     @property
     def n_values(self) -> int:
@@ -137,18 +130,19 @@ class Frontend(nn.Module):
     def feature_names(self) -> list[str]:
         return [
             f"{modality}/{name}" if len(self.layouts) > 1 else name
-            for transform, (modality, at) in zip(self.transforms, self.layouts.items(), strict=True)
-            for name in transform.feature_names(at.channels, self._length(at))
+            for i, (modality, at) in enumerate(self.layouts.items())
+            for name in self.transforms[i].feature_names(at.channels, self.lengths[i])
         ]
 
     def forward(self, signals: Sequence[Tensor]) -> list[Tensor]:
         outputs = []
-        for transform, at, pick in zip(
-            self.transforms, self.layouts.values(), self.picks, strict=True
-        ):
-            x = signals[pick]
-            if not self.uses_margin:
+        for i, (modality, at) in enumerate(self.layouts.items()):
+            transform, x = self.transforms[i], signals[self.picks[i]]
+            if not self.with_margin[i]:
                 x = x[..., at.margin[0] : at.n_times - at.margin[1]]
+            if modality == "eeg" and self.mixing is not None:
+                # Offsets would swamp the rounding of the sums.
+                x = self.mixing @ (x - x.mean(-1, keepdim=True))
             y = transform(x)
             if transform.log_scale:
                 peak = y.amax(tuple(range(1, y.ndim)), keepdim=True)

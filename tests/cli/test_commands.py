@@ -121,3 +121,17 @@ def test_a_sweep_leaves_other_folders_alone(tmp_path, capsys):
     (tmp_path / "summary.csv").write_text("mine")
     assert main(["train", "-m", "seed=0,1", f"out={tmp_path}"]) == 2
     assert "not a sweep's" in capsys.readouterr().err and len(list(tmp_path.iterdir())) == 1
+
+
+def test_paper_turns_a_preset_into_its_papers_setting(capsys):
+    config = options(capsys, "experiment=hybrid", "paper=true")
+    assert (config["model"]["name"], config["model"]["optimizer"]) == ("multibranch_paper", "sgd")
+    assert options(capsys, "experiment=hybrid", "paper=false")["model"]["name"] == "multibranch_cnn"
+    assert options(capsys, "paper=true", "experiment=hybrid", "model=knn")["head"] == {
+        "name": "softmax"
+    }
+    assert (
+        options(capsys, "experiment=visual", "paper=true", "model=svm")["model"]["class_weight"]
+        == "none"
+    )
+    assert main(["train", "paper=true"]) == 2 and "goes with a preset" in capsys.readouterr().err

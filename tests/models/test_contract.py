@@ -77,3 +77,12 @@ def test_the_rate_rises_then_falls():
     rates = [rate_factor(step, 20, 100) for step in range(100)]
     assert rates[:20] == sorted(rates[:20]) and rates[20:] == sorted(rates[20:], reverse=True)
     assert max(rates) == 1 and rates[-1] < 0.01
+
+
+def test_large_kernels_through_fourier_transforms_are_torchs_convolution():
+    layer = models.CNNTFDFPaper(3, 23, 2).convolutions[0]
+    x = torch.randn(2, 3, 41, 30, requires_grad=True)
+    ours, theirs = layer(x), torch.nn.functional.conv2d(x, layer.weight, layer.bias)
+    torch.testing.assert_close(ours, theirs, atol=1e-4, rtol=1e-4)
+    slopes = [torch.autograd.grad(y.square().mean(), [x, layer.weight]) for y in (ours, theirs)]
+    torch.testing.assert_close(*slopes, atol=1e-5, rtol=1e-3)

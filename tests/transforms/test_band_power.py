@@ -6,7 +6,8 @@ from scipy import signal
 from eegdl import InputError
 from eegdl.transforms.band_power import Spectral
 from eegdl.transforms.covariance import Covariance
-from eegdl.transforms.frontend import Frontend, resolve_transform
+from eegdl.transforms.frontend import Frontend
+from eegdl.transforms.scope import resolve_transform
 from eegdl.trials import Layout
 
 

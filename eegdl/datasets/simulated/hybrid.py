@@ -6,11 +6,13 @@ different trials and are worth fusing.
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from eegdl.datasets.simulated import sources as sim
 from eegdl.discovery.dataset import Dataset, LabelledRecording, Subjects
+from eegdl.errors import check_number
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import Signal
 
@@ -31,9 +33,15 @@ def find(
     trials: int = 40,
     effect: float = 1.0,
     seed: int = 0,
+    pitch: float = 0.0,
 ) -> Dataset:
-    """Simulate `trials` trials a session; `effect` scales the difference between hemispheres."""
+    """Simulate `trials` trials a session; `effect` scales the difference between hemispheres.
+
+    `pitch` is how many Hz higher the mu rhythm is for the right hand than for the left. Its power
+    stays the same, so only a model with a temporal filter can use it.
+    """
     chosen = sim.check_study(subjects, 3, effect, seed)
+    check_number("data.pitch", pitch, 0, 3)
     sim.check_sessions(sessions, trials, len(CLASSES))
 
     def recordings() -> Iterator[LabelledRecording]:
@@ -43,7 +51,7 @@ def find(
                 label, run, stimulus = sim.schedule(rng, trials, len(CLASSES))
                 for number in np.unique(run):
                     person, rows = sim.stream(seed, subject), run == number
-                    devices = _run(person, rng, label[rows], stimulus[rows], effect)
+                    devices = _run(person, rng, label[rows], stimulus[rows], effect, pitch)
                     yield LabelledRecording(
                         devices, "simulated", str(subject), str(session), str(number)
                     )
@@ -57,11 +65,13 @@ def _run(
     label: np.ndarray,
     stimulus: np.ndarray,
     effect: float,
+    pitch: float,
 ) -> tuple[Recording, ...]:
     cues = np.cumsum(rng.uniform(25, 27, len(label)))
     clocks = cues + rng.uniform(5, 8), cues * _NIRS_CLOCK_RATE + rng.uniform(15, 25)
     devices = []
-    for simulate, onsets in zip((_eeg, _nirs), clocks, strict=True):
+    eeg = partial(_eeg, label=label, pitch=pitch)
+    for simulate, onsets in zip((eeg, _nirs), clocks, strict=True):
         lean = 0.85 * effect * (1 - 2 * label) + rng.standard_normal(len(label))
         signals = simulate(person, rng, onsets, np.stack([lean, -lean]))
         events = [
@@ -82,11 +92,20 @@ def _task_levels(onsets: np.ndarray, levels: np.ndarray, sfreq: float) -> np.nda
 
 
 def _eeg(
-    person: np.random.Generator, rng: np.random.Generator, onsets: np.ndarray, lean: np.ndarray
+    person: np.random.Generator,
+    rng: np.random.Generator,
+    onsets: np.ndarray,
+    lean: np.ndarray,
+    label: np.ndarray,
+    pitch: float,
 ) -> dict[str, Signal]:
     suppression = _task_levels(onsets, 0.3 + 0.13 * lean, EEG_SFREQ)
     shape = suppression.shape
     sources = 12 * sim.rhythm(rng, shape, EEG_SFREQ, person.uniform(9.5, 12), 1.2)
+    if pitch:
+        # Both lie as far from the middle of the alpha band, so its filter passes them alike.
+        low, high = (sim.rhythm(rng, shape, EEG_SFREQ, 10.3 + x * pitch, 0.8) for x in (-0.5, 0.5))
+        sources = 12 * np.where(_task_levels(onsets, label[None], EEG_SFREQ), high, low)
     sources += 7 * sim.rhythm(rng, shape, EEG_SFREQ, person.uniform(18, 24), 3)
     mixing = sim.spread(EEG_CHANNELS, _HEMISPHERES + person.normal(0, 0.25, (2, 2)))
     eeg = sim.background(rng, EEG_CHANNELS, (len(EEG_CHANNELS), shape[1]), EEG_SFREQ)

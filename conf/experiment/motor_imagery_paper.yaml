@@ -1,0 +1,14 @@
+# @package _global_
+# Scalogram CNN without augmentation, class weights or averaging
+defaults:
+  - override /data: bci2a
+  - override /model: cnn2d_arch2
+
+data:
+  channels: [C3, Cz, C4]
+  bandpass: [8, 30]
+model:
+  recombine: 0
+  shift: 0
+  class_weight: none
+  average: 0

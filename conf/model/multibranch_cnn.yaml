@@ -1,0 +1,9 @@
+# A small 1D CNN for each EEG and fNIRS band
+name: multibranch_cnn
+_target_: eegdl.models.multibranch.MultiBranchCNN
+transform: bands
+epochs: 100
+batch_size: 64
+lr: 0.02
+weight_decay: 1.0
+label_smoothing: 0.3

@@ -1,0 +1,63 @@
+"""Defaults that depend on the data, or on the release that began the run's folder."""
+
+from pathlib import Path
+from typing import Any
+
+from eegdl import catalogue
+from eegdl.catalogue import Spec
+from eegdl.runs.folder import read_provenance
+from eegdl.runs.settings import Settings
+from eegdl.training.plan import Plan, make_plan
+from eegdl.trials import Trials
+
+DENSE_MONTAGE = 9
+
+_FIRST_RELEASE: dict[str, dict[str, Any]] = {}
+"""The models' defaults that have changed since."""
+
+
+def settled(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[str]]:
+    """The plan and the protocol to run, and what to tell the user of them."""
+    if (stored := _begun_by_first_release(settings)) is not None:
+        return *_as_begun(settings, stored), []
+    plan, notes = settings.plan, []
+    if plan.transform is None or plan.family != "network" or settings.start:
+        return plan, settings.protocol, notes
+    transform, given = plan.transform, catalogue.split_spec(settings.transform)
+    is_ours = not (plan.model.is_outside or transform.is_outside)
+    eeg = trials.signals.get("eeg")
+    if not is_ours or eeg is None or "eeg" not in (transform.options["modalities"] or ["eeg"]):
+        return plan, settings.protocol, notes
+    spec, band = transform.spec(), (trials.origin.preprocessing.get("bandpass") or {}).get("eeg")
+    loses_phase = transform.target.kind == "image" and transform.target.log_scale
+    if loses_phase and spec["spatial"] is None and len(eeg.channels) >= DENSE_MONTAGE:
+        spec["spatial"] = "csp"
+        notes.append(
+            f"The {len(eeg.channels)} EEG channels pass through CSP filters, fitted on each "
+            "training side, since a network cannot form them from magnitudes. To keep the "
+            "channels, give transform.spatial=none."
+        )
+    elif transform.name == "filtered" and given == (None, {}) and band == spec["band"]:
+        spec = {"name": "raw"}
+        notes.append("data.bandpass has filtered the signal already, so the transform is raw.")
+    return make_plan(**plan.specs() | {"transform": spec}), settings.protocol, notes
+
+
+def _begun_by_first_release(settings: Settings) -> dict[str, Any] | None:
+    folder = Path(str(settings.out)).expanduser()
+    if settings.out is None or not (folder / "provenance.json").is_file():
+        return None
+    stored = read_provenance(folder)["config"]
+    return None if "unordered" in stored["protocol"] else stored
+
+
+def _as_begun(settings: Settings, stored: dict[str, Any]) -> tuple[Plan, Spec]:
+    """The same command must still resume its folder, so it gets the defaults of that time."""
+    specs, given = settings.plan.specs(), catalogue.split_spec(settings.model)[1]
+    if not settings.start:
+        specs["model"] |= _FIRST_RELEASE.get(settings.plan.model.name, {}) | given
+    if specs["transform"]:
+        specs["transform"]["fnirs"] = None
+    name, options = catalogue.split_spec(settings.protocol)
+    was_kfold = name is None and stored["protocol"]["name"] == "kfold"
+    return make_plan(**specs), options | {"name": "kfold"} if was_kfold else settings.protocol
