@@ -38,7 +38,7 @@ def train(out: Path, *words: str) -> tuple[float, float]:
 def processes(folder: Path, root: str) -> Iterator[list[str]]:
     shared = ["data=bci2b", f"data.root={root}", "trainer.max_epochs=60"]
     first: tuple[float, np.ndarray] | None = None
-    for i, words in enumerate(["jobs=1 threads=1", "jobs=1", "jobs=2", "trainer.devices=2"]):
+    for i, words in enumerate(["jobs=1 threads=1", "jobs=1", "jobs=auto"]):
         seconds, _ = train(folder / str(i), *shared, *words.split())
         probabilities = Run(folder / str(i)).predictions.filter(regex="^p_").to_numpy()
         first = first or (seconds, probabilities)

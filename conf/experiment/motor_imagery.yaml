@@ -7,3 +7,6 @@ defaults:
 data:
   channels: [C3, Cz, C4]
   bandpass: [8, 30]
+transform:
+  wavelet: cgau
+  size: [64, 64]

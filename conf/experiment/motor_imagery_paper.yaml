@@ -12,3 +12,6 @@ model:
   shift: 0
   class_weight: none
   average: 0
+transform:
+  wavelet: cgau
+  size: [64, 64]

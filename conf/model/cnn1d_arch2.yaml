@@ -3,7 +3,8 @@ name: cnn1d_arch2
 _target_: eegdl.models.cnn1d.CNN1DArch2
 transform: filtered
 dropout: 0.5
-epochs: 20
+epochs: null
+steps: 240
 lr: 0.0005
 recombine: 0.5
 shift: 0.05

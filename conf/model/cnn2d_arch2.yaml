@@ -1,9 +1,12 @@
 # Scalogram CNN, architecture 2: 32 and 16 filters
 name: cnn2d_arch2
 _target_: eegdl.models.cnn2d.CNN2DArch2
-transform: scalogram
+# Sharper in frequency and a quarter of the size of the paper's, which experiment=motor_imagery has.
+transform: {name: scalogram, wavelet: cmor3.0-1.0, size: [32, 32]}
 dropout: 0.5
-epochs: 15
-lr: 0.0003
-recombine: 0.5
-shift: 0.05
+epochs: null
+steps: 360
+lr: 0.001
+average: 0.4
+recombine: 0.9
+shift: 0.1

@@ -138,14 +138,18 @@ def as_arguments(
     except OmegaConfBaseException as error:
         raise InputError(f"The configuration cannot be resolved: {error}") from error
     keys = set(map(key_of, typed))
+    is_preset = (experiment := str(files.get("experiment"))) in catalogue.choices("experiment")
+    presets = catalogue.entry("experiment", experiment) if is_preset else {}
+    # A model's default transform may differ from the transform's own file.
+    kept = keys | {f"transform.{key}" for key in presets.get("transform", ())}
     for group in set(GROUPS) & set(arguments):
-        arguments[group] = _differences(group, arguments[group], keys, files.get(group))
+        arguments[group] = _differences(group, arguments[group], kept, files.get(group))
     for group in TRAINER_GROUPS:
         if chosen := arguments.pop(group, None):
             trainer = arguments.setdefault("trainer", {})
             trainer[group] = [chosen, trainer[group]] if trainer.get(group) else chosen
-    if (experiment := files.get("experiment")) in catalogue.choices("experiment"):
-        _drop_unusable_presets(arguments, keys, catalogue.entry("experiment", str(experiment)))
+    if presets:
+        _drop_unusable_presets(arguments, keys, presets)
     return arguments
 
 
@@ -191,6 +195,10 @@ def _drop_unusable_presets(
     if "head" not in typed and family(model) != "network":
         arguments.get("head", {}).pop("name", None)
     valid = {"model": model.spec()}
+    if "transform" in presets and "_target_" not in transform:
+        usual = catalogue.split_spec(model.entry.get("transform"))[0]
+        name = transform.get("name") or usual
+        valid["transform"] = resolve_transform(name).spec() if name else {}
     if "head" in presets and "_target_" not in arguments["head"]:
         valid["head"] = catalogue.resolve("head", arguments["head"].get("name"), "softmax").spec()
     if name := arguments.get("protocol", {}).get("name"):

@@ -12,7 +12,11 @@ from eegdl.trials import Trials
 
 DENSE_MONTAGE = 9
 
-_FIRST_RELEASE: dict[str, dict[str, Any]] = {}
+_FIRST_RELEASE: dict[str, dict[str, Any]] = {
+    "cnn2d_arch2": {"epochs": 15, "lr": 0.0003, "average": 0.0, "recombine": 0.5, "shift": 0.05},
+    "cnn2d_arch1": {"epochs": 15},
+    **{name: {"epochs": 20} for name in ("cnn1d_arch1", "cnn1d_arch2", "cnn_tfdf")},
+}
 """The models' defaults that have changed since."""
 
 
@@ -54,8 +58,11 @@ def _begun_by_first_release(settings: Settings) -> dict[str, Any] | None:
 def _as_begun(settings: Settings, stored: dict[str, Any]) -> tuple[Plan, Spec]:
     """The same command must still resume its folder, so it gets the defaults of that time."""
     specs, given = settings.plan.specs(), catalogue.split_spec(settings.model)[1]
-    if not settings.start:
-        specs["model"] |= _FIRST_RELEASE.get(settings.plan.model.name, {}) | given
+    if not settings.start and (earlier := _FIRST_RELEASE.get(settings.plan.model.name)):
+        specs["model"] |= earlier | {"steps": None} | given
+        if specs["transform"]["name"] == "scalogram":
+            own = catalogue.split_spec(settings.transform)[1]
+            specs["transform"] |= {"wavelet": "cgau", "size": [64, 64]} | own
     if specs["transform"]:
         specs["transform"]["fnirs"] = None
     name, options = catalogue.split_spec(settings.protocol)

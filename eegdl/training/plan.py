@@ -127,8 +127,11 @@ def resolve_model(spec: Spec) -> Choice:
         kind = family(Choice("model", str(name), {}))
     shared = _SHARED_OPTIONS.get(kind, ())
     choice = catalogue.resolve("model", spec, shared=shared)
+    # What the user sets replaces a default that would contradict it.
     if shared and given.get("steps") and "epochs" not in given:
         choice.options["epochs"] = None
+    if shared and (given.get("validation") or given.get("patience")) and "average" not in given:
+        choice.options["average"] = 0.0
     for options in shared:
         catalogue.call(options, choice.options)
     return choice

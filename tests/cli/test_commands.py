@@ -135,3 +135,13 @@ def test_paper_turns_a_preset_into_its_papers_setting(capsys):
         == "none"
     )
     assert main(["train", "paper=true"]) == 2 and "goes with a preset" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("words", [[], ["transform=scalogram"], ["paper=true"]], ids=str)
+def test_the_imagery_preset_keeps_the_papers_scalogram(words, capsys):
+    transform = options(capsys, "experiment=motor_imagery", *words)["transform"]
+    assert (transform["wavelet"], transform["size"]) == ("cgau", [64, 64])
+    assert (
+        "wavelet"
+        not in options(capsys, "experiment=motor_imagery", "model=cnn1d_arch1")["transform"]
+    )

@@ -55,8 +55,17 @@ def test_a_signal_is_not_filtered_twice():
 
 
 def test_a_folder_of_the_first_release_resumes_with_the_defaults_of_then(tmp_path):
-    old = {"name": "cnn2d_arch2", "epochs": 15, "average": 0.0, "lr": 0.0003}
-    first = run(dense(n=24), tmp_path, old, transform=SMALL_IMAGE | {"spatial": "none"}).predictions
+    old = {
+        "name": "cnn2d_arch2",
+        "epochs": 15,
+        "average": 0.0,
+        "lr": 0.0003,
+        "recombine": 0.5,
+        "shift": 0.05,
+    }
+    first = run(
+        dense(n=24), tmp_path, old, transform=SMALL_IMAGE | {"spatial": "none", "wavelet": "cgau"}
+    ).predictions
     with pytest.raises(InputError, match="holds a different run"):
         run(dense(n=24), tmp_path, "cnn2d_arch2", transform=SMALL_IMAGE)
     record = read_json(tmp_path / "provenance.json")
