@@ -2,8 +2,8 @@
 name: multibranch_cnn
 _target_: eegdl.models.multibranch.MultiBranchCNN
 transform: bands
-epochs: 100
+epochs: 60
 batch_size: 64
 lr: 0.02
-weight_decay: 1.0
+weight_decay: 2.0
 label_smoothing: 0.3

@@ -6,6 +6,7 @@ order. One modality may come as a plain tensor and sizes, and one band may lack 
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import torch
@@ -21,7 +22,7 @@ Sizes = int | Sequence[int]
 PAPER_LAYERS = ((100, 40), (128, 24), (256, 14), (128, 8), (64, 4))
 """Filters and kernel length of each convolution."""
 
-_POWER_STRIDE, _STEPS_A_STRETCH = 5, 5
+_POWER_SAMPLES, _STEPS_A_STRETCH, _SHRINKAGE = 200, 5, 2.0
 
 
 class _Branched(Network):
@@ -172,7 +173,8 @@ class MultiBranchCNN(_Branched):
     """A small CNN for each band, regularised for a few dozen trials.
 
     A branch has `filters` spatial filters, each followed by a convolution in time. For EEG come a
-    square, a mean and a log. For fNIRS come an ELU, and means over `stretches` stretches of time.
+    square, a mean and a log. For fNIRS come an ELU, and means over `stretches` stretches of time,
+    and the channels are decorrelated first.
     Each convolution starts as the identity, which weight decay also draws it back to.
 
     Args:
@@ -197,7 +199,7 @@ class MultiBranchCNN(_Branched):
         filters: int = 8,
         stretches: int = 7,
         kernel_length: int = 33,
-        dropout: float = 0.25,
+        dropout: float = 0.5,
         **optimisation: Any,
     ) -> None:
         super().__init__(n_classes, **optimisation)
@@ -227,17 +229,45 @@ def _in_time(n_maps: int, taps: int, stride: int = 1) -> nn.Conv1d:
 class _RhythmBands(nn.Module):
     def __init__(self, size: tuple[int, ...], filters: int, taps: int) -> None:
         super().__init__()
-        n_bands, n_channels, _ = size
+        n_bands, n_channels, n_times = size
         self.n_outputs = n_bands * filters
         self.spatial = nn.Parameter(torch.randn(n_bands, filters, n_channels) / n_channels**0.5)
-        self.temporal = _in_time(self.n_outputs, taps | 1, _POWER_STRIDE)
+        self.temporal = _in_time(self.n_outputs, taps | 1, max(n_times // _POWER_SAMPLES, 1))
         self.centre = nn.BatchNorm1d(self.n_outputs)
 
     def forward(self, x: Tensor) -> Tensor:
         maps = (self.spatial @ x).flatten(1, 2)
         # Aliasing does not change the mean power, so most samples can be passed over.
-        filtered = maps[..., ::_POWER_STRIDE] + self.temporal(maps)
+        filtered = maps[..., :: self.temporal.stride[0]] + self.temporal(maps)
         return self.centre((filtered.float().square().mean(-1) + 1e-6).log())
+
+
+class _Decorrelation(nn.Module):
+    """Damps what the channels share, such as blood pressure, by running statistics as a batch norm.
+
+    Gradient descent on a few dozen trials does not find that by itself.
+    """
+
+    matrix: Tensor
+
+    def __init__(self, n_channels: int) -> None:
+        super().__init__()
+        self.register_buffer("matrix", torch.eye(n_channels))
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.training:
+            self._follow(x.detach().float())
+        return self.matrix @ x
+
+    def _follow(self, x: Tensor) -> None:
+        with torch.autocast(x.device.type, enabled=False) if not x.is_meta else nullcontext():
+            rows = x.movedim(-2, 0).flatten(1)
+            scatter = rows @ rows.T
+            scatter = scatter / (scatter.diagonal().mean() + 1e-12)
+            unit = torch.eye(len(rows), device=x.device)
+            inverse = torch.linalg.inv_ex(scatter + _SHRINKAGE * unit).inverse
+            kept = ((inverse @ scatter) * inverse).sum() / len(rows)
+            self.matrix = self.matrix.lerp(inverse / (kept + 1e-12).sqrt(), 0.3)
 
 
 class _ResponseBands(nn.Module):
@@ -250,13 +280,14 @@ class _ResponseBands(nn.Module):
         self.spatial = nn.Parameter(
             0.1 * torch.randn(n_bands, filters, n_channels) / n_channels**0.5
         )
+        self.decorrelation = _Decorrelation(n_channels)
         self.temporal = _in_time(n_bands * filters, _STEPS_A_STRETCH)
         coarse = functional.adaptive_avg_pool1d(torch.eye(n_times), stretches * _STEPS_A_STRETCH)
         self.register_buffer("coarse", coarse, persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
         kept = functional.dropout(torch.ones_like(x[:, :1, :, :1]), self.dropout, self.training)
-        maps = (self.spatial @ (x @ self.coarse * kept)).flatten(1, 2)
+        maps = (self.spatial @ (self.decorrelation(x @ self.coarse) * kept)).flatten(1, 2)
         active = functional.elu(maps + self.temporal(maps))
         return functional.avg_pool1d(active, _STEPS_A_STRETCH).flatten(1)
 
