@@ -28,6 +28,7 @@ def evaluate(
     align: bool = False,
     embeddings: bool = False,
     keep_ckpt: bool = False,
+    calibrate: bool | None = None,
     seed: int = 0,
     out: str | PathLike[str] | None = None,
     jobs: int | str = "auto",
@@ -57,6 +58,8 @@ def evaluate(
         align: whiten each session by its own unlabelled trials; the run is marked as adapted.
         embeddings: save a network's embeddings for each fold.
         keep_ckpt: save each network as a `.ckpt` too, for `load_from_checkpoint`.
+        calibrate: fit the confidence on held-out training trials. None does so for `auto` and
+            eegdl's classical models; a network would be trained up to three times more.
         seed: fixes the folds, the first weights and the order of the batches.
         out: the run's folder, which a repeated call resumes; None is a new one in `checkpoints/`.
         jobs: folds that run at once; "auto" is one a GPU, or one a core.
@@ -80,6 +83,7 @@ def evaluate(
         align=align,
         embeddings=embeddings,
         keep_ckpt=keep_ckpt,
+        calibrate=calibrate,
         seed=seed,
         out=out,
         jobs=jobs,

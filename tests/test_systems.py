@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.svm import SVC
 
 from eegdl import Decoder, load
 from eegdl.cli.main import main
@@ -162,8 +163,7 @@ def test_the_hybrid_papers_folds_are_80_10_10(tmp_path):
     words += ["data.subjects=[1]", "data.sessions=1", "data.trials=100", "data.modalities=[hbo]"]
     result = train(tmp_path, *words, "trainer.max_epochs=1")
     assert [fold["n_test"] for fold in result.metrics["by_fold"].values()] == [10] * 5
-    decoder = Decoder.load(next(tmp_path.glob("models/*")))
-    assert decoder.blend.members[0].estimator[-1].class_weight is None
+    assert result.config["head"]["class_weight"] == "none"
     assert round(90 * result.config["model"]["validation"]) == 10
 
 
@@ -177,14 +177,11 @@ def test_the_connectivity_paper_takes_a_minute_where_there_is_one(duration, segm
 
 
 @pytest.mark.parametrize("model", ["dtcwpt_svm", "vote"])
-def test_the_emotion_papers_svm_is_unweighted(model, deap, tmp_path):
-    train(
-        tmp_path,
-        "experiment=emotion",
-        "paper=true",
-        "data=deap",
-        f"data.root={deap}",
-        f"model={model}",
+def test_the_emotion_papers_svm_is_unweighted(model, deap, tmp_path, monkeypatch):
+    weights, fit = set(), SVC.fit
+    monkeypatch.setattr(
+        SVC, "fit", lambda svc, *data: weights.add(svc.class_weight) or fit(svc, *data)
     )
-    members = Decoder.load(next(tmp_path.glob("models/*"))).blend.members
-    assert all("balanced" not in str(member.estimator.get_params()) for member in members)
+    words = ["experiment=emotion", "paper=true", "data=deap", f"data.root={deap}"]
+    train(tmp_path, *words, f"model={model}", "calibrate=false")
+    assert weights == {None}

@@ -6,14 +6,19 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from eegdl import __version__, catalogue
 from eegdl.errors import InputError, RunError
+from eegdl.importing import collector_paused
 
 GROUPS = ("experiment", "data", "model", "transform", "head", "protocol", "trainer")
 TRAINER_GROUPS = ("callbacks", "logger")
 """Groups whose choices are added to the `trainer` key of the same name."""
+
+FLAGS = ("sfreq", "unit", "marker", "encoding")
+"""The `data.*` keys that also have a flag."""
 
 _EXAMPLES = """\
 examples:
@@ -43,7 +48,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     options.overrides = rest + words
     try:
-        importlib.import_module(f"eegdl.cli.{options.command}").run(options)
+        with collector_paused() if options.command == "predict" else nullcontext():
+            command = importlib.import_module(f"eegdl.cli.{options.command}")
+        command.run(options)
     except (InputError, RunError, OSError) as error:
         if wants_traceback:
             raise
@@ -130,6 +137,9 @@ def _parser() -> argparse.ArgumentParser:
     cut = predict.add_mutually_exclusive_group()
     cut.add_argument("--events", nargs="+", help="cut at these events, not the training ones")
     cut.add_argument("--step", type=float, help="slide a window, this many seconds at a time")
+    predict.add_argument(
+        "--min-confidence", type=float, default=0.0, metavar="P", help="give no answer below this"
+    )
     predict.add_argument("--fnirs", type=Path, nargs="+", help="the fNIRS file of each EEG file")
     for command in (inspect, predict):
         command.add_argument("--sfreq", type=float, help="the rate, if the file does not say")
@@ -140,6 +150,7 @@ def _parser() -> argparse.ArgumentParser:
     export = commands.add_parser("export", help="write a decoder as one ONNX graph")
     export.add_argument("model", type=Path, help="a .eegdl file")
     export.add_argument("--onnx", type=Path, required=True, metavar="FILE")
+    export.add_argument("--preprocess", action="store_true", help="include the data.* filters")
     for command in (predict, export):
         command.add_argument(
             "--allow",

@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eegdl import catalogue
-from eegdl.cli.main import GROUPS, TRAINER_GROUPS
+from eegdl.cli.main import FLAGS, GROUPS, TRAINER_GROUPS
 from eegdl.discovery.study_file import is_study_file, with_study
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.words import TAKEN_AS_TEXT, quoted
@@ -22,7 +22,7 @@ KEYS = (
     *GROUPS,
     *TRAINER_GROUPS,
     *("seed", "out", "jobs", "threads", "memory", "checkpoint_seconds"),
-    *("tune", "init", "align", "embeddings", "keep_ckpt", "report"),
+    *("tune", "init", "align", "embeddings", "keep_ckpt", "calibrate", "report"),
 )
 
 
@@ -100,7 +100,7 @@ def _with_paper(words: Sequence[str]) -> list[str]:
 
 def data_keys(options: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     """The `data.*` keys given to `inspect` or `predict`, as flags or words, and the other words."""
-    flags = {name: getattr(options, name) for name in ("sfreq", "unit", "marker", "encoding")}
+    flags = {name: getattr(options, name) for name in FLAGS}
     config = OmegaConf.create({"data": {key: x for key, x in flags.items() if x is not None}})
     others = [word for word in options.overrides if key_of(word).partition(".")[0] != "data"]
     for_hydra(others, KEYS)

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from eegdl.cli.overrides import data_keys, key_of
+from eegdl.cli.main import FLAGS
 from eegdl.decoder import Decoder
 from eegdl.decoder.description import READER_KEYS
 from eegdl.discovery.files import new_recordings
 from eegdl.errors import InputError, condensed, listing
+from eegdl.importing import collector_paused
 from eegdl.readers.options import ReadOptions, reading_keys
 from eegdl.report.terminal import print_warnings
 from eegdl.storage import write_csv
@@ -21,7 +22,8 @@ _HEADER = b"file,trial,onset,predicted"
 
 def run(options: argparse.Namespace) -> None:
     _check_output(options.out)
-    decoder = Decoder.load(options.model, options.allow)
+    with collector_paused():  # A network brings Lightning in.
+        decoder = Decoder.load(options.model, options.allow)
     given = _reading_keys(options)
     events = given.pop("events", options.events)
     known = decoder.description.reader | given
@@ -29,13 +31,20 @@ def run(options: argparse.Namespace) -> None:
     if options.fnirs and len(options.fnirs) != len(paths):
         raise InputError(f"--fnirs names {len(options.fnirs)} files for {len(paths)} recordings.")
     sources = list(zip(paths, options.fnirs, strict=True)) if options.fnirs else paths
-    how = {"events": events, "step": options.step, **given}
+    how = {
+        "events": events,
+        "step": options.step,
+        "min_confidence": options.min_confidence,
+        **given,
+    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         table = pd.concat([decoder.predict(source, **how) for source in sources])
     write_csv(options.out, table)
     print_warnings([*condensed(str(each.message) for each in caught), *decoder.description.marks])
-    counts = ", ".join(f"{name}: {n}" for name, n in table["predicted"].value_counts().items())
+    counts = ", ".join(
+        f"{name or 'no answer'}: {n}" for name, n in table["predicted"].value_counts().items()
+    )
     print(f"Wrote {len(table)} predictions to {options.out} ({counts}).")
 
 
@@ -49,6 +58,10 @@ def _check_output(path: Path) -> None:
 
 def _reading_keys(options: argparse.Namespace) -> dict[str, Any]:
     """Of a study's file only the keys for reading count; any other that is typed is refused."""
+    if not options.overrides:  # Hydra is slow to load.
+        return {key: x for key in FLAGS if (x := getattr(options, key)) is not None}
+    from eegdl.cli.overrides import data_keys, key_of
+
     given, _ = data_keys(options)
     typed = [key_of(word) for word in options.overrides if key_of(word) != "data"]
     allowed = [f"data.{key}" for key in ("events", *READER_KEYS)]

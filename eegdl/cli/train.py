@@ -1,7 +1,6 @@
 """`eegdl train`: Hydra composes and sweeps; the library does the rest."""
 
 import argparse
-import gc
 import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from eegdl import catalogue
 from eegdl.cli.overrides import KEYS, as_arguments, for_hydra, is_sweep, key_of
 from eegdl.errors import InputError
+from eegdl.importing import collector_paused
 from eegdl.storage import slug
 from eegdl.words import quoted
 
@@ -109,13 +109,8 @@ def _arguments(config: DictConfig) -> dict[str, Any]:
 
 @cache
 def _import_quickly() -> None:
-    """Import without searching the libraries' objects for garbage, now and at exit."""
-    gc.disable()
-    try:
+    with collector_paused():
         importlib.import_module("eegdl.api")
-        gc.freeze()
-    finally:
-        gc.enable()
 
 
 def _train(arguments: dict[str, Any]) -> None:

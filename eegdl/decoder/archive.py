@@ -10,18 +10,22 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 import safetensors.torch
+import torch
 
 from eegdl import __version__, catalogue, outside
+from eegdl.catalogue import Choice
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
 from eegdl.errors import InputError, listing
 from eegdl.estimators import persistence
+from eegdl.estimators.readout import Readout
 from eegdl.readers.limits import check_size
 from eegdl.storage import atomic
 from eegdl.training.blend import Blend
-from eegdl.training.plan import make_plan
-from eegdl.training.predictors import make_predictor, portable_state
+from eegdl.training.plan import Plan, family, make_plan, resolve_model
+from eegdl.training.predictors import Predictor, make_predictor, portable_state
 from eegdl.transforms.frontend import Frontend
+from eegdl.transforms.scope import resolve_transform
 from eegdl.trials import Layout
 
 FORMAT_VERSION = 2
@@ -31,11 +35,13 @@ _INDEX, _SEEN, _HISTORY = "decoder.json", "trained_on.int64", "history.safetenso
 def write(
     path: Path, description: Description, blend: Blend, seen: np.ndarray, history: History | None
 ) -> None:
+    readouts = [member.frozen() for member in blend.members]
     index = {
         "format_version": FORMAT_VERSION,
         "eegdl_version": __version__,
         "description": asdict(description),
         "members": [member.plan.as_dict() for member in blend.members],
+        "readouts": [readout.names if readout else None for readout in readouts],
         "weights": blend.weights,
         "sharpness": blend.sharpness,
         "majority": blend.majority,
@@ -46,10 +52,12 @@ def write(
         archive.writestr(_SEEN, seen.astype("<i8").tobytes())
         if history:
             archive.writestr(_HISTORY, safetensors.numpy.save(vars(history)))
-        for i, member in enumerate(blend.members):
+        for i, (member, readout) in enumerate(zip(blend.members, readouts, strict=True)):
             if state := portable_state(member):
                 archive.writestr(f"{i}.safetensors", safetensors.torch.save(state))
-            if member.estimator is not None:
+            if readout:
+                archive.writestr(f"{i}.readout.safetensors", safetensors.numpy.save(readout.arrays))
+            elif member.estimator is not None:
                 archive.writestr(f"{i}.skops", persistence.dumps(member.estimator))
 
 
@@ -110,26 +118,55 @@ def _blend(
     frontends: dict[str, Frontend] = {}
     members = []
     for i, choices in enumerate(index["members"]):
-        estimator = (
-            persistence.loads(stored[i], [*map(outside.full_name, allowed)])
-            if i in stored
-            else None
-        )
+        estimator = readout = None
+        if names := index.get("readouts", {i: None})[i]:
+            arrays = safetensors.numpy.load(archive.read(f"{i}.readout.safetensors"))
+            readout = Readout.of(names, arrays)
+        elif i in stored:
+            with persistence.version_blamed(stored[i]):
+                estimator = persistence.loads(stored[i], [*map(outside.full_name, allowed)])
         specs = {group: _spec(group, spec, estimator, allowed) for group, spec in choices.items()}
-        plan = make_plan(**specs)
+        plan = _plan(specs) if estimator is None else make_plan(**specs)
         assert plan.transform is not None
         frontend = Frontend(plan.transform, description.layouts, len(description.classes))
         if frontend.mixing is None:
             frontend = frontends.setdefault(json.dumps(choices["transform"]), frontend)
-        member = make_predictor(plan, frontend, len(description.classes))
+        member = make_predictor(plan, frontend, len(description.classes), readout=readout)
         if member.state_dict():
             member.load_state_dict(safetensors.torch.load(archive.read(f"{i}.safetensors")))
         if (member.estimator is None) != (estimator is None):
             raise ValueError(f"member {i} and its estimator do not go together")
         member.estimator = estimator
         members.append(member.eval())
+        if readout:
+            _try_out(member, description)
+        elif estimator is not None and persistence.other_version(stored[i]):
+            with persistence.version_blamed(stored[i]):
+                _try_out(member, description)
     product = index.get("product", False)
     return Blend(members, index["weights"], index["sharpness"], index["majority"], product)
+
+
+def _plan(specs: dict[str, Any]) -> Plan:
+    """The plan of a member without a scikit-learn part, made without importing any estimator."""
+
+    def as_stored(group: str) -> Choice:
+        name, options = catalogue.split_spec(specs.get(group, "softmax"))
+        catalogue.entry(group, name)
+        return Choice(group, str(name), options)
+
+    is_estimator = "_target_" not in specs["model"] and family(as_stored("model")) == "estimator"
+    model = as_stored("model") if is_estimator else resolve_model(specs["model"])
+    return Plan(model, resolve_transform(specs["transform"]), as_stored("head"))
+
+
+@torch.no_grad()
+def _try_out(member: Predictor, description: Description) -> None:
+    """Classify a row of noise, so that what cannot run fails on loading."""
+    generator, layouts = torch.Generator().manual_seed(0), description.layouts.values()
+    noise = [torch.randn(1, len(at.channels), at.n_times, generator=generator) for at in layouts]
+    if member.classify(member.frontend(noise)).shape != (1, len(description.classes)):
+        raise ValueError("a member does not give one value for each class")
 
 
 def _needs_code(group: str, spec: dict[str, Any]) -> bool:
@@ -146,7 +183,9 @@ def _check_allowed(members: list[Any], estimators: list[bytes], allowed: list[An
     ]
     # skops imports these by name, so each must be exactly what the user gave.
     known = set(map(outside.full_name, allowed))
-    missing += [x for content in estimators for x in persistence.needs(content) if x not in known]
+    for content in estimators:
+        with persistence.version_blamed(content):
+            missing += [name for name in persistence.needs(content) if name not in known]
     if names := list(dict.fromkeys(map(str, missing))):
         raise InputError(
             f"it asks for {listing(names)}, which is outside eegdl and is not run unasked. If you "

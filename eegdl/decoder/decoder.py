@@ -6,26 +6,31 @@ from dataclasses import replace
 from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import torch
-from lightning.pytorch import LightningModule
 
 from eegdl.datasets.loading import read_recordings
 from eegdl.decoder import archive
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
 from eegdl.decoder.intake import prepare_for
+from eegdl.decoder.likeness import level_warnings
 from eegdl.decoder.stream import Stream
+from eegdl.decoder.window import raw_windows
 from eegdl.discovery.dataset import LabelledRecording
-from eegdl.errors import InputError, listing
-from eegdl.models.base import Inputs
+from eegdl.errors import InputError, check_number, listing
 from eegdl.outside import import_code
 from eegdl.preprocessing.alignment import align
 from eegdl.training.blend import Blend
 from eegdl.trials import TRIAL_KEY, Layout, Trials
+
+if TYPE_CHECKING:
+    from lightning.pytorch import LightningModule
+
+    from eegdl.models.base import Inputs
 
 Arrays = np.ndarray | Mapping[str, np.ndarray]
 FilePath = str | PathLike[str]
@@ -78,12 +83,12 @@ class Decoder:
         return {modality: at.sfreq for modality, at in self.description.layouts.items()}
 
     @property
-    def networks(self) -> list[LightningModule]:
+    def networks(self) -> list["LightningModule"]:
         """Every network in the decoder, in evaluation mode; an ensemble has several."""
         return [member.network for member in self.blend.networks]
 
     @property
-    def network(self) -> LightningModule | None:
+    def network(self) -> "LightningModule | None":
         """The network, from `network_inputs` to (rows, classes) logits; None unless there is one.
 
         A plain `nn.Module` is its `module`.
@@ -91,7 +96,7 @@ class Decoder:
         return self.networks[0] if len(self.networks) == 1 else None
 
     @torch.no_grad()
-    def network_inputs(self, source: Trials | Arrays, index: int = 0) -> Inputs:
+    def network_inputs(self, source: Trials | Arrays, index: int = 0) -> "Inputs":
         """Give trials as a network sees them, after the transform and the scaling.
 
         Args:
@@ -118,6 +123,7 @@ class Decoder:
         *,
         events: Sequence[str] | None = None,
         step: float | None = None,
+        min_confidence: float = 0.0,
         **reader: object,
     ) -> pd.DataFrame:
         """Classify each trial of a recording, or each row of `Trials` or arrays.
@@ -127,29 +133,35 @@ class Decoder:
                 `predict_proba` takes.
             events: cut a recording at these events, instead of those used in training.
             step: slide a window over a recording, this many seconds at a time.
+            min_confidence: leave `predicted` empty where no class is this likely.
             **reader: `data.*` keys such as `sfreq` or `variables`, for files that differ from
                 those used in training.
 
         Returns:
             A row a trial: `file`, `trial`, `onset`, `predicted` and `p_<class>`.
         """
+        check_number("min_confidence", min_confidence, 0, 1)
         if isinstance(source, np.ndarray | Mapping):
             probabilities = self.predict_proba(source)
             table = pd.DataFrame({"file": "", "trial": range(len(probabilities)), "onset": np.nan})
         else:
             if isinstance(source, Trials):
                 trials = self._conform(source)
+                messages = level_warnings(self.description, trials, "The trials")
             else:
                 trials = prepare_for(
                     self.description, self._recordings(source, reader), events, step
                 )
-                for message in trials.origin.warnings:
-                    warnings.warn(message, stacklevel=2)
+                messages = trials.origin.warnings
+            for message in messages:
+                warnings.warn(message, stacklevel=2)
             keys = [trials.table[name] for name in TRIAL_KEY]
             by_window = pd.DataFrame(self._classify(self._signals(trials)))
             probabilities = by_window.groupby(keys, sort=False).mean().to_numpy()
             table = trials.table.drop_duplicates(TRIAL_KEY)[["file", "trial", "onset"]]
-        return with_predictions(table, probabilities, self.classes)
+        table = with_predictions(table, probabilities, self.classes)
+        table.loc[probabilities.max(axis=1) < min_confidence, "predicted"] = ""
+        return table
 
     def predict_proba(self, source: Trials | Arrays) -> np.ndarray:
         """Give (rows, classes) probabilities, in the order of `classes`.
@@ -179,11 +191,16 @@ class Decoder:
         uses_margin = any(frontend.uses_margin for frontend in self.blend.frontends)
         return Stream(self.description, self._classify, uses_margin, step, sfreq, channels)
 
-    def export_onnx(self, path: FilePath) -> float:
-        """Write transform and network as one graph to `path`; gives its error in onnxruntime."""
+    def export_onnx(self, path: FilePath, preprocess: bool = False) -> float:
+        """Write the decoder as one graph to `path`; gives its error in onnxruntime.
+
+        With `preprocess` the graph takes raw samples, and includes the reference, the filters and
+        the baseline. Its metadata describes the inputs.
+        """
         from eegdl.decoder.export import export_onnx
 
-        return export_onnx(self.description, self.blend, Path(path))
+        windows = raw_windows(self.description, self.blend) if preprocess else []
+        return export_onnx(self.description, self.blend, Path(path), windows)
 
     def _arrays(self, source: Trials | Arrays) -> list[np.ndarray]:
         if isinstance(source, Trials):

@@ -13,10 +13,16 @@ READER_KEYS = (
 )
 """The `data.*` keys by which new files are read as the training files were."""
 
+SETTLING_CYCLES, LONGEST_SETTLING = 5, 60.0
+
 
 @dataclass(frozen=True)
 class Description:
-    """`data` and `reader` say how the training files were read; `marks` qualify any result."""
+    """`data` and `reader` say how the training files were read; `marks` qualify any result.
+
+    By modality, `amplitudes` are the lowest and the highest usual level of each channel among the
+    training recordings, and `rates` those of their files.
+    """
 
     classes: list[str]
     layouts: dict[str, Layout]
@@ -25,6 +31,8 @@ class Description:
     reader: dict[str, Any] = field(default_factory=dict)
     align: bool = False
     marks: list[str] = field(default_factory=list)
+    amplitudes: dict[str, list[list[float]]] = field(default_factory=dict)
+    rates: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, trials: Trials, align: bool, marks: list[str]) -> "Description":
@@ -67,3 +75,10 @@ class Description:
         settled = self.one_window()
         edges = [*settled.window, *(settled.baseline or ())]
         return min(edges), max(edges)
+
+    def context(self, uses_margin: bool) -> tuple[float, float]:
+        """The seconds before and after that reach, on which a live window's filters settle."""
+        margins = [at.margin[1] / at.sfreq for at in self.layouts.values()]
+        future = max(margins) if uses_margin else 0.0
+        lows = [band[0] or band[1] for band in (self.settled.bandpass or {}).values()]
+        return future + min(SETTLING_CYCLES / min([*lows, 5.0]), LONGEST_SETTLING), future

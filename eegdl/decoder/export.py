@@ -1,54 +1,75 @@
-"""Transform, scaling and network as one ONNX graph."""
+"""A whole decoder as one ONNX graph."""
 
 import json
 import logging
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from eegdl.decoder.description import Description
+from eegdl.decoder.window import RawWindow
 from eegdl.errors import InputError, listing, require
+from eegdl.estimators.readout import Readout
 from eegdl.storage import write_bytes
 from eegdl.training.blend import Blend
 
 TOLERANCE = 1e-3
 
 
-class _Mean(nn.Module):
-    def __init__(self, blend: Blend) -> None:
+class _Graph(nn.Module):
+    def __init__(
+        self, blend: Blend, readouts: list[Readout | None], windows: list[RawWindow]
+    ) -> None:
         super().__init__()
-        self.members = nn.ModuleList(blend.members)
-        self.sharpness, self.product = blend.sharpness, blend.product
-        self.shares = [weight / sum(blend.weights) for weight in blend.weights]
+        self.blend, self.members = blend, nn.ModuleList(blend.members)
+        self.readouts = nn.ModuleList(x.steps if x else nn.Identity() for x in readouts)
+        self.windows = nn.ModuleList(windows)
 
     def forward(self, signals: list[Tensor]) -> Tensor:
-        pairs = zip(self.members, self.sharpness, strict=True)
-        logits = [power * member(*signals) for member, power in pairs]
-        if self.product:
+        blend, logits = self.blend, []
+        if len(self.windows):
+            signals = [window(x) for window, x in zip(self.windows, signals, strict=True)]
+        outputs = {frontend: frontend(signals) for frontend in blend.frontends}
+        for member, readout, power in zip(
+            blend.members, self.readouts, blend.sharpness, strict=True
+        ):
+            if member.has_estimator:
+                own = readout(member.estimator_inputs(outputs[member.frontend]).double()).float()
+            else:
+                own = member(*signals)
+            logits.append(power * own)
+        if blend.product:
             return torch.stack(logits).sum(0).softmax(-1)
-        each = [share * x.softmax(-1) for share, x in zip(self.shares, logits, strict=True)]
-        return torch.stack(each).sum(0)
+        each = [weight * x.softmax(-1) for weight, x in zip(blend.weights, logits, strict=True)]
+        return torch.stack(each).sum(0) / sum(blend.weights)
 
 
-def export_onnx(description: Description, blend: Blend, path: Path) -> float:
-    """Inputs are named by modality, (batch, channels, samples); the output is `probabilities`."""
-    _check_exportable(description, blend)
+def export_onnx(
+    description: Description, blend: Blend, path: Path, windows: list[RawWindow]
+) -> float:
+    """Inputs are named by modality, (batch, channels, samples); the output is `probabilities`.
+
+    With `windows`, one a modality, the inputs are raw.
+    """
+    model = _Graph(blend, _readouts(description, blend), windows).eval()
     runtime = require("onnxruntime", "onnx")
     require("onnxscript", "onnx")
     generator = torch.Generator().manual_seed(0)
     layouts = description.layouts
-    signals = [
-        torch.randn(5, len(at.channels), at.n_times, generator=generator)
-        * (10 if modality == "eeg" else 1)
-        for modality, at in layouts.items()
-    ]
-    model = _Mean(blend).eval()
+    inputs = describe_inputs(description, windows)
+    signals = []
+    for modality, about in inputs.items():
+        noise = torch.randn(5, len(about["channels"]), about["samples"], generator=generator)
+        typical = description.amplitudes.get(modality, [10 if modality == "eeg" else 1])
+        signals.append(noise * float(np.median(typical)))
     with torch.no_grad():
         # This call also builds the transforms' constants, which tracing cannot.
-        expected = model(signals).numpy()
+        cut = [window(x) for window, x in zip(windows, signals, strict=False)] or signals
+        expected = blend.probabilities({frontend: frontend(cut) for frontend in blend.frontends})
     batch = torch.export.Dim("batch")
     logging.disable(logging.WARNING)
     try:
@@ -67,7 +88,9 @@ def export_onnx(description: Description, blend: Blend, path: Path) -> float:
         program.model.metadata_props["eegdl"] = json.dumps(
             {
                 "classes": description.classes,
+                "inputs": inputs,
                 "preprocessing": description.preprocessing,
+                "includes_preprocessing": bool(windows),
                 "marks": description.marks,
             }
         )
@@ -86,23 +109,45 @@ def export_onnx(description: Description, blend: Blend, path: Path) -> float:
     error_size = float(np.abs(actual[0] - expected).max())
     if not error_size <= TOLERANCE:
         raise InputError(
-            f"onnxruntime differs from PyTorch by {error_size:.2g}; nothing was written."
+            f"onnxruntime differs from the decoder by {error_size:.2g}; nothing was written."
         )
     write_bytes(path, content)
     return error_size
 
 
-def _check_exportable(description: Description, blend: Blend) -> None:
-    fitted = [
-        f"head={member.plan.head.name}"
-        if member.plan.family == "network"
-        else f"model={member.plan.model.name}"
-        for member in blend.members
-        if member.estimator is not None
-    ]
-    if fitted or blend.majority or description.align:
-        raise InputError(
-            "ONNX export covers networks with head=softmax and without align; this decoder holds a "
-            f"{listing(dict.fromkeys(fitted)) if fitted else 'vote or align=true'} part. "
-            "Use `eegdl predict`, or Decoder from Python."
+def describe_inputs(
+    description: Description, windows: list[RawWindow]
+) -> dict[str, dict[str, Any]]:
+    """Each modality's channels, samples and rate, and its first sample's time from the cue."""
+    forms = [(at.channels, at.n_times, at.tmin) for at in description.layouts.values()]
+    forms = [(raw.channels, raw.n_times, raw.start) for raw in windows] or forms
+    return {
+        modality: {
+            "channels": list(channels),
+            "samples": n_times,
+            "sfreq": at.sfreq,
+            "start": start,
+        }
+        for (modality, at), (channels, n_times, start) in zip(
+            description.layouts.items(), forms, strict=True
         )
+    }
+
+
+def _readouts(description: Description, blend: Blend) -> list[Readout | None]:
+    readouts = [member.frozen() for member in blend.members]
+    parts = [
+        f"{member.estimator_choice.group}={member.estimator_choice.name}"
+        for member, readout in zip(blend.members, readouts, strict=True)
+        if member.has_estimator and readout is None
+    ]
+    if blend.majority:
+        parts = ["model=vote"]
+    if description.align:
+        parts.append("align=true")
+    if parts:
+        raise InputError(
+            f"{listing(dict.fromkeys(parts))} cannot be exported to ONNX. Use `eegdl predict`, or "
+            "Decoder from Python; or train auto, a network, a linear model or an SVM."
+        )
+    return readouts

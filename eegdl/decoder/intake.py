@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.decoder.description import Description
+from eegdl.decoder.likeness import level_warnings, rate_warnings
 from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import InputError, check_number, condensed, listing
 from eegdl.preprocessing.assembly import concatenate
@@ -33,9 +34,10 @@ def prepare_for(
     parts, warnings, files = [], [], []
     for labelled in recordings:
         trials = _cut(description, labelled, events, step)
-        warnings += trials.origin.warnings
+        warnings += trials.origin.warnings + rate_warnings(description, labelled)
         files.append(labelled.file)
         if len(trials):
+            warnings += level_warnings(description, trials, labelled.file)
             warnings += signal_warnings(trials, labelled.file)
             clean = pd.Series(clean_rows(trials, description.settled))
             has_clean = clean.groupby(trials.table["trial"]).transform("any")

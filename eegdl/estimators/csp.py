@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, check_X_y
 from eegdl.errors import InputError, check_number
 
 # Covariances are computed in float32, so relative variances below this are rounding error.
-_RESOLUTION = float(np.finfo(np.float32).eps)
+RESOLUTION = float(np.finfo(np.float32).eps)
 
 
 def spatial_filters(one: np.ndarray, other: np.ndarray, n_pairs: int) -> np.ndarray:
@@ -20,7 +20,7 @@ def spatial_filters(one: np.ndarray, other: np.ndarray, n_pairs: int) -> np.ndar
     average reference or a flat channel leaves, are never used: filters beyond the rank are zero.
     """
     variances, directions = np.linalg.eigh(one + other)
-    real = variances > _RESOLUTION * variances.sum()
+    real = variances > RESOLUTION * variances.sum()
     whitening = directions[:, real] / np.sqrt(variances[real])
     filters = (whitening @ np.linalg.eigh(whitening.T @ one @ whitening)[1]).T[::-1]
     if len(filters) > 2 * n_pairs:
@@ -69,7 +69,7 @@ class CSP(TransformerMixin, BaseEstimator):
             )
         variances = ((self.filters_ @ matrices[:, :, None]) * self.filters_).sum(axis=-1)
         # Whitened variances have no unit, so this floor suits any input.
-        variances = np.maximum(variances, _RESOLUTION)
+        variances = np.maximum(variances, RESOLUTION)
         return np.log(variances / variances.sum(axis=-1, keepdims=True)).reshape(len(matrices), -1)
 
     def _normalised(self, values: np.ndarray) -> np.ndarray:

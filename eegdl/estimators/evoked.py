@@ -10,7 +10,7 @@ from eegdl.errors import check_choice, check_number
 from eegdl.estimators.linear import LabelFree, Linear, Others, Tangent, inverse_root, ridge_step
 
 STRUCTURES = ("kronecker", "toeplitz", "full")
-_CLIP = 3.0
+CLIP = 3.0
 
 
 class TimeBins(LabelFree):
@@ -33,7 +33,7 @@ class TimeBins(LabelFree):
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
-        return ((X @ self.averaging_ - self.mean_) / self.scale_).clip(-_CLIP, _CLIP)
+        return ((X @ self.averaging_ - self.mean_) / self.scale_).clip(-CLIP, CLIP)
 
 
 class StructuredLDA(Linear):

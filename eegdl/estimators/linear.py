@@ -18,8 +18,8 @@ from eegdl.estimators.csp import CSP
 Others = Sequence[tuple[np.ndarray, np.ndarray]]
 """The inputs and labels of each other subject."""
 
-_RESOLUTION = 1e-6
-_CLIP = 5.0
+RESOLUTION = 1e-6
+CLIP = 5.0
 
 
 class LabelFree(TransformerMixin, BaseEstimator):
@@ -93,14 +93,14 @@ class Tangent(LabelFree):
         weights = 1 / np.maximum(power / usual, 1)
         mean = np.einsum("nm,nmcd->mcd", weights / weights.sum(axis=0), X)
         self.whitening_ = inverse_root(
-            mean + _RESOLUTION * usual[:, None, None] * np.eye(X.shape[-1])
+            mean + RESOLUTION * usual[:, None, None] * np.eye(X.shape[-1])
         )
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
         white = self.whitening_ @ X @ self.whitening_
         # Flat or copied channels leave eigenvalues that are rounding error, of either sign.
-        floor = _RESOLUTION * (1 + np.trace(white, axis1=-2, axis2=-1))[..., None, None]
+        floor = RESOLUTION * (1 + np.trace(white, axis1=-2, axis2=-1))[..., None, None]
         logs = of_eigenvalues(np.log, white + floor * np.eye(X.shape[-1]))
         rows, columns = np.triu_indices(X.shape[-1])
         return (logs[..., rows, columns] * np.where(rows == columns, 1, 2**0.5)).reshape(len(X), -1)
@@ -115,7 +115,7 @@ class Standardise(LabelFree):
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
-        return ((X - self.mean_) / self.scale_).clip(-_CLIP, _CLIP)
+        return ((X - self.mean_) / self.scale_).clip(-CLIP, CLIP)
 
 
 def ridge_step(penalty: float, borrow: float = 0.0) -> BalancedRidge:

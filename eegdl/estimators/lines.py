@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.estimators.linear import BalancedRidge, LabelFree, Others, inverse_root
 
-_KNOT_HERTZ, _SHRINKAGE, _TINY = 4.0, 0.02, 1e-12
+_KNOT_HERTZ, _SHRINKAGE, TINY = 4.0, 0.02, 1e-12
 _LINE, _GUARD, _LEAST_REACH = 1, 4, 12
 """In bins from a line's centre: its own width, what it may leak into, and its surroundings."""
 _REACH_HERTZ, _SURE = 3.0, 3.0
@@ -38,6 +38,7 @@ class WhiteSpectrum(LabelFree):
         self.step = step
 
     def fit(self, X: np.ndarray, y: np.ndarray | None = None) -> Self:
+        self.taper_ = signal.windows.tukey(X.shape[-1] - 1, 0.2)
         spectra = self._spectra(X[:: -(-len(X) // 200)])
         width = max(round(_KNOT_HERTZ / self.step), 1)
         matrices = []
@@ -62,7 +63,7 @@ class WhiteSpectrum(LabelFree):
 
     def _spectra(self, X: np.ndarray) -> np.ndarray:
         # The difference flattens the spectrum, so that a light taper keeps drift from leaking up.
-        slopes = np.diff(X) * signal.windows.tukey(X.shape[-1] - 1, 0.2)
+        slopes = np.diff(X) * self.taper_
         spectra = fft.rfft(slopes.astype(np.float32), 2 * X.shape[-1])
         return np.ascontiguousarray(spectra[..., self.first : self.last + 1].swapaxes(1, 2))
 
@@ -90,7 +91,7 @@ class LineClassifier(ClassifierMixin, BaseEstimator):
         filters = []
         for centre, label in found.items():
             line, around = (_scatter(X[:, bins]) for bins in self.bins(centre, X.shape[1]))
-            level = np.trace(around, axis1=1, axis2=2)[:, None, None] + _TINY
+            level = np.trace(around, axis1=1, axis2=2)[:, None, None] + TINY
             own, background = (line / level)[y == label].mean(axis=0), (around / level).mean(axis=0)
             filters.append(linalg.eigh(own, _shrunk(background))[1][:, ::-1])
         self.filters_ = np.array(filters)
@@ -111,14 +112,14 @@ class LineClassifier(ClassifierMixin, BaseEstimator):
     def _prominence(self, X: np.ndarray) -> np.ndarray:
         """(trials, bins): how far the power stands above its surroundings, and above its usual."""
         parts = X.view(np.float32)
-        power = np.einsum("nbc,nbc->nb", parts, parts) + _TINY
-        ratios = np.log(power / (ndimage.uniform_filter1d(power, 4 * self.reach_ + 1) + _TINY))
+        power = np.einsum("nbc,nbc->nb", parts, parts) + TINY
+        ratios = np.log(power / (ndimage.uniform_filter1d(power, 4 * self.reach_ + 1) + TINY))
         return ratios - ratios.mean(axis=0)
 
     def _peaks(self, prominence: np.ndarray, is_own: np.ndarray) -> list[int]:
         own, rest = prominence[is_own], prominence[~is_own]
         variance = (len(own) * own.var(axis=0) + len(rest) * rest.var(axis=0)) / len(prominence)
-        error = np.sqrt(variance * (1 / len(own) + 1 / len(rest))) + _TINY
+        error = np.sqrt(variance * (1 / len(own) + 1 / len(rest))) + TINY
         t_values, peaks = (own.mean(axis=0) - rest.mean(axis=0)) / error, list[int]()
         while len(peaks) < self.lines and (not peaks or t_values.max() > _SURE):
             peaks.append(int(t_values.argmax()))
@@ -130,7 +131,7 @@ class LineClassifier(ClassifierMixin, BaseEstimator):
         features = []
         for centre, filters in zip(self.centres_, self.filters_, strict=True):
             line, around = (
-                np.sum((_scatter(X[:, bins]) @ filters) * filters, axis=1) + _TINY
+                np.sum((_scatter(X[:, bins]) @ filters) * filters, axis=1) + TINY
                 for bins in self.bins(centre, X.shape[1])
             )
             features += [line[:, 0] / around[:, 0], line.sum(axis=1) / around.sum(axis=1)]

@@ -1,12 +1,10 @@
-"""Making any scikit-learn classifier behave as eegdl's own do."""
+"""Making any scikit-learn classifier behave as eegdl's own do; it is imported late."""
 
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.base import clone
-from sklearn.utils import get_tags
 
 from eegdl.errors import InputError
 from eegdl.outside import is_estimator
@@ -14,6 +12,8 @@ from eegdl.outside import is_estimator
 
 def seeded(estimator: Any, seed: int, source: str) -> Any:
     """An unfitted copy, in which each `random_state` that was left open is `seed`."""
+    from sklearn.base import clone
+
     if not _classifies(estimator):
         raise InputError(f"{source} gives a {type(estimator).__name__}, which is not a classifier.")
     options = estimator.get_params()
@@ -25,6 +25,8 @@ def seeded(estimator: Any, seed: int, source: str) -> Any:
 
 
 def _classifies(estimator: Any) -> bool:
+    from sklearn.utils import get_tags
+
     if not (is_estimator(estimator) and hasattr(estimator, "predict")):
         return False
     with suppress(AttributeError):  # A home-made estimator may have no tags.

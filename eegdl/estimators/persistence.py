@@ -1,7 +1,13 @@
 """Fitted estimators as skops bytes, loaded without running code from the file."""
 
+import io
 import math
-from collections.abc import Collection, Iterable
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -26,17 +32,7 @@ _TRUSTED = {
     "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
     "sklearn.tree._tree.Tree",
     "eegdl.estimators.csp.CSP",
-    "eegdl.estimators.evoked.StructuredLDA",
-    "eegdl.estimators.evoked.TimeBins",
-    "eegdl.estimators.evoked.XdawnCovariance",
     "eegdl.estimators.heads.GaussianKPCA",
-    "eegdl.estimators.linear.BalancedRidge",
-    "eegdl.estimators.linear.Standardise",
-    "eegdl.estimators.linear.Tangent",
-    "eegdl.estimators.lines.LineClassifier",
-    "eegdl.estimators.lines.WhiteSpectrum",
-    "eegdl.estimators.ssvep.FilterBankCCA",
-    "eegdl.estimators.ssvep.TRCA",
     "eegdl.estimators.kernel_nmf.KernelNMF",
     "eegdl.estimators.ksvd.KSVDClassifier",
     "eegdl.estimators.scaling.MeanScaler",
@@ -74,6 +70,32 @@ def loads(content: bytes, allowed: Collection[str]) -> Any:
     if "sklearn.tree._tree.Tree" in needed:
         _check_trees(estimator, math.inf, set())
     return estimator
+
+
+def other_version(content: bytes) -> str | None:
+    """The version of scikit-learn that stored an estimator, unless it is the one installed."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        schema = archive.read("schema.json").decode()
+    found = re.search(r'"_sklearn_version": \{[^}]*?"content": "\\"([\w.+]{1,30})\\""', schema)
+    installed = [package.version for package in metadata.distributions(name="scikit-learn")]
+    return found[1] if found and found[1] not in installed else None
+
+
+@contextmanager
+def version_blamed(content: bytes) -> Iterator[None]:
+    """Turn a failure of another version's estimator into the advice to install that version."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Trying to unpickle estimator")
+            yield
+    except Exception as error:
+        if (version := other_version(content)) is None:
+            raise
+        raise InputError(
+            f"its scikit-learn part was saved by version {version}, and cannot run here "
+            f"({type(error).__name__}: {error}). Run `pip install scikit-learn=={version}`. "
+            "Saved again there, with Decoder.load(OLD).save(NEW), most decoders need it no longer"
+        ) from error
 
 
 def _check_trees(value: Any, n_features: float, seen: set[int]) -> None:

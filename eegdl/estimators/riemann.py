@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 from eegdl.errors import InputError, check_number
 
-_RESOLUTION = 1e-7
+RESOLUTION, RIDGE = 1e-7, 1e-9
 
 
 class EachMatrix(TransformerMixin, BaseEstimator):
@@ -37,14 +37,14 @@ class EachMatrix(TransformerMixin, BaseEstimator):
 
     def _split(self, X: np.ndarray) -> np.ndarray:
         # The ridge keeps the matrix of a wholly flat trial positive definite.
-        ridged = X / self.power_[:, None, None] + 1e-9 * np.eye(X.shape[-1])
+        ridged = X / self.power_[:, None, None] + RIDGE * np.eye(X.shape[-1])
         return _positive_definite(ridged).swapaxes(0, 1)
 
 
 def _positive_definite(matrices: np.ndarray) -> np.ndarray:
     """Lift the matrices whose least eigenvalue is lost in the rounding of float32."""
     values = np.linalg.eigvalsh(matrices)
-    lift = np.maximum(_RESOLUTION * values[..., -1] - values[..., 0], 0)
+    lift = np.maximum(RESOLUTION * values[..., -1] - values[..., 0], 0)
     return matrices + lift[..., None, None] * np.eye(matrices.shape[-1])
 
 

@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from eegdl.errors import InputError, check_number
 from eegdl.estimators.linear import LabelFree, ridge_step
 
-_RIDGE, _TINY = 1e-6, 1e-30
+RIDGE, _TINY = 1e-6, 1e-30
 _TRCA_GAIN = 10.0
 
 
@@ -27,7 +27,7 @@ def _centred(X: np.ndarray) -> np.ndarray:
 def _ridged(scatter: np.ndarray) -> np.ndarray:
     size = scatter.shape[-1]
     power = np.trace(scatter, axis1=-2, axis2=-1)[..., None, None] / size
-    return scatter + (_RIDGE * power + _TINY) * np.eye(size)
+    return scatter + (RIDGE * power + _TINY) * np.eye(size)
 
 
 class FilterBankCCA(LabelFree):
@@ -47,7 +47,7 @@ class FilterBankCCA(LabelFree):
         for own, is_held in zip(waves, np.tile(hertz < self.sfreq / 2, 2), strict=True):
             basis = np.linalg.qr(_centred(own[is_held]).T)[0].T
             bases.append(np.pad(basis, ((0, len(own) - len(basis)), (0, 0))))
-        self.references_ = np.array(bases)
+        self.references_, self.weights_ = np.array(bases), band_weights(X.shape[1])
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ class FilterBankCCA(LabelFree):
         for basis in self.references_:
             shared = X @ basis.T
             squares.append(np.linalg.eigvalsh(shared.swapaxes(-1, -2) @ inverse @ shared)[..., -1])
-        return (np.array(squares) @ band_weights(X.shape[1])).T
+        return (np.array(squares) @ self.weights_).T
 
 
 class TRCA(ClassifierMixin, BaseEstimator):
@@ -75,14 +75,14 @@ class TRCA(ClassifierMixin, BaseEstimator):
         for band, label in np.ndindex(filters.shape[:2]):
             mean, total = means[band, label], _ridged(scatters[y == label, band].mean(axis=0))
             filters[band, label] = linalg.eigh(mean @ mean.T, total)[1][:, -1]
-        self.filters_ = filters
+        self.filters_, self.weights_ = filters, _TRCA_GAIN * band_weights(X.shape[1])
         self.templates_ = self._unit(filters[:, None] @ means)
         return self
 
     def decision_function(self, X: np.ndarray) -> np.ndarray:
         filtered = self._unit(self.filters_ @ _centred(X))
         correlations = filtered.swapaxes(0, 1) @ self.templates_.swapaxes(1, 2)
-        return _TRCA_GAIN * np.tensordot(band_weights(X.shape[1]), correlations, 1)
+        return np.tensordot(self.weights_, correlations, 1)
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         return self.decision_function(X).argmax(axis=1)

@@ -252,6 +252,10 @@ def _statistics(run: Run) -> list[str]:
         "Scores pool the test predictions of all folds. The majority rate is the accuracy of "
         "always answering the commonest tested class; balanced accuracy is the mean sensitivity."
     ]
+    if any("calibration" in details for details in run.details.values()):
+        texts.append(
+            "Probabilities were scaled by a temperature fitted on held-out training trials."
+        )
     if "by_window" in metrics:
         texts.append("A trial's prediction is from the mean probabilities of its windows.")
     data = run.provenance["data"]

@@ -6,6 +6,7 @@ from eegdl.evaluation.verdict import chance, is_unequal
 from eegdl.report import run_tables, score_figures
 from eegdl.report.board import write_summary
 from eegdl.report.canvas import Picture, drawing
+from eegdl.report.confidence_figure import confidence
 from eegdl.report.input_figures import Inputs
 from eegdl.report.methods import methods
 from eegdl.report.pages import embedded, render
@@ -25,6 +26,7 @@ def write_report(run: Run) -> None:
         if is_scored:
             pictures["scores"].append(score_figures.scores(run, stamps))
             pictures["errors"].append(score_figures.confusion(run, stamps))
+            pictures["errors"].append(confidence(run, stamps))
             for_board["confusion_matrix"] = pictures["errors"][0].sheet
         if "permutation_test" in metrics:
             pictures["errors"].append(score_figures.permutations(run, stamps))

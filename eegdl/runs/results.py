@@ -10,6 +10,7 @@ import pandas as pd
 from eegdl.evaluation.audit import audit
 from eegdl.evaluation.metrics import headline, scores
 from eegdl.evaluation.predictions import averaged, by_trial, by_window
+from eegdl.evaluation.reliability import calibration_error
 from eegdl.evaluation.statistics import permutation_p
 from eegdl.evaluation.verdict import score_warnings
 from eegdl.runs.study import Study
@@ -68,6 +69,7 @@ def _scores(predictions: pd.DataFrame, study: Study) -> dict[str, Any]:
         "mean_subject_balanced_accuracy": float(
             np.mean([own["balanced_accuracy"] for own in by_subject.values()])
         ),
+        "calibration_error": calibration_error(predictions),
         "by_subject": by_subject,
         "by_fold": {
             name: headline(part) | {"n_train": n_train[name]}

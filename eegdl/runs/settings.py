@@ -39,6 +39,7 @@ class Settings:
     checkpoint_seconds: float = 30.0
     report: bool = True
     keep_ckpt: bool = False
+    calibrate: bool | None = None
 
     plan: Plan = field(init=False)
     search: Search | None = field(init=False)
@@ -56,6 +57,8 @@ class Settings:
             check_number("memory", self.memory, 0)
         for key in ("align", "embeddings", "report", "keep_ckpt"):
             check_choice(key, getattr(self, key), (True, False))
+        if self.calibrate is not None:
+            check_choice("calibrate", self.calibrate, (True, False))
         if catalogue.split_spec(self.protocol)[0]:
             resolve_protocol(self.protocol)
         self.start = None

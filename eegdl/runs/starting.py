@@ -9,8 +9,9 @@ from eegdl.errors import InputError, listing
 from eegdl.models.wrapping import class_layer
 from eegdl.splits.copies import copy_links, joined
 from eegdl.splits.split import Split
+from eegdl.training.network_predictor import NetworkPredictor
 from eegdl.training.plan import Plan
-from eegdl.training.predictors import NetworkPredictor, Weights, portable_state
+from eegdl.training.predictors import Weights, portable_state
 from eegdl.training.store import InputStore
 from eegdl.trials import Layout
 

@@ -13,6 +13,7 @@ from eegdl import catalogue
 from eegdl.decoder import Decoder
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
+from eegdl.decoder.likeness import with_levels
 from eegdl.errors import InputError
 from eegdl.evaluation.audit import amplifier_mark
 from eegdl.preprocessing.alignment import align
@@ -20,6 +21,7 @@ from eegdl.preprocessing.quality import fingerprints, source_prints
 from eegdl.runs.defaults import settled
 from eegdl.runs.settings import Settings
 from eegdl.runs.starting import check_form, check_unseen, starting_weights
+from eegdl.search.calibration import calibrated, is_cheap
 from eegdl.search.tuning import tune
 from eegdl.splits.fold import Fold
 from eegdl.splits.labels import check_labels
@@ -79,6 +81,8 @@ class Study:
         if search:
             plan = tune(plan, store, fold, options, search)
         blend = fit(plan, store, fold, options, self.start)
+        if is_cheap(plan) if self.settings.calibrate is None else self.settings.calibrate:
+            blend = calibrated(blend, plan, store, fold, options, self.start)
         trained_on = fold.pool if options.details.pop("pretrained", False) else fold.train
         seen = np.unique(self.identities[trained_on])
         history: History | None = History.of(
@@ -89,7 +93,8 @@ class Study:
         if start := self.settings.start:
             seen = np.concatenate([start.seen, seen])
             history = start.history + history if start.history and history else None
-        return Decoder(self.description, blend, seen, history)
+        description = with_levels(self.description, self.split.trials, fold.train)
+        return Decoder(description, blend, seen, history)
 
     def config(self) -> dict[str, Any]:
         origin = self.trials.origin

@@ -78,7 +78,13 @@ class Auto:
         if is_mixed and "cue_response" in names:
             options.warn(_CUE_LOCKED)
         members = [race.tried[i].finish().members[0] for i in kept]
-        return Blend(members, shares[kept].tolist(), factors[kept].tolist(), product=True)
+        return Blend(
+            members,
+            shares[kept].tolist(),
+            factors[kept].tolist(),
+            product=True,
+            held_out=race.held_out(),
+        )
 
     def _classical(self, store: InputStore, n_classes: int, may_borrow: bool) -> list[Candidate]:
         made = candidates.classical(

@@ -91,15 +91,32 @@ class Race:
 
     def factors(self) -> np.ndarray:
         """What each tried candidate's logits are multiplied by; networks come last."""
-        fast = [each for each in self.tried if each.candidate.family != "networks"]
-        logits = np.array([each.logits for each in fast])
-        prior = np.array([each.candidate.prior for each in fast])
+        logits, prior = self._fast()
         factors = of_classical(logits, self.labels, self.n_examples(len(self.rows)), prior)
-        if slow := [each.logits for each in self.tried[len(fast) :]]:
+        if slow := [each.logits for each in self.tried[len(logits) :]]:
             n_rows = len(slow[0])
             held = logits[:, :n_rows], np.array(slow), self.labels[:n_rows]
             factors = with_networks(factors, *held, self.n_examples(n_rows))
         return factors
+
+    def held_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """The validation rows, with each part's classical blend weighted by the other parts."""
+        logits, prior = self._fast()
+        blended = []
+        parts = np.repeat(np.arange(len(self.inner)), [len(part.test) for part in self.inner])
+        if len(self.inner) == 1:  # It is so large that the weights fit no noise.
+            return self.rows, np.tensordot(self.factors()[: len(logits)], logits, 1)
+        for part in range(len(self.inner)):
+            rest = parts != part
+            count = len(np.unique(self.fold.owners[self.rows[rest]]))
+            factors = of_classical(logits[:, rest], self.labels[rest], count, prior)
+            blended.append(np.tensordot(factors, logits[:, ~rest], 1))
+        return self.rows, np.concatenate(blended)
+
+    def _fast(self) -> tuple[np.ndarray, np.ndarray]:
+        """The logits and the priors of the classical candidates."""
+        fast = [each for each in self.tried if each.candidate.family != "networks"]
+        return np.array([x.logits for x in fast]), np.array([x.candidate.prior for x in fast])
 
     def shares(self, factors: np.ndarray) -> np.ndarray:
         weights = factors * np.array([spreads(each.logits) for each in self.tried])

@@ -31,9 +31,9 @@ class Validation:
     blends: list[Blend]
 
 
-def inner_folds(fold: Fold, count: int = PARTS) -> Iterator[Fold]:
-    """Folds that each hold out one of the first `count` fifths of the training side."""
-    parts = min(PARTS, len(np.unique(fold.groups[fold.train])))
+def inner_folds(fold: Fold, count: int = PARTS, parts: int = PARTS) -> Iterator[Fold]:
+    """Folds that each hold out one of the first `count` parts of the training side."""
+    parts = min(parts, len(np.unique(fold.groups[fold.train])))
     for part in range(min(count, parts)):
         yield replace(fold.inner(parts, part, in_time=True), seed=fold.seed + part)
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.special import softmax
 from torch import Tensor
 
-from eegdl.training.predictors import NetworkPredictor, Predictor
+from eegdl.training.predictors import Predictor
 from eegdl.transforms.frontend import Frontend
+
+if TYPE_CHECKING:
+    from eegdl.training.network_predictor import NetworkPredictor
 
 
 def logits_of(probabilities: np.ndarray) -> np.ndarray:
-    logs = np.log(probabilities.clip(1e-100))
+    logs = np.log(probabilities.clip(1e-300))
     return logs - logs.mean(axis=-1, keepdims=True)
 
 
@@ -30,6 +34,8 @@ class Blend:
     sharpness: list[float]
     majority: bool = False
     product: bool = False
+    held_out: tuple[np.ndarray, np.ndarray] | None = None
+    """Training rows, with logits that were not fitted to them, if fitting gave such."""
 
     def probabilities(self, outputs: Mapping[Frontend, Sequence[Tensor]]) -> np.ndarray:
         """Classify rows, given the output of each of `frontends` for them."""
@@ -37,8 +43,7 @@ class Blend:
         if self.product:
             return softmax(np.tensordot(self.sharpness, logits_of(each), 1), axis=-1)
         if any(power != 1 for power in self.sharpness):
-            each = each.clip(1e-12) ** np.array(self.sharpness)[:, None, None]
-            each /= each.sum(axis=-1, keepdims=True)
+            each = softmax(np.array(self.sharpness)[:, None, None] * logits_of(each), axis=-1)
         if self.majority:
             tie_break = 0.5 / len(each)
             each = (1 - tie_break) * np.eye(each.shape[-1])[each.argmax(-1)] + tie_break * each
@@ -49,8 +54,9 @@ class Blend:
         return list(dict.fromkeys(member.frontend for member in self.members))
 
     @property
-    def networks(self) -> list[NetworkPredictor]:
-        return [member for member in self.members if isinstance(member, NetworkPredictor)]
+    def networks(self) -> list["NetworkPredictor"]:
+        found = [member for member in self.members if member.plan.family == "network"]
+        return cast(list["NetworkPredictor"], found)
 
     @classmethod
     def even(cls, members: list[Predictor]) -> "Blend":

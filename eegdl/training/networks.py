@@ -21,8 +21,9 @@ from eegdl.splits.fold import Fold
 from eegdl.storage import write_bytes
 from eegdl.training import callbacks, checkpoints, ranks
 from eegdl.training.datamodule import EEGDataModule
+from eegdl.training.network_predictor import NetworkPredictor, is_branched
 from eegdl.training.plan import Plan, Recipe
-from eegdl.training.predictors import NetworkPredictor, Weights, is_branched, portable_state
+from eegdl.training.predictors import Weights, portable_state
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import TrainerOptions, make_trainer, quiet
 from eegdl.transforms.augmentation import Augmentation

@@ -8,8 +8,6 @@ from typing import Any, Literal
 from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
 from eegdl.errors import InputError, check_choice, check_number, listing
-from eegdl.models.base import Network, Optimisation
-from eegdl.training import own_models
 from eegdl.transforms.augmentation import Augmentation
 from eegdl.transforms.scope import resolve_transform
 
@@ -65,12 +63,6 @@ class Recipe:
         return self.validation or (0.2 if self.patience else 0.0)
 
 
-_SHARED_OPTIONS: dict[str, tuple[type, ...]] = {
-    "network": (Optimisation, Recipe, Augmentation),
-    "lightning": (Recipe, Augmentation),
-}
-
-
 @dataclass(frozen=True)
 class Plan:
     """A blend has no transform of its own: each of its members is a plan."""
@@ -101,8 +93,7 @@ def family(model: Choice) -> Family:
         return "estimator" if model.about["_family_"] == "estimator" else "network"
     if "transform" not in model.entry:
         return "blend"
-    is_network = isinstance(model.target, type) and issubclass(model.target, Network)
-    return "network" if is_network else "estimator"
+    return "estimator" if "_accepts_" in model.entry else "network"
 
 
 def accepted_kinds(model: Choice) -> list[str]:
@@ -119,13 +110,18 @@ def takes(model: Choice, transform: Choice) -> bool:
 
 
 def resolve_model(spec: Spec) -> Choice:
+    # These load Lightning, which a stored estimator does without.
+    from eegdl.models.base import Optimisation
+    from eegdl.training import own_models
+
     name, given = catalogue.split_spec(spec)
     if "_target_" in given:
         spec = own_models.described({"name": name, **given})
         kind = spec["_family_"]
     else:
         kind = family(Choice("model", str(name), {}))
-    shared = _SHARED_OPTIONS.get(kind, ())
+    training: list[type] = [Recipe, Augmentation]
+    shared = {"network": [Optimisation, *training], "lightning": training}.get(kind, [])
     choice = catalogue.resolve("model", spec, shared=shared)
     # What the user sets replaces a default that would contradict it.
     if shared and given.get("steps") and "epochs" not in given:

@@ -1,24 +1,19 @@
 """Predictors: a transform, a model and a head, from trials to class probabilities."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
-from eegdl import catalogue, outside
+from eegdl import outside
 from eegdl.catalogue import Choice
 from eegdl.errors import InputError
 from eegdl.estimators.outside import probabilities, seeded
-from eegdl.models.base import Inputs, Network, Optimisation
-from eegdl.models.braindecode import Braindecode
-from eegdl.models.wrapping import ModuleNetwork, embedding
-from eegdl.training.own_models import family_of
+from eegdl.estimators.readout import Readout
 from eegdl.training.plan import Plan, accepted_kinds
-from eegdl.transforms.frontend import Frontend, standardise
+from eegdl.transforms.frontend import Frontend
 
 Weights = dict[str, Tensor]
 
@@ -28,20 +23,42 @@ class Predictor(nn.Module):
 
     estimator: Any = None
 
-    def __init__(self, plan: Plan, frontend: Frontend, n_classes: int) -> None:
+    def __init__(
+        self, plan: Plan, frontend: Frontend, n_classes: int, readout: Readout | None
+    ) -> None:
+        """A stored predictor has the `readout` of its estimator, in place of the estimator."""
         super().__init__()
-        self.plan, self.frontend, self.n_classes = plan, frontend, n_classes
+        self.plan, self.frontend, self.n_classes, self.readout = plan, frontend, n_classes, readout
+
+    @property
+    def has_estimator(self) -> bool:
+        return self.estimator is not None or self.readout is not None
+
+    def frozen(self) -> Readout | None:
+        """The estimator as plain arrays, if it has that form."""
+        if self.estimator is None or self.estimator_choice.is_outside:
+            return self.readout
+        from eegdl.estimators.freezing import freeze
+
+        return freeze(self.estimator)
 
     @property
     def estimator_choice(self) -> Choice:
         return self.plan.head if self.plan.family == "network" else self.plan.model
 
-    def features(self, transformed: Sequence[Tensor]) -> np.ndarray:
+    def estimator_inputs(self, transformed: Sequence[Tensor]) -> Tensor:
         """What the estimator sees of the frontend's output."""
         raise NotImplementedError
 
+    @torch.no_grad()
+    def features(self, transformed: Sequence[Tensor]) -> np.ndarray:
+        inputs = self.estimator_inputs(transformed).cpu()
+        return (inputs if self.plan.family == "network" else inputs.double()).numpy()
+
     def classify(self, transformed: Sequence[Tensor]) -> np.ndarray:
         """Give (rows, classes) probabilities from the frontend's output."""
+        if self.readout is not None:
+            return self.readout.probabilities(self.estimator_inputs(transformed))
         chosen, features = self.estimator_choice, self.features(transformed)
         if not chosen.is_outside:
             return probabilities(self.estimator, features, self.n_classes)
@@ -57,14 +74,23 @@ class Predictor(nn.Module):
 
 
 class EstimatorPredictor(Predictor):
-    def __init__(self, plan: Plan, frontend: Frontend, n_classes: int, seed: int = 0) -> None:
-        super().__init__(plan, frontend, n_classes)
+    def __init__(
+        self,
+        plan: Plan,
+        frontend: Frontend,
+        n_classes: int,
+        seed: int = 0,
+        readout: Readout | None = None,
+    ) -> None:
+        super().__init__(plan, frontend, n_classes, readout)
         kinds = accepted_kinds(plan.model)
         self.flat = "features" in kinds or frontend.kind == "features"
         joins_flat = self.flat and len(frontend.shapes) > 1
         shape = (frontend.n_values,) if joins_flat else frontend.joined_shape()
         # pyRiemann's estimators, like most others, take one matrix a trial.
         self.lone_matrix = "any" in kinds and frontend.kind == "covariance" and shape[0] == 1
+        if readout is not None:
+            return
         self.estimator = plan.model.build(
             n_channels=shape[0],
             n_times=shape[-1],
@@ -77,111 +103,20 @@ class EstimatorPredictor(Predictor):
         if plan.model.is_outside:
             self.estimator = seeded(self.estimator, seed, f"model={plan.model.name}")
 
-    def features(self, transformed: Sequence[Tensor]) -> np.ndarray:
+    def estimator_inputs(self, transformed: Sequence[Tensor]) -> Tensor:
         parts = [x.flatten(1) if self.flat else x for x in transformed]
-        joined = torch.cat(parts, dim=1).cpu().double().numpy()
+        joined = torch.cat(parts, dim=1)
         return joined[:, 0] if self.lone_matrix and not self.flat else joined
 
 
-class NetworkPredictor(Predictor):
-    """As a module it maps one tensor of trials a modality to the network's logits."""
+def make_predictor(
+    plan: Plan, frontend: Frontend, n_classes: int, seed: int = 0, readout: Readout | None = None
+) -> Predictor:
+    if plan.family != "network":
+        return EstimatorPredictor(plan, frontend, n_classes, seed, readout)
+    from eegdl.training.network_predictor import NetworkPredictor
 
-    network: LightningModule
-
-    def __init__(self, plan: Plan, frontend: Frontend, n_classes: int, seed: int = 0) -> None:
-        super().__init__(plan, frontend, n_classes)
-        self.branched = is_branched(plan)
-        for i, shape in enumerate(frontend.shapes):
-            shared = (1, *shape[:-1], 1 if frontend.has_time_axis else shape[-1])
-            self.register_buffer(f"mean{i}", torch.zeros(shared))
-            self.register_buffer(f"std{i}", torch.ones(shared))
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
-            self.network = self._build(n_classes)
-            if plan.model.is_outside or isinstance(self.network, Braindecode):
-                self._check_logits(n_classes)
-        if isinstance(self.network, Network) and self.network.settled:
-            model = replace(plan.model, options=plan.model.options | self.network.settled)
-            self.plan = replace(plan, model=model)
-        self.estimator = plan.head.build(seed=seed)
-        if plan.head.is_outside:
-            self.estimator = seeded(self.estimator, seed, f"head={plan.head.name}")
-
-    def _build(self, n_classes: int) -> LightningModule:
-        model, sizes = self.plan.model, self.frontend.sizes(self.branched)
-        family = model.about.get("_family_", "network")
-        optimisation = {}
-        if family == "network":
-            optimisation = asdict(catalogue.call(Optimisation, model.options))
-        if not model.is_outside:
-            return model.build(optimisation, n_classes=n_classes, **sizes)
-        # These are braindecode's names for the sizes.
-        sizes |= {"n_chans": sizes["n_channels"], "n_outputs": n_classes}
-        kind = model.target
-        is_network = isinstance(kind, type) and issubclass(kind, Network)
-        extra = optimisation if is_network and outside.takes_any_keyword(kind) else {}
-        module = model.build(extra, n_classes=n_classes, **sizes)
-        if (found := family_of(type(module))) != family:
-            remedy = f"Add _family_: {found} to its options." if found else "Give a torch module."
-            raise InputError(f"model={model.name} gives a {type(module).__name__}. {remedy}")
-        if family == "lightning":
-            return module
-        if not isinstance(module, Network):
-            return ModuleNetwork(module, n_classes, **optimisation)
-        module.optimisation = Optimisation(**optimisation)
-        return module
-
-    @torch.no_grad()
-    def _check_logits(self, n_classes: int) -> None:
-        """A first batch also gives lazy layers their sizes."""
-        x, name = self.example(), f"model={self.plan.model.name}"
-        shape = tuple(x.shape) if isinstance(x, Tensor) else [tuple(part.shape) for part in x]
-        with outside.blamed(f"{name} fails on a batch of shape {shape}"):
-            logits = self.network.eval()(x)
-        found = tuple(logits.shape) if isinstance(logits, Tensor) else type(logits).__name__
-        if found != (2, n_classes):
-            raise InputError(
-                f"{name} must give logits of shape (2, {n_classes}) for a batch of shape {shape}, "
-                f"and gives {found}."
-            )
-
-    def example(self) -> Inputs:
-        """A batch of two trials of noise, on the CPU."""
-        noise = [torch.randn(2, *shape) for shape in self.frontend.shapes]
-        return self.frontend.arrange(noise, self.branched)
-
-    def scaling(self) -> list[tuple[Tensor, Tensor]]:
-        """Each modality's training mean and deviation."""
-        count = len(self.frontend.shapes)
-        return [(self.get_buffer(f"mean{i}"), self.get_buffer(f"std{i}")) for i in range(count)]
-
-    def inputs(self, transformed: Sequence[Tensor]) -> Inputs:
-        """What the network sees of the frontend's output."""
-        pairs = zip(transformed, self.scaling(), strict=True)
-        scaled = [standardise(x, mean, std) for x, (mean, std) in pairs]
-        return self.frontend.arrange(scaled, self.branched)
-
-    def forward(self, *signals: Tensor) -> Tensor:
-        return self.network(self.inputs(self.frontend(signals)))
-
-    @torch.no_grad()
-    def features(self, transformed: Sequence[Tensor]) -> np.ndarray:
-        return embedding(self.network, self.inputs(transformed)).cpu().numpy()
-
-    @torch.no_grad()
-    def classify(self, transformed: Sequence[Tensor]) -> np.ndarray:
-        if self.estimator is not None:
-            return super().classify(transformed)
-        return self.network(self.inputs(transformed)).cpu().double().softmax(-1).numpy()
-
-
-def is_branched(plan: Plan) -> bool:
-    return getattr(outside.definition(plan.model.target), "branched", False)
-
-
-def make_predictor(plan: Plan, frontend: Frontend, n_classes: int, seed: int = 0) -> Predictor:
-    kind = NetworkPredictor if plan.family == "network" else EstimatorPredictor
-    return kind(plan, frontend, n_classes, seed)
+    return NetworkPredictor(plan, frontend, n_classes, seed, readout)
 
 
 def portable_state(module: nn.Module) -> Weights:

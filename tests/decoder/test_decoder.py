@@ -121,7 +121,7 @@ def test_trials_and_arrays(trained):
         decoder.predict(array[:, :2])
 
 
-SLOW = ("cnn_tfdf_paper", "multibranch_paper", "cnn2d_arch1", "cnn1d_arch1", "braindecode")
+SLOW = ("cnn_tfdf_paper", "multibranch_paper", "cnn2d_arch1", "cnn1d_arch1", "braindecode", "fbcca")
 CHOICES = [{"model": name} for name in catalogue.choices("model") if name not in SLOW]
 CHOICES += [{"model": "eegnet", "head": head} for head in ("kpca_svm", "kpca_knn")]
 CHOICES += [
@@ -159,7 +159,7 @@ def test_a_changed_index_is_refused(trained, tmp_path, change, message):
 
 
 def test_an_estimator_that_names_code_is_refused(tmp_path):
-    run(planted(), tmp_path)
+    run(planted(), tmp_path, "knn")
     content = skops.io.dumps(FunctionTransformer(io.open))
     path = rewrite(
         tmp_path / "models/subject-1.eegdl",

@@ -4,17 +4,18 @@ import numpy as np
 import onnxruntime
 import pytest
 
-from eegdl import load
+from eegdl import Decoder, load
 from eegdl.cli.main import main
-from tests.factories import planted, probabilities, run
+from eegdl.search import candidates
+from tests.factories import flickering, planted, probabilities, run, write_recording
 
 
 @pytest.mark.parametrize(
-    "model", ["cnn2d_arch2", "cnn_tfdf", "cnn1d_arch2", "atcnet", "multibranch"]
+    "model", ["cnn2d_arch2", "cnn_tfdf", "cnn1d_arch2", "atcnet", "multibranch", "multibranch_cnn"]
 )
 def test_onnxruntime_gives_the_runs_predictions(model, tmp_path):
     trials = planted(seconds=3)
-    if model == "multibranch":
+    if model.startswith("multibranch"):
         trials = load(
             "simulated_hybrid",
             subjects=[1],
@@ -38,8 +39,48 @@ def test_onnxruntime_gives_the_runs_predictions(model, tmp_path):
     assert stored["classes"] == trials.classes
 
 
-def test_a_scikit_learn_decoder_is_refused(tmp_path, capsys):
-    run(planted(), tmp_path)
+@pytest.mark.parametrize(
+    "choices",
+    [
+        {"model": "xdawn_lr"},
+        {"model": "csp_lda"},
+        {"model": "eegnet", "head": "kpca_svm"},
+        {"model": {"name": "auto", "frequencies": [12, 17, 21]}},
+    ],
+    ids=str,
+)
+def test_fitted_parts_are_exported(choices, tmp_path, monkeypatch):
+    # Every candidate of auto keeps a weight.
+    monkeypatch.setattr("eegdl.search.race.of_classical", lambda x, *_: np.full(len(x), 0.1))
+    monkeypatch.setattr(candidates, "NARROW", 0)
+    monkeypatch.setattr(candidates, "DENSE", 0)
+    trials = flickering([12, 17, 21], 2, trials=60)
+    result = run(trials, tmp_path, trainer={"max_epochs": 1}, **choices)
+    assert Decoder.load(tmp_path / "models/subject-1.eegdl").export_onnx(tmp_path / "m.onnx") < 1e-4
+    session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
+    (actual,) = session.run(None, {"eeg": trials.signals["eeg"].data[40:]})
+    np.testing.assert_allclose(actual, probabilities(result.predictions), atol=1e-4)
+
+
+def test_the_graph_can_preprocess_a_raw_window_as_a_stream_does(tmp_path, capsys):
+    write_recording(tmp_path / "a_raw.fif", channels=["C3", "M1", "C4", "Cz"])
+    steps = {"bandpass": [2, 40], "notch": 50, "baseline": [-0.5, 0], "reference": ["M1"]}
+    trials = load(
+        "files", root=tmp_path / "a_raw.fif", window=[0, 2], channels=["C4", "C3"], **steps
+    )
+    path = run(trials, tmp_path / "run", "lda", "all").folder / "models/all.eegdl"
+    assert main(["export", str(path), "--onnx", str(tmp_path / "m.onnx"), "--preprocess"]) == 0
+    assert "(batch, 3, 640) at 128 Hz, from -3 s: C4, C3, M1" in capsys.readouterr().out
+    raw = np.random.default_rng(0).normal([[3000], [-500], [0]], 10, (3, 640))
+    expected = Decoder.load(path).stream(step=2.5).push(raw)[1].probabilities
+    session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
+    (actual,) = session.run(None, {"eeg": raw[None].astype(np.float32)})
+    np.testing.assert_allclose(actual[0], list(expected.values()), atol=1e-3)
+
+
+@pytest.mark.parametrize("model", ["knn", "vote"])
+def test_what_has_no_graph_is_refused_by_name(model, tmp_path, capsys):
+    run(planted(seconds=4), tmp_path, model)
     target = tmp_path / "m.onnx"
     assert main(["export", str(tmp_path / "models/subject-1.eegdl"), "--onnx", str(target)]) == 2
-    assert "model=tangent_lr" in capsys.readouterr().err and not target.exists()
+    assert f"model={model}" in capsys.readouterr().err and not target.exists()

@@ -35,8 +35,8 @@ def test_the_lines_found_are_the_flickers(tmp_path):
     result = run(
         flickering([8.6, 15, 31.2], 4, effect=0.4), tmp_path, {"name": "ssvep_lines", "lines": 1}
     )
-    spectrum, classifier = Decoder.load(next(tmp_path.glob("models/*"))).blend.members[0].estimator
-    found = (spectrum.first + classifier.centres_) * spectrum.step
+    ratios = Decoder.load(next(tmp_path.glob("models/*"))).blend.members[0].readout.steps[0]
+    found = (ratios.bins * ratios.line).sum(1) / 8  # Bins are 1 / 8 Hz apart.
     np.testing.assert_allclose(found, [8.6, 15, 31.2], atol=0.13)
     assert result.metrics["accuracy"] > 0.9
 

@@ -1,0 +1,75 @@
+"""Scaling a blend's confidence to how often it is right on held-out training trials."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import log_softmax
+
+from eegdl.errors import InputError
+from eegdl.estimators.linear import balancing
+from eegdl.search.validation import inner_folds
+from eegdl.splits.fold import Fold
+from eegdl.training import ranks
+from eegdl.training.blend import Blend, logits_of
+from eegdl.training.fitting import fit
+from eegdl.training.plan import Plan
+from eegdl.training.predictors import Weights
+from eegdl.training.store import InputStore
+from eegdl.training.trainers import TrainerOptions
+
+_PARTS, _ENOUGH_EXAMPLES = 3, 300
+_POWERS = np.geomspace(1e-3, 100, 200)
+
+
+def is_cheap(plan: Plan) -> bool:
+    """Networks would be trained several times more, and users' estimators are left as they are."""
+    return plan.model.name == "auto" or (plan.family == "estimator" and not plan.model.is_outside)
+
+
+def best_power(logits: np.ndarray, labels: np.ndarray, n_examples: int) -> float:
+    """The inverse temperature with the best likelihood, for classes that are equally likely.
+
+    As in Platt's method, the targets stop short of certainty by one example's worth.
+    """
+    n_classes = logits.shape[1]
+    targets = (n_examples * np.eye(n_classes)[labels] + 1) / (n_examples + n_classes)
+    weighted = balancing(labels)[:, None] * targets
+    return float(max(_POWERS, key=lambda x: np.sum(weighted * log_softmax(x * logits, axis=1))))
+
+
+def calibrated(
+    blend: Blend,
+    plan: Plan,
+    store: InputStore,
+    fold: Fold,
+    options: TrainerOptions,
+    start: Weights | None,
+) -> Blend:
+    """One power for all members, so that a single model's decisions stay as they are."""
+    if blend.majority:
+        return blend
+    fold = fold.training_side()
+    try:
+        rows, logits = blend.held_out or _held_out(plan, store, fold, options, start)
+    except InputError as error:
+        options.warn(f"The probabilities are not calibrated, as that failed: {error}")
+        return blend
+    power = best_power(logits, fold.labels[rows], len(np.unique(fold.owners[rows])))
+    options.details["calibration"] = power
+    return replace(blend, sharpness=[power * own for own in blend.sharpness], held_out=None)
+
+
+def _held_out(
+    plan: Plan, store: InputStore, fold: Fold, options: TrainerOptions, start: Weights | None
+) -> tuple[np.ndarray, np.ndarray]:
+    borrows = plan.model.options.get("borrow") or plan.model.options.get("pretrain")
+    rows, logits = fold.train[:0], []
+    for inner in inner_folds(fold if borrows else replace(fold, pool=fold.train), parts=_PARTS):
+        own = replace(options.staged(f"calibration{len(logits) + 1}"), details={})
+        blend = fit(plan, store, inner, own, start)
+        logits.append(logits_of(ranks.from_first(partial(store.probabilities, blend, inner.test))))
+        rows = np.concatenate([rows, inner.test])
+        if len(np.unique(fold.owners[rows])) >= _ENOUGH_EXAMPLES:
+            break
+    return rows, np.concatenate(logits)
