@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +45,16 @@ def processes(folder: Path, root: str) -> Iterator[list[str]]:
         first = first or (seconds, probabilities)
         difference = np.abs(probabilities - first[1]).max()
         yield [f"`{words}`", f"{seconds:.0f}", f"{first[0] / seconds:.2f}", f"{difference:.1g}"]
+    seconds = two_commands(folder, root)
+    yield ["Two commands, half each", f"{seconds:.0f}", f"{first[0] / seconds:.2f}", ""]
+
+
+def two_commands(folder: Path, root: str) -> float:
+    """The seconds of two independent commands at once, each with half of the subjects."""
+    shared = ["data=bci2b", f"data.root={root}", "trainer.max_epochs=60", "jobs=1", "threads=1"]
+    halves = {"a": "data.subjects=[1,2,4]", "b": "data.subjects=[5,7,9]"}
+    with ThreadPoolExecutor(2) as pool:
+        return max(pool.map(lambda name: train(folder / name, *shared, halves[name])[0], halves))
 
 
 def size(folder: Path) -> Iterator[list[str]]:

@@ -24,13 +24,13 @@ def settled(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[str]]:
     """The plan and the protocol to run, and what to tell the user of them."""
     if (stored := _begun_by_first_release(settings)) is not None:
         return *_as_begun(settings, stored), []
-    plan, notes = settings.plan, []
+    plan, notes = settings.plan, list[str]()
     if plan.transform is None or plan.family != "network" or settings.start:
         return plan, settings.protocol, notes
     transform, given = plan.transform, catalogue.split_spec(settings.transform)
     is_ours = not (plan.model.is_outside or transform.is_outside)
     eeg = trials.signals.get("eeg")
-    if not is_ours or eeg is None or "eeg" not in (transform.options["modalities"] or ["eeg"]):
+    if not is_ours or eeg is None or "eeg" not in str(transform.options["modalities"] or "eeg"):
         return plan, settings.protocol, notes
     spec, band = transform.spec(), (trials.origin.preprocessing.get("bandpass") or {}).get("eeg")
     loses_phase = transform.target.kind == "image" and transform.target.log_scale

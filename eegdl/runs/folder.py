@@ -23,7 +23,7 @@ from eegdl.trials import natural_sorted
 
 FORMAT_VERSION = 1
 
-_AS_BEFORE = (None, False, [], {}, "balanced")
+_AS_BEFORE: tuple[Any, ...] = (None, False, [], {}, "balanced")
 _PACKAGES = (
     "torch lightning torchmetrics numpy scipy pandas mne scikit-learn pyriemann pywavelets skops"
 )

@@ -64,7 +64,7 @@ def _held_out(
     plan: Plan, store: InputStore, fold: Fold, options: TrainerOptions, start: Weights | None
 ) -> tuple[np.ndarray, np.ndarray]:
     borrows = plan.model.options.get("borrow") or plan.model.options.get("pretrain")
-    rows, logits = fold.train[:0], []
+    rows, logits = fold.train[:0], list[np.ndarray]()
     for inner in inner_folds(fold if borrows else replace(fold, pool=fold.train), parts=_PARTS):
         own = replace(options.staged(f"calibration{len(logits) + 1}"), details={})
         blend = fit(plan, store, inner, own, start)

@@ -146,6 +146,8 @@ def _fit_estimator(
         else:
             warnings.simplefilter("ignore", ConvergenceWarning)
             estimator.fit(inputs, labels, **lent)
+    # The run is scored by the same arrays that its decoder will hold.
+    predictor.readout = predictor.frozen()
     for warning in caught:
         options.warn(str(warning.message))
     if plan.family == "estimator" and not chosen.is_outside and (selector := _selector(estimator)):

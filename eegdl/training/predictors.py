@@ -36,7 +36,7 @@ class Predictor(nn.Module):
 
     def frozen(self) -> Readout | None:
         """The estimator as plain arrays, if it has that form."""
-        if self.estimator is None or self.estimator_choice.is_outside:
+        if self.readout or self.estimator is None or self.estimator_choice.is_outside:
             return self.readout
         from eegdl.estimators.freezing import freeze
 

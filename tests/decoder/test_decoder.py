@@ -86,6 +86,7 @@ def test_a_file_without_events_gets_sliding_windows(trained, tmp_path):
         assert len(decoder.predict(path)) == 31
 
 
+@pytest.mark.filterwarnings("ignore:.*rate is 200 Hz")
 @pytest.mark.parametrize("sfreq", [128, 200])
 def test_a_stream_follows_the_file_whatever_its_chunks(trained, tmp_path, sfreq):
     import mne

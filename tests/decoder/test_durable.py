@@ -10,7 +10,8 @@ from scipy import linalg
 from sklearn.preprocessing import StandardScaler
 
 from eegdl import Decoder, InputError
-from eegdl.estimators import matrices
+from eegdl.estimators import matrices, outside
+from eegdl.training.predictors import Predictor
 from tests.decoder.test_decoder import rewrite
 from tests.factories import REPOSITORY, planted, probabilities, run, write_recording
 from tests.test_stored import STORED
@@ -27,11 +28,24 @@ AS_ARRAYS = [
 
 @pytest.mark.parametrize("n_classes", [2, 4])
 @pytest.mark.parametrize("choices", AS_ARRAYS, ids=str)
-def test_plain_arrays_predict_as_the_estimator_did(choices, n_classes, tmp_path):
+def test_plain_arrays_predict_as_the_estimator_did(choices, n_classes, tmp_path, monkeypatch):
     trials = planted(trials=40, effect=0.4)
     if n_classes == 4:
         trials = trials.with_labels(trials.table["label"] + (np.arange(80) % 2).astype(str))
+    compared, classify = [], Predictor.classify
+
+    def beside_the_estimator(member, transformed):
+        found = classify(member, transformed)
+        if member.readout and member.estimator:
+            expected = outside.probabilities(
+                member.estimator, member.features(transformed), n_classes
+            )
+            compared.append(np.abs(found - expected).max())
+        return found
+
+    monkeypatch.setattr(Predictor, "classify", beside_the_estimator)
     result = run(trials, tmp_path, trainer={"max_epochs": 1}, calibrate=False, **choices)
+    assert compared and max(compared) < 1e-4
     (path,) = tmp_path.glob("models/*")
     assert not [name for name in zipfile.ZipFile(path).namelist() if name.endswith(".skops")]
     again = Decoder.load(path).predict_proba(trials[40:])

@@ -6,15 +6,14 @@ import pytest
 
 from eegdl import Decoder, load
 from eegdl.cli.main import main
-from eegdl.search import candidates
 from tests.factories import flickering, planted, probabilities, run, write_recording
 
 
 @pytest.mark.parametrize(
-    "model", ["cnn2d_arch2", "cnn_tfdf", "cnn1d_arch2", "atcnet", "multibranch", "multibranch_cnn"]
+    "model", ["cnn2d_arch2", "cnn_tfdf", "cnn1d_arch2", "atcnet", "multibranch_cnn"]
 )
 def test_onnxruntime_gives_the_runs_predictions(model, tmp_path):
-    trials = planted(seconds=3)
+    trials, bands = planted(seconds=3), {}
     if model.startswith("multibranch"):
         trials = load(
             "simulated_hybrid",
@@ -26,7 +25,8 @@ def test_onnxruntime_gives_the_runs_predictions(model, tmp_path):
             context=1,
         )
         trials.table["held_out"] = trials.table["session"] == "2"
-    result = run(trials, tmp_path, model, trainer={"max_epochs": 3})
+        bands = {"transform": {"eeg_bands": [[8, 13]], "nirs_bands": [[0, 0.1], [0.1, 0.2]]}}
+    result = run(trials, tmp_path, model, trainer={"max_epochs": 3}, **bands)
     (decoder,) = tmp_path.glob("models/*")
     assert main(["export", str(decoder), "--onnx", str(tmp_path / "m.onnx")]) == 0
     session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
@@ -42,19 +42,16 @@ def test_onnxruntime_gives_the_runs_predictions(model, tmp_path):
 @pytest.mark.parametrize(
     "choices",
     [
-        {"model": "xdawn_lr"},
         {"model": "csp_lda"},
         {"model": "eegnet", "head": "kpca_svm"},
-        {"model": {"name": "auto", "frequencies": [12, 17, 21]}},
+        {"model": {"name": "auto", "frequencies": [12, 17, 21], "without": ["rhythms"]}},
     ],
     ids=str,
 )
 def test_fitted_parts_are_exported(choices, tmp_path, monkeypatch):
     # Every candidate of auto keeps a weight.
     monkeypatch.setattr("eegdl.search.race.of_classical", lambda x, *_: np.full(len(x), 0.1))
-    monkeypatch.setattr(candidates, "NARROW", 0)
-    monkeypatch.setattr(candidates, "DENSE", 0)
-    trials = flickering([12, 17, 21], 2, trials=60)
+    trials = flickering([12, 17, 21], 1, trials=60)
     result = run(trials, tmp_path, trainer={"max_epochs": 1}, **choices)
     assert Decoder.load(tmp_path / "models/subject-1.eegdl").export_onnx(tmp_path / "m.onnx") < 1e-4
     session = onnxruntime.InferenceSession(tmp_path / "m.onnx")

@@ -70,8 +70,8 @@ def _run(
     cues = np.cumsum(rng.uniform(25, 27, len(label)))
     clocks = cues + rng.uniform(5, 8), cues * _NIRS_CLOCK_RATE + rng.uniform(15, 25)
     devices = []
-    eeg = partial(_eeg, label=label, pitch=pitch)
-    for simulate, onsets in zip((eeg, _nirs), clocks, strict=True):
+    simulators = partial(_eeg, label=label, pitch=pitch), partial(_nirs)
+    for simulate, onsets in zip(simulators, clocks, strict=True):
         lean = 0.85 * effect * (1 - 2 * label) + rng.standard_normal(len(label))
         signals = simulate(person, rng, onsets, np.stack([lean, -lean]))
         events = [
