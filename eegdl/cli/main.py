@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     given = [word for word in given if word != "--traceback"]
     # These commands take paths too, which argparse cannot tell from words that follow a flag.
-    takes_paths = given[:1] in (["inspect"], ["predict"])
+    takes_paths = given[:1] in (["inspect"], ["predict"], ["live"])
     words = [word for word in given if takes_paths and _is_key(word)]
     options, rest = parser.parse_known_args([word for word in given if word not in words])
     if options.command is None:
@@ -141,7 +141,8 @@ def _parser() -> argparse.ArgumentParser:
         "--min-confidence", type=float, default=0.0, metavar="P", help="give no answer below this"
     )
     predict.add_argument("--fnirs", type=Path, nargs="+", help="the fNIRS file of each EEG file")
-    for command in (inspect, predict):
+    live = _add_live(commands.add_parser("live", help="decode an LSL stream, or replay a file"))
+    for command in (inspect, predict, live):
         command.add_argument("--sfreq", type=float, help="the rate, if the file does not say")
         command.add_argument("--unit", help="V, mV or uV, if the file does not say")
         command.add_argument("--marker", help="the column of a text file that holds the events")
@@ -151,7 +152,7 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("model", type=Path, help="a .eegdl file")
     export.add_argument("--onnx", type=Path, required=True, metavar="FILE")
     export.add_argument("--preprocess", action="store_true", help="include the data.* filters")
-    for command in (predict, export):
+    for command in (predict, live, export):
         command.add_argument(
             "--allow",
             type=lambda names: names.split(","),
@@ -174,3 +175,20 @@ def _parser() -> argparse.ArgumentParser:
         usage="eegdl sensitivity [data=...] [protocol=...] [domains=[...]] [classifiers=[...]]",
     )
     return parser
+
+
+def _add_live(live: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = live.add_argument
+    add("model", type=Path, help="a .eegdl file")
+    add("--stream", metavar="NAME", help="the signal's stream, if its type does not tell")
+    add("--marker-stream", metavar="NAME", help="take cues from this stream only")
+    add("--channels", nargs="+", metavar="NAME", help="all the stream's channels, in their order")
+    add("--events", nargs="+", help="cut at these markers, not the training ones")
+    add("--step", type=float, help="slide a window, this many seconds at a time")
+    add("--min-confidence", type=float, default=0.0, metavar="P", help="name no class below P")
+    add("--out", type=Path, metavar="FILE.csv", help="write each prediction")
+    add("--publish", default="eegdl", metavar="NAME", help="the name of the stream of results")
+    add("--seconds", type=float, help="stop after so long")
+    add("--replay", type=Path, metavar="FILE", help="play a recording, without LSL")
+    add("--speed", type=float, help="of the replay: 1 is real time, 0 as fast as possible")
+    return live

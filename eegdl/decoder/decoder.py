@@ -175,14 +175,14 @@ class Decoder:
     def stream(
         self,
         *,
-        step: float = 0.25,
+        step: float | None = 0.25,
         sfreq: float | Mapping[str, float] | None = None,
         channels: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
     ) -> Stream:
         """Give a stream, whose `push(chunk)` takes (channels, samples) and gives what is due.
 
         Args:
-            step: seconds between predictions.
+            step: seconds between predictions; with None, a trial is cut at each `cue(onset)`.
             sfreq: the device's rate, or rates by modality; the decoder's by default.
             channels: the device's channel names, or such lists by modality; likewise.
         """

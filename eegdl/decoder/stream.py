@@ -1,7 +1,10 @@
 """Decoding a live signal."""
 
+import bisect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,22 +17,39 @@ from eegdl.preprocessing.filtering import filter_signal
 from eegdl.trials import UNITS, Signal
 
 SETTLING_CYCLES, LONGEST_SETTLING = 5, 60.0
+LATEST_CUE = 10.0
+"""Seconds by which a cue may be told after its samples."""
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """`onset` is the window's start, in seconds from the first sample pushed."""
+    """`onset` is the window's start, or the trial's cue, in seconds from the first sample.
+
+    `trial` counts the windows or cues from 0, with those that gave no prediction.
+    """
 
     onset: float
     predicted: str
     probabilities: dict[str, float]
+    trial: int = 0
+
+
+def needed_channels(description: Description) -> dict[str, list[str]]:
+    """Each modality's channels, with those that serve only as the reference."""
+    references = {"eeg": description.settled.reference_channels}
+    return {
+        modality: list(dict.fromkeys([*at.channels, *references.get(modality, ())]))
+        for modality, at in description.layouts.items()
+    }
 
 
 class Stream:
-    """Predicts every `step` seconds, however the signal is divided into chunks.
+    """Predicts every `step` seconds, or else at each `cue`, however the signal comes in chunks.
 
     A window is filtered together with the signal before it. What follows it has not arrived yet,
     so with `data.bandpass` its last samples differ a little from those cut from a file.
+
+    `n_missed` counts the cues without a whole window, and `n_skipped` what `pop` found too old.
     """
 
     def __init__(
@@ -37,33 +57,78 @@ class Stream:
         description: Description,
         classify: Callable[[Sequence[np.ndarray]], np.ndarray],
         uses_margin: bool,
-        step: float,
+        step: float | None,
         sfreq: Any,
         channels: Any,
     ) -> None:
-        check_number("step", step, 1e-3)
+        if step is not None:
+            check_number("step", step, 1e-3)
         self._classes, self._classify, self._step = description.classes, classify, step
-        self._settled = settled = description.one_window()
-        self._before, self._after = description.reach()
-        self._count = 0
+        is_whole_trial = step is None and description.settled.window
+        self._settled = settled = (
+            description.settled if is_whole_trial else description.one_window()
+        )
+        self._before, self._seconds = description.reach()[0], description.seconds
+        (start, end), hop = settled.window, settled.step or self._seconds
+        self._offsets = start + hop * np.arange(int((end - start - self._seconds) / hop + 1e-6) + 1)
+        self._count = self.n_missed = self.n_skipped = 0
+        self._cues: list[float] = []
         self._rates, self._channels, self._buffers = {}, {}, {}
         self._dropped = dict.fromkeys(description.layouts, 0)
-        for modality, at in description.layouts.items():
-            needed = [*at.channels, *(settled.reference_channels if modality == "eeg" else ())]
+        for modality, needed in needed_channels(description).items():
             rate = sfreq.get(modality) if isinstance(sfreq, Mapping) else sfreq
             names = channels.get(modality) if isinstance(channels, Mapping) else channels
-            self._rates[modality] = at.sfreq if rate is None else rate
+            self._rates[modality] = description.layouts[modality].sfreq if rate is None else rate
             check_number("sfreq", self._rates[modality], 1e-3)
-            self._channels[modality] = tuple(dict.fromkeys(needed) if names is None else names)
+            self._channels[modality] = tuple(needed if names is None else names)
             find_channels(needed, self._channels[modality], "The stream")
             self._buffers[modality] = np.empty((len(self._channels[modality]), 0), np.float32)
         margins = [at.margin[1] / at.sfreq for at in description.layouts.values()]
         self._future = max(margins) if uses_margin else 0.0
         lows = [band[0] or band[1] for band in (settled.bandpass or {}).values()]
         self._past = self._future + min(SETTLING_CYCLES / min([*lows, 5.0]), LONGEST_SETTLING)
+        # Resampling that starts at a multiple of these many samples meets the samples of a file.
+        self._periods = {
+            m: Fraction(settled.resample[m] / rate).limit_denominator(math.ceil(rate)).denominator
+            for m, rate in self._rates.items()
+        }
+
+    @property
+    def time(self) -> float:
+        """Seconds from the first sample to the end of the signal so far, gaps included."""
+        return min(self._total(modality) / rate for modality, rate in self._rates.items())
 
     def push(self, chunk: np.ndarray | Mapping[str, np.ndarray]) -> list[Prediction]:
         """Add (channels, samples) in uV or uM, or such chunks by modality; gives what is due."""
+        self.add(chunk)
+        return list(iter(self.pop, None))
+
+    def cue(self, onset: float) -> None:
+        """Ask for a trial at `onset` seconds, before its samples come or up to 10 s after."""
+        if self._step is not None:
+            raise InputError("This stream slides a window. For cues, make it with step=None.")
+        check_number("onset", onset)
+        bisect.insort(self._cues, onset)
+
+    def gap(self, seconds: float = 0.0) -> list[Prediction]:
+        """End the signal as a file ends, and go on `seconds` later; no window spans the two.
+
+        Gives the predictions that were only waiting for more context.
+        """
+        check_number("seconds", seconds, 0)
+        predictions = []
+        while (cue := self._next_cue()) is not None and cue + self._before < self.time:
+            if prediction := self._take(cue):
+                predictions.append(prediction)
+        for modality, rate in self._rates.items():
+            self._dropped[modality] = self._total(modality) + round(seconds * rate)
+            self._buffers[modality] = self._buffers[modality][:, :0]
+        if self._step is not None:
+            self._count = max(self._count, int(self.time / self._step))
+        return predictions
+
+    def add(self, chunk: np.ndarray | Mapping[str, np.ndarray]) -> None:
+        """As `push`, but leave the predictions to `pop`."""
         chunks = chunk if isinstance(chunk, Mapping) else {next(iter(self._buffers)): chunk}
         if len(self._buffers) > 1 and not isinstance(chunk, Mapping):
             raise InputError(f"Push a mapping with chunks of {listing(self._buffers)}.")
@@ -76,33 +141,87 @@ class Stream:
                 )
             if not np.isfinite(values).all():
                 raise InputError(f"The chunk of {modality} holds NaN or infinite values.")
+        cue = self._next_cue()
+        if cue is None or self._step is None:
+            cue = min([*self._cues[:1], self.time - LATEST_CUE])
         for modality, values in chunks.items():
-            joined = [self._buffers[modality], np.asarray(values)]
+            start = min(self._start(cue, modality), self._total(modality))
+            joined = [self._buffers[modality][:, start - self._dropped[modality] :], values]
             self._buffers[modality] = np.concatenate(joined, axis=1, dtype=np.float32)
-        predictions = []
-        while (prediction := self._next()) is not None:
-            predictions.append(prediction)
-        return predictions
-
-    def _next(self) -> Prediction | None:
-        cue = self._count * self._step - self._before
-        ends = {m: round((cue + self._after + self._future) * r) for m, r in self._rates.items()}
-        if any(ends[m] > self._dropped[m] + x.shape[1] for m, x in self._buffers.items()):
-            return None
-        windows = []
-        for modality, rate in self._rates.items():
-            start = max(round((cue + self._before - self._past) * rate), 0)
-            self._buffers[modality] = self._buffers[modality][:, start - self._dropped[modality] :]
             self._dropped[modality] = start
-            recent = self._buffers[modality][:, : ends[modality] - start]
-            signal = Signal(recent, rate, self._channels[modality], UNITS[modality])
-            signal, _ = filter_signal(signal, modality, self._settled, "the stream")
-            times = np.array([cue - start / rate]), np.array(self._settled.window[:1])
-            windows.append(cut_signal(signal, modality, self._settled, *times)[0].data)
+
+    def pop(self, within: float = math.inf) -> Prediction | None:
+        """Give the next prediction that is due, skipping those due over `within` seconds ago."""
+        while (cue := self._next_cue()) is not None:
+            age = min((self._total(m) - self._end(cue, m)) / r for m, r in self._rates.items())
+            if age < 0:
+                break
+            if age > within:
+                self._advance()
+                self.n_skipped += 1
+            elif prediction := self._take(cue):
+                return prediction
+        return None
+
+    def _next_cue(self) -> float | None:
+        if self._step is None:
+            return self._cues[0] if self._cues else None
+        # As np.arange does over a file, to the last bit: a cue can lie midway between samples.
+        return -self._before + self._count * ((self._step - self._before) + self._before)
+
+    def _advance(self) -> None:
         self._count += 1
-        probabilities = self._classify(windows)[0]
+        del self._cues[:1]
+
+    def _total(self, modality: str) -> int:
+        return self._dropped[modality] + self._buffers[modality].shape[1]
+
+    def _start(self, cue: float, modality: str) -> int:
+        """The first sample that is filtered for a cue."""
+        start = round((cue + self._before - self._past) * self._rates[modality])
+        return max(start - start % self._periods[modality], self._dropped[modality])
+
+    def _end(self, cue: float, modality: str) -> int:
+        """The sample after the last that a cue needs; each term is rounded as in `cut_signal`."""
+        rate, baseline = self._settled.resample[modality], self._settled.baseline
+        after = round(self._offsets[-1] * rate) + round(self._seconds * rate)
+        if baseline:
+            after = max(after, round(baseline[1] * rate))
+        end = round(cue * rate) + after + round(self._future * rate)
+        return math.ceil(end * self._rates[modality] / rate - 1e-6)
+
+    def _take(self, cue: float) -> Prediction | None:
+        """Classify the next cue's windows; as in a file, a trial gets their mean."""
+        self._advance()
+        if not (windows := self._windows(cue)):
+            if self._step is None:
+                self.n_missed += 1
+            return None
+        probabilities = self._classify(windows).mean(axis=0)
         return Prediction(
-            cue + self._settled.window[0],
+            cue if self._step is None else cue + self._settled.window[0],
             self._classes[probabilities.argmax()],
             dict(zip(self._classes, probabilities.tolist(), strict=True)),
+            self._count - 1,
         )
+
+    def _windows(self, cue: float) -> list[np.ndarray]:
+        """Each modality's (windows, channels, samples); nothing if no window is whole."""
+        settled, windows = self._settled, {}
+        keep = np.ones(len(self._offsets), bool)
+        for modality, rate in self._rates.items():
+            start, end = self._start(cue, modality), self._end(cue, modality)
+            first = start - self._dropped[modality]
+            recent = self._buffers[modality][:, first : first + max(end - start, 0)]
+            if recent.shape[1] < max(self._seconds * rate - 1, 2):
+                return []
+            signal = Signal(recent, rate, self._channels[modality], UNITS[modality])
+            signal, _ = filter_signal(signal, modality, settled, "the stream")
+            at = np.array([round(cue * signal.sfreq) / signal.sfreq - start / rate])
+            cut, inside = cut_signal(signal, modality, settled, at, self._offsets)
+            windows[modality] = cut.data
+            keep &= inside
+        if settled.reject and "eeg" in windows:
+            clean = keep & (np.ptp(windows["eeg"], axis=-1).max(axis=-1) <= settled.reject)
+            keep = clean if clean.any() else keep
+        return [rows[keep] for rows in windows.values()] if keep.any() else []

@@ -1,0 +1,109 @@
+"""`eegdl live`."""
+
+import argparse
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from itertools import chain
+from typing import Any
+
+from eegdl.cli.predict import _check_output, _reading_keys, _recordings
+from eegdl.decoder import Decoder
+from eegdl.errors import InputError, check_number, listing
+from eegdl.live.display import Display
+from eegdl.live.lsl import Network, Outlet
+from eegdl.live.receiver import Receiver
+from eegdl.live.replay import Replay, read_runs
+from eegdl.live.session import Session
+from eegdl.live.source import Source
+from eegdl.live.table import TableWriter
+from eegdl.readers.options import ReadOptions
+
+_STREAM_KEYS = ("unit", "scale", "channel_names")
+
+
+def run(options: argparse.Namespace) -> None:
+    keys = _reading_keys(options)
+    options.events = keys.pop("events", options.events)
+    if options.channels:
+        keys["channel_names"] = options.channels
+    _check(options, keys)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        display = stack.enter_context(closing(Display()))
+        decoder = Decoder.load(options.model, options.allow)
+        decoder.stream()  # Refuses a decoder that aligns, before any stream is looked for.
+        for mark in decoder.description.marks:
+            display.warn(mark)
+        outputs = []
+        sources: Iterator[Source]
+        if options.replay:
+            sources = _replays(options, keys, decoder, display)
+        else:
+            network = Network()
+            sources = iter([_receiver(network, options, keys, decoder, display)])
+            outputs.append(Outlet(network, options.publish, decoder.classes).write)
+        first = next(sources)  # A bad file must not cost the earlier predictions in --out.
+        if options.out:
+            table = stack.enter_context(closing(TableWriter(options.out, decoder.classes)))
+            outputs.append(table.write)
+        session = Session(decoder, display, outputs, options.min_confidence)
+        seconds = options.seconds or math.inf
+        with suppress(KeyboardInterrupt):
+            for source in chain([first], sources):
+                seconds -= session.run(source, seconds)
+                if seconds < 1 / source.sfreq:
+                    break
+        display.close()
+        display.say(session.summary())
+
+
+def _check(options: argparse.Namespace, keys: dict[str, Any]) -> None:
+    check_number("--min-confidence", options.min_confidence, 0, 1)
+    for name, least in (("step", 1e-3), ("seconds", 1e-3), ("speed", 0)):
+        if getattr(options, name) is not None:
+            check_number(f"--{name}", getattr(options, name), least)
+    if options.step and (options.events or options.marker_stream):
+        raise InputError("--step slides a window, so it takes no events and no --marker-stream.")
+    if options.replay and (options.stream or options.marker_stream):
+        raise InputError("--replay reads a file, so it takes no --stream and no --marker-stream.")
+    for_files = [f"data.{key}" for key in keys if key not in _STREAM_KEYS]
+    if options.speed is not None:
+        for_files.append("--speed")
+    if for_files and not options.replay:
+        raise InputError(f"{listing(for_files)} can only be given with --replay FILE.")
+    if not options.publish:
+        raise InputError("--publish needs a name.")
+    if options.out:
+        _check_output(options.out)
+
+
+def _replays(
+    options: argparse.Namespace, keys: dict[str, Any], decoder: Decoder, display: Display
+) -> Iterator[Replay]:
+    description = decoder.description
+    speed = 1.0 if options.speed is None else options.speed
+    how = {"events": options.events, "step": options.step, "speed": speed}
+    for path in _recordings(options.replay, description.reader | keys):
+        for recording in read_runs(path, description, keys):
+            yield Replay(str(path), recording, description, display.warn, **how)
+
+
+def _receiver(
+    network: Network,
+    options: argparse.Namespace,
+    keys: dict[str, Any],
+    decoder: Decoder,
+    display: Display,
+) -> Receiver:
+    description = decoder.description
+    signal = network.signal(options.stream, "EEG" if "eeg" in description.layouts else "NIRS")
+    markers = []
+    is_asked = bool(options.events or options.marker_stream)
+    if is_asked or not (options.step or description.is_resting):
+        markers = network.markers(options.marker_stream, required=is_asked)
+        if not markers:
+            display.warn(
+                "Found no stream of markers, so windows slide. For trials, start its sender first."
+            )
+    how = {"events": options.events, "step": options.step}
+    return Receiver(signal, markers, description, ReadOptions(**keys), display.warn, **how)

@@ -1,0 +1,51 @@
+"""Showing predictions: bars on a terminal, and plain lines anywhere else."""
+
+import time
+
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from eegdl.decoder.stream import Prediction
+from eegdl.report.terminal import console
+
+_FRAME_SECONDS = 0.05
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+class Display:
+    def __init__(self) -> None:
+        self._console = console()
+        self._bars = Live(console=self._console, auto_refresh=False)
+        self._drawn = 0.0
+
+    def say(self, text: str) -> None:
+        self._console.print(printable(text))
+
+    def warn(self, text: str) -> None:
+        self._console.print(f"Warning: {printable(text)}", style="yellow")
+
+    def show(self, prediction: Prediction) -> None:
+        heading = f"{prediction.onset:8.2f} s  {printable(prediction.predicted) or '(unsure)'}"
+        shares = [(printable(name), share) for name, share in prediction.probabilities.items()]
+        if not self._console.is_interactive:
+            self.say("  ".join([heading, *(f"{name}={share:.3f}" for name, share in shares)]))
+            return
+        table = Table.grid(padding=(0, 2))
+        table.title, table.title_justify = Text(heading, style="bold"), "left"
+        for name, share in shares:
+            table.add_row(Text(name), f"{share:.2f}", ProgressBar(1.0, share, width=40))
+        # Drawing each of a fast replay's predictions would take longer than making them.
+        is_due = time.monotonic() - self._drawn > _FRAME_SECONDS
+        self._bars.start()
+        self._bars.update(table, refresh=is_due)
+        if is_due:
+            self._drawn = time.monotonic()
+
+    def close(self) -> None:
+        self._bars.stop()
