@@ -76,6 +76,9 @@ class Receiver:
                 self._warn(f"{self.name} has sent nothing for {STALL_SECONDS:g} s; waiting.")
                 self._timeline.interrupt()
                 is_stalled = True
+            if cues := self._cues():  # A late marker need not wait for further samples.
+                nothing = {m: np.empty((len(names), 0)) for m, names in self.channels.items()}
+                yield Chunk(nothing, now, cues)
 
     def _pull(self, inlet: Inlet, timeout: float) -> tuple[np.ndarray, np.ndarray]:
         was_connected = inlet.is_connected
@@ -125,13 +128,13 @@ class Receiver:
             moment = self._waiting.popleft()
             stamp = moment - self._signal.correction
             ahead = self._timeline.ahead(stamp)
-            if not abs(ahead) < _OTHER_CLOCK:
+            if ahead > 0 and (ahead < _OTHER_CLOCK or self._timeline.is_broken):
+                self._waiting.append(moment)
+            elif abs(ahead) < _OTHER_CLOCK:
+                cues.append(self._timeline.place(stamp))
+            else:
                 self._warn(
                     f"A marker lies {abs(ahead):.3g} s from the signal, and is ignored. "
                     "Both senders must take their time stamps from LSL's clock."
                 )
-            elif ahead > 0:
-                self._waiting.append(moment)
-            else:
-                cues.append(self._timeline.place(stamp))
         return cues

@@ -25,6 +25,7 @@ LONGEST_LAG = 1.0
 
 _QUIET_SECONDS = 5.0  # Of signal, between two warnings of one kind.
 _CHECKED_SECONDS = 2.0
+_LARGEST = 1e12  # A sample beyond this is a damaged packet, and would overflow a covariance.
 
 
 class Session:
@@ -112,18 +113,19 @@ class Session:
             self._end_stretch(chunk.gap, chunk.arrived)
         for onset in chunk.cues:
             stream.cue(onset)
-        is_finite = np.isfinite(np.vstack(list(chunk.signals.values()))).all(axis=0)
-        edges = [0, *(np.flatnonzero(np.diff(is_finite)) + 1), len(is_finite)]
+            self._emit(self._due(chunk.arrived), chunk.arrived)
+        is_good = (np.abs(np.vstack(list(chunk.signals.values()))) < _LARGEST).all(axis=0)
+        edges = sorted({0, *(np.flatnonzero(np.diff(is_good)) + 1), len(is_good)})
         for start, end in itertools.pairwise(edges):
-            if is_finite[start]:
+            if is_good[start]:
                 stream.add({m: samples[:, start:end] for m, samples in chunk.signals.items()})
                 self._emit(self._due(chunk.arrived), chunk.arrived)
             else:
                 if not self._is_missing:
-                    text = f"The signal is NaN or infinite from {stream.time:.1f} s."
+                    text = f"The signal is NaN or out of range from {stream.time:.1f} s."
                     self._note("Stretches of NaN", text)
                 self._end_stretch((end - start) / sfreq, chunk.arrived)
-            self._is_missing = not is_finite[start]
+            self._is_missing = not is_good[start]
         self._note_losses()
 
     def _due(self, arrived: float) -> Iterator[Prediction]:

@@ -30,7 +30,7 @@ class Timeline:
 
     def interrupt(self) -> None:
         """The next sample follows a gap, whatever its stamp."""
-        self._is_broken = True
+        self.is_broken = True
         self._held: tuple[np.ndarray, np.ndarray] | None = None
 
     def add(
@@ -44,14 +44,14 @@ class Timeline:
                 yield samples[:, :count], self._pass(stamps[:count])
                 samples, stamps = samples[:, count:], stamps[count:]
             elif len(stamps) >= self._patience:
-                self._is_broken = True
+                self.is_broken = True
             else:
                 break
         self._held = (samples, stamps) if len(stamps) else None
 
     def ahead(self, stamp: float) -> float:
         """Seconds by which a moment lies after the last sample passed on."""
-        return stamp - self._stamps[-1]
+        return stamp - self._stamps[-1] if len(self._stamps) else math.inf
 
     def place(self, stamp: float) -> float:
         """Turn a moment that is not `ahead` into seconds from the first sample."""
@@ -63,7 +63,7 @@ class Timeline:
     def _n_unbroken(self, stamps: np.ndarray) -> int:
         """How many of these samples surely continue those before."""
         n_recent = math.ceil(_RECENT * self._sfreq)
-        known = stamps[:1] - 1 / self._sfreq if self._is_broken else self._stamps[-n_recent:]
+        known = stamps[:1] - 1 / self._sfreq if self.is_broken else self._stamps[-n_recent:]
         lateness = np.r_[known, stamps] - np.arange(len(known) + len(stamps)) / self._sfreq
         low, high = np.quantile(lateness[: len(known)], [0.1, 0.9])
         if len(known) == n_recent:
@@ -80,11 +80,11 @@ class Timeline:
     def _pass(self, stamps: np.ndarray) -> float | None:
         """Count samples as passed on, and give the seconds of the gap before them."""
         gap = None
-        if self._is_broken and len(self._stamps):
+        if self.is_broken and len(self._stamps):
             n_lost = max(round(self.ahead(stamps[0]) * self._sfreq) - 1, 0)
             self._count += n_lost
             self._stamps, gap = np.empty(0), n_lost / self._sfreq
-        self._is_broken = False
+        self.is_broken = False
         self._count += len(stamps)
         self._stamps = np.r_[self._stamps[-math.ceil(LATEST_CUE * self._sfreq) :], stamps]
         return gap

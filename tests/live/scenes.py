@@ -49,7 +49,8 @@ def refusals():
     names = {"bare": (125, [""] * 4), "uneven": (0, raw.ch_names)}
     senders = [outlet(name, "EEG", *form) for name, form in names.items()]
     results = {name: live("--stream", name) for name in ("absent", *names)} | {"several": live()}
-    results["named"] = live("--stream", "bare", "--channels", *raw.ch_names, "--seconds", 0.1)
+    words = ["--channels", *raw.ch_names, "--seconds", 0.1, "--publish", "other"]
+    results["named"] = live("--stream", "bare", *words)
     del senders
     return results
 
@@ -80,7 +81,9 @@ def trials(out):
                 markers.push_sample([str(name)], began + onset)
                 span = slice(round(125 * onset), round(125 * (onset + 3)))
                 cap.push_chunk(samples[span].tolist(), (began + raw.times[span]).tolist())
-                published["samples"].append(results.pull_sample(TIMEOUT)[0])
+                sample, _ = results.pull_sample(TIMEOUT)
+                assert sample, text.getvalue()
+                published["samples"].append(sample)
             wait_for(f"{onset - 2:.2f} s")
             del cap, markers
             wait_for("cap has gone")

@@ -92,20 +92,19 @@ def cues(recording):
     return [[name.encode()] for name in annotations.description], annotations.onset
 
 
-@pytest.mark.parametrize("lateness", [-1.5, 0, 6])
+@pytest.mark.parametrize("lateness", [-2.5, 0, 6])
 def test_markers_of_another_computer_come_early_or_late(
     clock, decoder, signal, recording, lateness
 ):
     names, onsets = cues(recording)
     markers = FakeInlet(clock, MARKERS, names, onsets, onsets + lateness, correction=-7000.3)
-    values, times = np.tile(signal[0], (2, 1)), np.arange(44 * RATE) / RATE
-    found, _ = decode(decoder, FakeInlet(clock, HEADER, values, times, None, 41.7), [markers], 25)
+    found, _ = decode(decoder, FakeInlet(clock, HEADER, *signal, correction=41.7), [markers], 25)
     assert found == offline(decoder, recording)
 
 
 def test_markers_that_cannot_be_used_are_named(clock, decoder, signal, capsys):
     names = [[b"1"], [b"\xff[b]\x1b"], [b"1"], [b"2.0"], [b"1"]]
-    markers = FakeInlet(clock, MARKERS, names, [2, 3, 1.7e9, 8, 1], [2, 3, 4, 8, 20])
+    markers = FakeInlet(clock, MARKERS, names, [2, 3, 1.7e9, 8, 3], [2, 3, 4, 8, 14.8])
     found, running = decode(decoder, FakeInlet(clock, HEADER, *signal), [markers])
     text = capsys.readouterr().out
     assert list(found) == [2, 8] and running.faults == {"Trials left out": 1}
@@ -120,20 +119,22 @@ def test_a_held_trigger_code_is_one_cue(clock, decoder, signal):
     assert list(found) == [2, 10, 18]
 
 
-@pytest.mark.parametrize("fault", ["dropped", "nan", "infinite", "stalled"])
+@pytest.mark.parametrize("fault", ["dropped", "nan", "garbage", "stalled"])
 def test_no_window_spans_a_fault(clock, decoder, signal, recording, capsys, fault):
     values, times = signal
     span = (8, 11) if fault == "stalled" else (8, 8.008)
     is_bad = (times > span[0] - 1e-6) & (times < span[1] - 1e-6)
     values[:, 1] = np.nan  # A channel that the decoder does not use.
-    if fault in ("nan", "infinite"):
-        values[is_bad, 0] = np.nan if fault == "nan" else 1e300
+    if fault in ("nan", "garbage"):
+        values[is_bad, 0] = np.nan if fault == "nan" else 1e30
     else:
         values, times = values[~is_bad], times[~is_bad]
     found, running = decode(decoder, FakeInlet(clock, HEADER, values, times), step=0.5)
     assert found == offline(decoder, recording, span, step=0.5) and running.faults.total() == 1
     text = capsys.readouterr().out
-    assert ("gap of" if fault in ("dropped", "stalled") else "NaN or infinite from 8.0 s") in text
+    assert (
+        "gap of" if fault in ("dropped", "stalled") else "NaN or out of range from 8.0 s"
+    ) in text
     assert ("sends again" in text) == (fault == "stalled")
 
 
@@ -167,12 +168,14 @@ def test_a_slow_decoder_skips_windows_and_stays_current(clock, decoder, signal, 
         lags.append(clock.now - prediction.onset - 2)
         clock.now += 0.4
 
-    _, running = decode(decoder, FakeInlet(clock, HEADER, *signal), output=slow, step=0.1)
+    _, running = decode(
+        decoder, FakeInlet(clock, HEADER, *signal), seconds=20, output=slow, step=0.1
+    )
     assert len(lags) > 30 and max(lags) < 1.1 and running.faults["Skipped to keep up"] > 100
     assert "fell behind" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("factor", [0, 1e-6, 1e6, 1e30])
+@pytest.mark.parametrize("factor", [0, 1e-6, 1e10])
 def test_an_absurd_signal_is_survived_with_a_warning(clock, decoder, signal, capsys, factor):
     values, times = signal
     values[times < 4] *= factor

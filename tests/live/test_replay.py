@@ -33,15 +33,15 @@ def both(model, path, folder, *words):
     return replayed(model, path, folder / "live.csv", *words), pd.read_csv(folder / "p.csv")
 
 
-def assert_agree(ours, theirs, tolerance=1e-5):
+def assert_agree(ours, theirs, tolerance=1e-4):
     assert list(ours) == list(theirs) and len(ours) > 2
     pd.testing.assert_frame_equal(ours[LABELS[:3]], theirs[LABELS[:3]])
     # Probabilities near 0 or 1 would hide a window that is a sample off; their logarithms do not.
     logs = [np.log(probabilities(table)) for table in (ours, theirs)]
-    np.testing.assert_allclose(*logs, atol=10 * tolerance)
+    np.testing.assert_allclose(*logs, atol=tolerance)
 
 
-@pytest.mark.parametrize("words", [[], ["--step", "0.25"], ["--step", "0.1"], ["--events", "2"]])
+@pytest.mark.parametrize("words", [[], ["--step", "0.25"], ["--step", "0.7"], ["--events", "2"]])
 @pytest.mark.parametrize(
     "keys",
     [
@@ -60,7 +60,7 @@ def test_a_replay_gives_the_rows_of_predict(train, recording, tmp_path, keys, wo
 @pytest.mark.parametrize("words", [[], ["--step", "0.5"]])
 @pytest.mark.parametrize("keys", [{"bandpass": (4, 40)}, {"resample": 100}], ids=str)
 def test_filters_that_look_ahead_change_little(train, recording, tmp_path, keys, words):
-    assert_agree(*both(train(**keys), recording, tmp_path, *words), tolerance=0.02)
+    assert_agree(*both(train(**keys), recording, tmp_path, *words), tolerance=0.2)
 
 
 def test_trials_at_the_edges_are_treated_as_by_predict(train, recording, tmp_path, capsys):
@@ -80,7 +80,7 @@ def test_fnirs_waits_for_its_context_and_ends_as_the_file_does(tmp_path):
     raw.set_annotations(mne.Annotations(1 + 6 * np.arange(20), 0, ["a", "b"] * 10))
     raw.save(path := tmp_path / "nirs_raw.fif", verbose="error")
     trials = load("files", root=tmp_path, events=["a", "b"], window=[0, 5], context=4)
-    run(trials, tmp_path / "run", "naive_bayes", "all", transform="frequency")
+    run(trials, tmp_path / "run", "naive_bayes", "all", transform="band_energy")
     model = tmp_path / "run/models/all.eegdl"
     assert Decoder.load(model).stream().push(dict.fromkeys(["hbo", "hbr"], samples[:2, :80])) == []
     assert_agree(*both(model, path, tmp_path))
@@ -158,7 +158,6 @@ def test_speed_sets_the_pace_and_ctrl_c_keeps_the_rows(
         ("--replay FILE --step 0", "--step=0.0 is not valid"),
         ("--replay FILE --min-confidence 70", "at most 1"),
         ("--replay FILE --events 9", "has no event 9"),
-        ("--replay FILE --channels C3 C4 F3 F4", "has no channel Cz"),
         ("--replay FILE data.window=[0,1]", "was fixed in training"),
         ("--replay FILE --out FILE", "holds no predictions"),
         ("--replay absent.edf", "does not exist"),
@@ -172,6 +171,11 @@ def test_bad_input_is_named_and_keeps_earlier_rows(
         live(train(), "--out", out, *(recording if w == "FILE" else w for w in words.split())) == 2
     )
     assert message in capsys.readouterr().err and out.read_text() == earlier
+
+
+def test_a_missing_channel_is_named(train, tmp_path, capsys):
+    write_recording(path := tmp_path / "two_raw.fif", cues=2, channels=["C3", "C4"])
+    assert live(train(), "--replay", path) == 2 and "no channel Cz" in capsys.readouterr().err
 
 
 def test_a_decoder_that_aligns_is_refused(train, capsys):
