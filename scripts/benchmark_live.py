@@ -1,9 +1,10 @@
 """Replay real recordings through `eegdl live`: its agreement with `predict`, delay and memory.
 
-Usage: python scripts/benchmark_live.py DATA [--sets NAME ...] [--keep DIR] [--speed 0]
+Usage: python scripts/benchmark_live.py DATA [--sets NAME ...] [--keep DIR] [--no-memory]
 
 `model=auto` is trained on one subject of each set, and that subject's first recording is replayed.
---keep DIR reuses the decoders. Memory is the process's, while that recording repeats for an hour.
+--keep DIR reuses the decoders. Memory is the process's, while the first set's repeats for an hour.
+Only muse_n170 has a `data.bandpass`.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import math
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from warnings import filterwarnings, warn
 
 import numpy as np
 import psutil
@@ -26,11 +28,14 @@ from eegdl.live.session import Session
 from eegdl.live.source import Chunk
 
 STEP, HOUR = 0.25, 3600
-SUBJECTS = {"openbci_mi": "02", "gtec_p300": "1", "exo_ssvep": "01", "muse_n170": "1"}
+SUBJECTS = {"openbci_mi": "02", "gtec_p300": "1", "muse_n170": "1"}
 
 
 class Silent(Display):
     def say(self, text: str) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
         pass
 
     def show(self, prediction: Prediction) -> None:
@@ -61,14 +66,15 @@ def replay(decoder: eegdl.Decoder, path: Path, step: float | None, speed: float)
     (recording,) = read_runs(path, decoder.description, {})
     found: list[Prediction] = []
     session = Session(decoder, Silent(), [lambda _, prediction: found.append(prediction)])
-    session.run(Replay(path.name, recording, decoder.description, print, step=step, speed=speed))
-    table = decoder.predict(path, step=step)
-    assert [prediction.trial for prediction in found] == table["trial"].tolist()
+    session.run(Replay(path.name, recording, decoder.description, warn, step=step, speed=speed))
+    # A replay leaves out the windows across a gap, which `predict` keeps.
+    every = decoder.predict(path, step=step).set_index("trial")
+    table = every.loc[[prediction.trial for prediction in found]]
     live = np.array([list(prediction.probabilities.values()) for prediction in found])
     difference = np.abs(live - table.filter(regex="^p_").to_numpy()).max()
     same = np.mean(table["predicted"] == [prediction.predicted for prediction in found])
     delays = [f"{1000 * session.delay(quantile):.1f}" for quantile in (0.5, 0.99)]
-    return [str(len(found)), f"{difference:.1e}", f"{same:.1%}", *delays]
+    return [f"{len(found)} of {len(every)}", f"{difference:.1e}", f"{same:.1%}", *delays]
 
 
 def memory(decoder: eegdl.Decoder, path: Path) -> list[str]:
@@ -79,7 +85,7 @@ def memory(decoder: eegdl.Decoder, path: Path) -> list[str]:
     def measure(name: str, prediction: Prediction) -> None:
         by_minute[math.floor(prediction.onset / 60) + 1] = process.memory_info().rss / 2**20
 
-    source = Repeating(path.name, recording, decoder.description, print, step=STEP, speed=0)
+    source = Repeating(path.name, recording, decoder.description, warn, step=STEP, speed=0)
     Session(decoder, Silent(), [measure]).run(source, HOUR)
     return [f"{by_minute[minute]:.1f}" for minute in (1, 10, 30, 60)]
 
@@ -87,10 +93,12 @@ def memory(decoder: eegdl.Decoder, path: Path) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--sets", nargs="+", choices=SUBJECTS, default=list(SUBJECTS)[:2])
+    parser.add_argument("--sets", nargs="+", choices=SUBJECTS, default=list(SUBJECTS))
     parser.add_argument("--keep", type=Path, metavar="DIR")
     parser.add_argument("--speed", type=float, default=0.0, help="1 is real time")
+    parser.add_argument("--no-memory", action="store_true", help="leave out the hour")
     options = parser.parse_args()
+    filterwarnings("ignore", category=UserWarning)
     with tempfile.TemporaryDirectory() as temporary:
         folder = options.keep or Path(temporary)
         trained = {name: train(options.data, name, folder) for name in options.sets}
@@ -102,8 +110,9 @@ def main() -> None:
             for step in (None, STEP)
         ),
     )
-    name = options.sets[0]
-    print_table(["set", "MB after 1 min", "10", "30", "60"], [[name, *memory(*trained[name])]])
+    if not options.no_memory:
+        name = options.sets[0]
+        print_table(["set", "MB after 1 min", "10", "30", "60"], [[name, *memory(*trained[name])]])
 
 
 if __name__ == "__main__":

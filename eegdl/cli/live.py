@@ -42,14 +42,16 @@ def run(options: argparse.Namespace) -> None:
             network = Network()
             sources = iter([_receiver(network, options, keys, decoder, display)])
             outputs.append(Outlet(network, options.publish, decoder.classes).write)
-        first = next(sources)  # A bad file must not cost the earlier predictions in --out.
+        # Read the first now: a bad file must not cost the earlier predictions in --out.
+        first: Source = next(sources)
+        sources = chain([first], sources)
         if options.out:
             table = stack.enter_context(closing(TableWriter(options.out, decoder.classes)))
             outputs.append(table.write)
         session = Session(decoder, display, outputs, options.min_confidence)
         seconds = options.seconds or math.inf
         with suppress(KeyboardInterrupt):
-            for source in chain([first], sources):
+            for source in sources:
                 seconds -= session.run(source, seconds)
                 if seconds < 1 / source.sfreq:
                     break

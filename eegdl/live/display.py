@@ -1,7 +1,5 @@
 """Showing predictions: bars on a terminal, and plain lines anywhere else."""
 
-import time
-
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
@@ -9,8 +7,6 @@ from rich.text import Text
 
 from eegdl.decoder.stream import Prediction
 from eegdl.report.terminal import console
-
-_FRAME_SECONDS = 0.05
 
 
 def printable(text: str) -> str:
@@ -21,8 +17,7 @@ def printable(text: str) -> str:
 class Display:
     def __init__(self) -> None:
         self._console = console()
-        self._bars = Live(console=self._console, auto_refresh=False)
-        self._drawn = 0.0
+        self._bars = Live(console=self._console, refresh_per_second=15)
 
     def say(self, text: str) -> None:
         self._console.print(printable(text))
@@ -40,12 +35,8 @@ class Display:
         table.title, table.title_justify = Text(heading, style="bold"), "left"
         for name, share in shares:
             table.add_row(Text(name), f"{share:.2f}", ProgressBar(1.0, share, width=40))
-        # Drawing each of a fast replay's predictions would take longer than making them.
-        is_due = time.monotonic() - self._drawn > _FRAME_SECONDS
+        self._bars.update(table)
         self._bars.start()
-        self._bars.update(table, refresh=is_due)
-        if is_due:
-            self._drawn = time.monotonic()
 
     def close(self) -> None:
         self._bars.stop()

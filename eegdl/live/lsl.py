@@ -81,6 +81,7 @@ class Inlet:
     def __init__(self, network: Network, info: Any) -> None:
         self._network, self._name, self._looked = network, info.name(), time.monotonic()
         self._failures = (network.lsl.util.LostError, network.lsl.util.TimeoutError)
+        self._inlet: Any = None
         try:
             self._connect(info)
         except self._failures as error:

@@ -40,7 +40,7 @@ class Session:
     ) -> None:
         self._decoder, self._display, self._outputs = decoder, display, outputs
         self._min_confidence = min_confidence
-        self._next_trial = 0
+        self._n_trials: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         # Delays are counted by their first three digits, so that memory does not grow.
@@ -51,7 +51,7 @@ class Session:
         self._warm_up(source)
         self._source, self._stream = source, self._new_stream(source, source.step)
         self._warned: dict[str, float] = {}
-        self._first_trial, self._is_missing = self._next_trial, False
+        self._first_trial, self._is_missing = self._n_trials[source.name], False
         with _without_pauses():
             how = "at each cue" if source.step is None else f"every {source.step:g} s"
             self._display.say(f"Decoding {source.name} ({source.sfreq:g} Hz) {how}; Ctrl-C stops.")
@@ -144,7 +144,7 @@ class Session:
         for prediction in predictions:
             # The runs of one file are numbered on, as by `eegdl predict`.
             prediction = replace(prediction, trial=self._first_trial + prediction.trial)
-            self._next_trial = prediction.trial + 1
+            self._n_trials[self._source.name] = prediction.trial + 1
             if max(prediction.probabilities.values()) < self._min_confidence:
                 prediction = replace(prediction, predicted="")
             for write in self._outputs:
@@ -156,9 +156,7 @@ class Session:
     def _note_losses(self) -> None:
         stream = self._stream
         if stream.n_missed:
-            text = (
-                "A trial is left out: part of its signal is missing, or its marker came too late."
-            )
+            text = "A trial is left out: its signal is not whole, or its marker came too late."
             self._note("Trials left out", text, stream.n_missed)
         if stream.n_skipped:
             text = "Decoding fell behind, and skips ahead. If this goes on, try a longer --step."

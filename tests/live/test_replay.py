@@ -72,6 +72,20 @@ def test_trials_at_the_edges_are_treated_as_by_predict(train, recording, tmp_pat
     assert "Trials left out: 1" in capsys.readouterr().out
 
 
+def test_each_file_of_a_folder_starts_anew(train, tmp_path):
+    for seed in (1, 2):
+        write_recording(tmp_path / f"new/{seed}_raw.fif", 125, cues=3, seed=seed)
+    assert_agree(*both(train(), tmp_path / "new", tmp_path))
+
+
+def test_a_file_of_cut_trials_is_refused(train, tmp_path, capsys):
+    info = mne.create_info(["C3", "Cz", "C4"], 125, "eeg")
+    samples = 1e-5 * np.random.default_rng(0).standard_normal((4, 3, 250))
+    path = tmp_path / "cut-epo.fif"
+    mne.EpochsArray(samples, info, verbose="error").save(path, verbose="error")
+    assert live(train(), "--replay", path) == 2 and "cannot be replayed" in capsys.readouterr().err
+
+
 def test_fnirs_waits_for_its_context_and_ends_as_the_file_does(tmp_path):
     names = ["S1_D1 hbo", "S1_D1 hbr", "S2_D1 hbo", "S2_D1 hbr"]
     info = mne.create_info(names, 10, ["hbo", "hbr"] * 2)
