@@ -35,7 +35,6 @@ def run(options: argparse.Namespace) -> None:
         for mark in decoder.description.marks:
             display.warn(mark)
         outputs = []
-        sources: Iterator[Source]
         if options.replay:
             sources = _replays(options, keys, decoder, display)
         else:
@@ -43,8 +42,7 @@ def run(options: argparse.Namespace) -> None:
             sources = iter([_receiver(network, options, keys, decoder, display)])
             outputs.append(Outlet(network, options.publish, decoder.classes).write)
         # Read the first now: a bad file must not cost the earlier predictions in --out.
-        first: Source = next(sources)
-        sources = chain([first], sources)
+        sources = chain([next(sources)], sources)
         if options.out:
             table = stack.enter_context(closing(TableWriter(options.out, decoder.classes)))
             outputs.append(table.write)
@@ -81,7 +79,7 @@ def _check(options: argparse.Namespace, keys: dict[str, Any]) -> None:
 
 def _replays(
     options: argparse.Namespace, keys: dict[str, Any], decoder: Decoder, display: Display
-) -> Iterator[Replay]:
+) -> Iterator[Source]:
     description = decoder.description
     speed = 1.0 if options.speed is None else options.speed
     how = {"events": options.events, "step": options.step, "speed": speed}
@@ -96,7 +94,7 @@ def _receiver(
     keys: dict[str, Any],
     decoder: Decoder,
     display: Display,
-) -> Receiver:
+) -> Source:
     description = decoder.description
     signal = network.signal(options.stream, "EEG" if "eeg" in description.layouts else "NIRS")
     markers = []
