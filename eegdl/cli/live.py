@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from itertools import chain
 from typing import Any
 
@@ -11,6 +11,7 @@ from eegdl.cli.predict import _check_output, _reading_keys, _recordings
 from eegdl.decoder import Decoder
 from eegdl.errors import InputError, check_number, listing
 from eegdl.live.display import Display
+from eegdl.live.interrupt import until_ctrl_c
 from eegdl.live.lsl import Network, Outlet
 from eegdl.live.receiver import Receiver
 from eegdl.live.replay import Replay, read_runs
@@ -28,7 +29,7 @@ def run(options: argparse.Namespace) -> None:
     if options.channels:
         keys["channel_names"] = options.channels
     _check(options, keys)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    with until_ctrl_c(), ExitStack() as stack:
         display = stack.enter_context(closing(Display()))
         decoder = Decoder.load(options.model, options.allow)
         decoder.stream()  # Refuses a decoder that aligns, before any stream is looked for.
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace) -> None:
             outputs.append(table.write)
         session = Session(decoder, display, outputs, options.min_confidence)
         seconds = options.seconds or math.inf
-        with suppress(KeyboardInterrupt):
+        with until_ctrl_c():
             for source in sources:
                 seconds -= session.run(source, seconds)
                 if seconds < 1 / source.sfreq:
