@@ -16,7 +16,6 @@ from eegdl.preprocessing.epoching import cut_signal
 from eegdl.preprocessing.filtering import filter_signal
 from eegdl.trials import UNITS, Signal
 
-SETTLING_CYCLES, LONGEST_SETTLING = 5, 60.0
 LATEST_CUE = 10.0
 """Seconds by which a cue may be told after its samples."""
 
@@ -83,10 +82,7 @@ class Stream:
             self._channels[modality] = tuple(needed if names is None else names)
             find_channels(needed, self._channels[modality], "The stream")
             self._buffers[modality] = np.empty((len(self._channels[modality]), 0), np.float32)
-        margins = [at.margin[1] / at.sfreq for at in description.layouts.values()]
-        self._future = max(margins) if uses_margin else 0.0
-        lows = [band[0] or band[1] for band in (settled.bandpass or {}).values()]
-        self._past = self._future + min(SETTLING_CYCLES / min([*lows, 5.0]), LONGEST_SETTLING)
+        self._past, self._future = description.context(uses_margin)
         # Resampling that starts at a multiple of these many samples meets the samples of a file.
         self._periods = {
             m: Fraction(settled.resample[m] / rate).limit_denominator(math.ceil(rate)).denominator

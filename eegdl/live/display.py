@@ -26,7 +26,7 @@ class Display:
         self._console.print(f"Warning: {printable(text)}", style="yellow")
 
     def show(self, prediction: Prediction) -> None:
-        heading = f"{prediction.onset:8.2f} s  {printable(prediction.predicted) or '(unsure)'}"
+        heading = f"{prediction.onset:8.2f} s  {printable(prediction.predicted) or '(no answer)'}"
         shares = [(printable(name), share) for name, share in prediction.probabilities.items()]
         if not self._console.is_interactive:
             self.say("  ".join([heading, *(f"{name}={share:.3f}" for name, share in shares)]))

@@ -69,7 +69,7 @@ class Session:
     def summary(self) -> str:
         text = f"Made {self.counts.total()} predictions"
         if self.counts:
-            counts = (f"{name or '(unsure)'}: {n}" for name, n in self.counts.most_common())
+            counts = (f"{name or '(no answer)'}: {n}" for name, n in self.counts.most_common())
             text += (
                 f" ({', '.join(counts)}). Delay: median {1000 * self.delay(0.5):.1f} ms, "
                 f"99th percentile {1000 * self.delay(0.99):.1f} ms"
