@@ -1,8 +1,9 @@
 # Scalogram CNN, architecture 2: 32 and 16 filters
 name: cnn2d_arch2
 _target_: eegdl.models.cnn2d.CNN2DArch2
-# Sharper in frequency and a quarter of the size of the paper's, which experiment=motor_imagery has.
-transform: {name: scalogram, wavelet: cmor3.0-1.0, size: [32, 32]}
+transform: scalogram
+# Unless the transform is named or set: sharper in frequency than the paper's, and smaller.
+_transform_options_: {wavelet: cmor3.0-1.0, size: [32, 32]}
 dropout: 0.5
 epochs: null
 steps: 360

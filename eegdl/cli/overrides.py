@@ -140,10 +140,8 @@ def as_arguments(
     keys = set(map(key_of, typed))
     is_preset = (experiment := str(files.get("experiment"))) in catalogue.choices("experiment")
     presets = catalogue.entry("experiment", experiment) if is_preset else {}
-    # A model's default transform may differ from the transform's own file.
-    kept = keys | {f"transform.{key}" for key in presets.get("transform", ())}
     for group in set(GROUPS) & set(arguments):
-        arguments[group] = _differences(group, arguments[group], kept, files.get(group))
+        arguments[group] = _differences(group, arguments[group], keys, files.get(group))
     for group in TRAINER_GROUPS:
         if chosen := arguments.pop(group, None):
             trainer = arguments.setdefault("trainer", {})

@@ -9,7 +9,7 @@ from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
 from eegdl.errors import InputError, check_choice, check_number, listing
 from eegdl.transforms.augmentation import Augmentation
-from eegdl.transforms.scope import resolve_transform
+from eegdl.transforms.scope import SCOPE_KEYS, resolve_transform
 
 Family = Literal["network", "estimator", "blend"]
 
@@ -151,6 +151,8 @@ def make_plan(model: Spec, transform: Spec | None = None, head: Spec | None = No
     given_name, given = catalogue.split_spec(transform)
     if given_name == catalogue.split_spec(default)[0] and "_target_" not in given:
         transform = given
+    if given_name is None and set(given) <= SCOPE_KEYS:
+        transform = model_choice.entry.get("_transform_options_", {}) | given
     chosen = resolve_transform(transform, default)
     if not takes(model_choice, chosen):
         raise InputError(

@@ -38,6 +38,9 @@ class Scope:
             )
 
 
+SCOPE_KEYS = {field.name for field in fields(Scope)}
+
+
 def cropped(at: Layout, crop: Any) -> Layout:
     """The layout whose margins are all that lies outside `crop`."""
     if crop is None:
@@ -65,7 +68,7 @@ def resolve_transform(spec: Spec | None, default: Spec = "raw") -> Choice:
     catalogue.call(Scope, choice.options)
     given = catalogue.split_spec(spec)[1]
     if "fnirs" not in given:
-        own = set(given) - {field.name for field in fields(Scope)}
+        own = set(given) - SCOPE_KEYS
         usual = choice.options["fnirs"] or choice.entry.get("_fnirs_", {})
         # What the user set holds for every modality.
         kept = {} if own and "name" in usual else {k: x for k, x in usual.items() if k not in own}

@@ -63,6 +63,7 @@ def test_predict_never_overwrites_a_recording(trained, tmp_path, capsys):
     assert "holds no predictions" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:.*rate is 200 Hz")
 def test_other_names_order_rate_and_events(trained, tmp_path):
     decoder, path = Decoder.load(trained[2]), tmp_path / "new_raw.fif"
     classes = write_recording(path, 200, 20, ["EEG c4", "Oz", "CZ", "C3."], ("go", "go"))

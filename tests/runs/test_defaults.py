@@ -63,9 +63,7 @@ def test_a_folder_of_the_first_release_resumes_with_the_defaults_of_then(tmp_pat
         "recombine": 0.5,
         "shift": 0.05,
     }
-    first = run(
-        dense(n=24), tmp_path, old, transform=SMALL_IMAGE | {"spatial": "none", "wavelet": "cgau"}
-    ).predictions
+    first = run(dense(n=24), tmp_path, old, transform=SMALL_IMAGE | {"spatial": "none"}).predictions
     with pytest.raises(InputError, match="holds a different run"):
         run(dense(n=24), tmp_path, "cnn2d_arch2", transform=SMALL_IMAGE)
     record = read_json(tmp_path / "provenance.json")
