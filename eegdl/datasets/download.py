@@ -237,7 +237,10 @@ def _reason(error: OSError) -> str:
     if isinstance(error, exceptions.HTTPError) and error.response is not None:
         return f"the server answered {error.response.status_code}"
     if isinstance(error, exceptions.SSLError):
-        return "the server's TLS certificate could not be verified"
+        return (
+            "the server's TLS certificate could not be verified. If your network signs with an "
+            "authority of its own, set REQUESTS_CA_BUNDLE to the file of its certificate"
+        )
     if isinstance(error, exceptions.ChunkedEncodingError):
         return "the transfer was cut off"
     if isinstance(error, exceptions.ConnectionError | exceptions.Timeout):

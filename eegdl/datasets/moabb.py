@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -42,7 +43,7 @@ def find(
         source = classes[name](**({"seed": 0} if seeded else {}))
         ids = {str(subject): subject for subject in source.subject_list}
         chosen = choose_subjects(ids, subject_list(subjects), name)
-        files = [file for subject in chosen for file in _files(source.data_path(ids[subject]))]
+        files = [file for subject in chosen for file in _files(_fetch(source, ids[subject]))]
 
     def recordings() -> Iterator[LabelledRecording]:
         for subject in chosen:
@@ -68,18 +69,37 @@ def _classes() -> dict[str, type]:
     }
 
 
+def _fetch(source: Any, subject: Any) -> Any:
+    """Fetch a subject's files in the way that `get_data` would, without reading them.
+
+    Since 1.7 that goes through a mirror. `data_path` alone knows nothing of it, and would download
+    what the mirror's folder already holds. MOABB has no public call for this.
+    """
+    if not hasattr(source, "_prefetch_nemar_sourcedata"):
+        return source.data_path(subject)
+    from moabb.datasets.download import active_sourcedata_store
+
+    source._prefetch_nemar_sourcedata([subject])
+    with active_sourcedata_store(source._sourcedata_store()):
+        return source.data_path(subject)
+
+
 @contextmanager
 def _data_folder(root: str | Path) -> Iterator[None]:
-    """MOABB takes its folder from the environment."""
-    before = os.environ.get("MNE_DATA")
-    os.environ["MNE_DATA"] = str(Path(str(root)).expanduser().absolute())
+    """MOABB prefers a set's own folder to MNE_DATA, and the environment to MNE's config file."""
+    import mne
+
+    own = [k for k in (*mne.get_config(), *os.environ) if re.fullmatch("MNE_DATASETS_.+_PATH", k)]
+    before = {key: os.environ.get(key) for key in ("MNE_DATA", *own)}
+    os.environ.update(dict.fromkeys(before, str(Path(str(root)).expanduser().absolute())))
     try:
         yield
     finally:
-        if before is None:
-            del os.environ["MNE_DATA"]
-        else:
-            os.environ["MNE_DATA"] = before
+        for key, value in before.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value
 
 
 @cache

@@ -1,6 +1,7 @@
 """A web server on this machine that serves a folder, and can be told to do it badly."""
 
 import socket
+import ssl
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -9,8 +10,11 @@ from unittest import mock
 
 
 @contextmanager
-def serve(folder):
-    """Yield `url`, the `requests` so far, and `fault`: cut, cut_unannounced, corrupt or page."""
+def serve(folder, certificate=None):
+    """Yield `url`, the `requests` so far, and `fault`: cut, cut_unannounced, corrupt or page.
+
+    `certificate` is a file with a certificate and its key, for TLS.
+    """
     state = SimpleNamespace(folder=folder, requests=[], fault=None)
 
     class Handler(BaseHTTPRequestHandler):
@@ -45,7 +49,11 @@ def serve(folder):
 
     folder.mkdir(exist_ok=True)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        state.url = f"http://127.0.0.1:{server.server_port}"
+        state.url = f"{'https' if certificate else 'http'}://127.0.0.1:{server.server_port}"
+        if certificate:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(certificate)
+            server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield state
@@ -69,7 +77,7 @@ def loopback_only():
     get = requests.get
 
     def guarded(url, **options):
-        assert url.startswith("http://127.0.0.1:"), url
+        assert url.startswith(("http://127.0.0.1:", "https://127.0.0.1:")), url
         return get(url, **options)
 
     with mock.patch("requests.get", guarded), mock.patch.dict("os.environ", no_proxy="127.0.0.1"):

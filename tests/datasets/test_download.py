@@ -1,16 +1,17 @@
 import hashlib
+import shutil
+import subprocess
 import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-import requests
 from scipy.io import savemat
 
 from eegdl.datasets import download
 from eegdl.datasets.download import Remote, cache_folder, unpack
 from eegdl.errors import InputError
-from tests.datasets.loopback import dead_address
+from tests.datasets.loopback import dead_address, serve
 
 
 @pytest.fixture
@@ -110,14 +111,20 @@ def test_refusals(server, content):
         remote(server, mirror="/a/folder")
 
 
-def test_certificates_are_verified(server, monkeypatch):
-    def get(url, verify=True, **options):
-        assert verify is True
-        raise requests.exceptions.SSLError
-
-    monkeypatch.setattr(requests, "get", get)
-    with pytest.raises(InputError, match="certificate"):
-        remote(server).fetch(["a.mat"])
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_an_unknown_certificate_is_refused_and_the_remedy_works(
+    server, content, tmp_path, monkeypatch
+):
+    own = tmp_path / "own.pem"
+    words = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test"
+    words += " -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*words.split(), "-keyout", own, "-out", own], check=True, capture_output=True)
+    with serve(server.folder, own) as secure:
+        with pytest.raises(InputError, match="REQUESTS_CA_BUNDLE.* Get a.mat from https"):
+            remote(secure).fetch(["a.mat"])
+        assert secure.requests == []
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(own))
+        assert remote(secure).fetch(["a.mat"])[0].read_bytes() == content
 
 
 @pytest.fixture

@@ -1,6 +1,11 @@
+import json
+import os
 import socket
 import warnings
+from pathlib import Path
+from unittest import mock
 
+import mne
 import numpy as np
 import pytest
 
@@ -55,3 +60,53 @@ def test_download_false_makes_no_connection(datasets, monkeypatch):
         moabb.find(subjects=[1], dataset="FakeRemote")
         server.settimeout(5)
         server.accept()[0].close()
+
+
+@pytest.fixture
+def mirrored(datasets, server, monkeypatch):
+    """A set whose one file is on the server and in a stand-in for MOABB's mirror; the fetches."""
+    (server.folder / "s1.bin").write_text("samples")
+    fetches = []
+
+    class FakeMirrored(datasets.fake.FakeDataset):
+        nemar_id = "nm000000"
+
+        def __init__(self):
+            super().__init__()
+            self.code = "FakeMirrored"  # The fake set keeps its own code's files in a new folder.
+
+        def sourcedata_path(self, subject, verbose=None):
+            fetches.append(subject)
+            self._sourcedata_store().mkdir(parents=True)
+            (self._sourcedata_store() / "s1.bin").write_text("samples")
+
+        def data_path(self, subject):
+            return [datasets.download.data_dl(f"{server.url}/s1.bin", "OURS")]
+
+        def _get_single_subject_data(self, subject):
+            self.data_path(subject)
+            return super()._get_single_subject_data(subject)
+
+    monkeypatch.setattr(datasets, "FakeMirrored", FakeMirrored, raising=False)
+    with mock.patch.dict(os.environ, MOABB_DOWNLOAD_PROVIDER="auto"):
+        yield fetches
+
+
+def test_files_come_once_through_the_mirror_and_are_found_there(mirrored, server, tmp_path):
+    options = {"dataset": "FakeMirrored", "subjects": [1], "root": tmp_path}
+    assert list(load("moabb", **options).origin.checksums) == ["s1.bin"]
+    (file,) = moabb.find(**options).files
+    file.unlink()
+    assert moabb.find(**options, download=False).files == [file]
+    assert mirrored == [1] and server.requests == []
+
+
+def test_the_root_overrides_a_sets_own_folder_in_mnes_config(mirrored, tmp_path):
+    for name in ("root", "configured"):
+        (tmp_path / name).mkdir()
+    config = Path(mne.get_config_path())
+    assert config.is_relative_to(tmp_path)
+    config.parent.mkdir(exist_ok=True)
+    config.write_text(json.dumps({"MNE_DATASETS_OURS_PATH": str(tmp_path / "configured")}))
+    (file,) = moabb.find(tmp_path / "root", [1], "FakeMirrored").files
+    assert file.is_relative_to(tmp_path / "root") and "MNE_DATASETS_OURS_PATH" not in os.environ
