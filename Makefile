@@ -1,15 +1,23 @@
-PYTHON ?= python3
+# PYTHON names the interpreter for a new .venv; by default a fitting one is searched for.
+PYTHON ?=
+# TORCH=<index address> installs another build of PyTorch, TORCH=keep uses the one that is installed,
+# and TORCH=default goes back. The choice is remembered; see docs/cloud.md.
+TORCH =
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo doctor test lint install FORCE
 
 demo: .venv/.installed-core
 	$(BIN)/python train.py
 
 install: .venv/.installed-all
 
+doctor: .venv/.installed-core
+	$(BIN)/python -m eegdl doctor
+
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	@if nvidia-smi >/dev/null 2>&1; then $(BIN)/python -m pytest -m gpu; fi
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -17,12 +25,13 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+# The script looks at .venv every time, and rewrites this file only if something must be installed.
+.venv/constraints.txt: FORCE
+	@sh scripts/make_venv.sh '$(PYTHON)' '$(TORCH)'
 
 # In the default editable mode, a script beside a clone named eegdl would import that folder.
-.venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt \
+.venv/.installed-%: pyproject.toml .venv/constraints.txt
+	$(BIN)/python -m pip install --quiet -c .venv/constraints.txt \
 		--config-settings editable_mode=compat -e '.$(if $(filter core,$*),,[$*])'
 	$(BIN)/python scripts/mend_torchaudio.py
 	touch $@
