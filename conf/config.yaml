@@ -15,7 +15,7 @@ defaults:
 
 seed: 0
 out: null # a new folder in checkpoints/; the same command with the same folder resumes
-jobs: auto # folds run at once; auto: one a GPU, or one a core
+jobs: auto # folds run at once; auto: up to four a GPU, or one a core
 
 hydra:
   output_subdir: null

@@ -62,9 +62,9 @@ def evaluate(
             eegdl's classical models; a network would be trained up to three times more.
         seed: fixes the folds, the first weights and the order of the batches.
         out: the run's folder, which a repeated call resumes; None is a new one in `checkpoints/`.
-        jobs: folds that run at once; "auto" is one a GPU, or one a core.
+        jobs: folds that run at once; "auto" is up to four a GPU, or one a core.
         threads: torch's threads for each fold; None shares the cores among the jobs.
-        memory: GB of a fold's inputs to keep on the device; None is 1, or 40% of a GPU.
+        memory: GB of a fold's inputs to keep on the device; None is 1, or a share of 40% of a GPU.
         checkpoint_seconds: the least time between checkpoints to resume from.
         report: write the report, its figures and TensorBoard's summary.
         verbose: print progress and scores.
@@ -99,9 +99,9 @@ def train(trials: Trials, settings: Settings, verbose: bool = True) -> Run | Non
     join_launched_ranks(settings.trainer_options)
     study = Study(trials, settings)
 
-    def on_start(folder: Path, n_done: int) -> None:
+    def on_start(folder: Path, n_done: int, device: dict[str, Any]) -> None:
         if verbose:
-            terminal.print_start(study, folder, n_done)
+            terminal.print_start(study, folder, n_done, device)
 
     def on_finish(run: Run) -> None:
         if settings.report:

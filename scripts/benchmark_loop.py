@@ -18,7 +18,7 @@ import eegdl
 from eegdl.models import CNN2DArch2
 from eegdl.training.allocator import keep_freed_memory
 from eegdl.training.plan import make_plan
-from eegdl.training.trainers import has_bfloat16
+from eegdl.training.precision import has_bfloat16
 from eegdl.transforms import Scalogram
 from eegdl.transforms.augmentation import Augmentation
 

@@ -10,6 +10,20 @@ from tests.datasets import loopback
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+def pytest_configure(config):
+    """Only `pytest -m gpu` sees a GPU; the other tests count on the CPU's defaults and rounding."""
+    if config.option.markexpr != "gpu":
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu"):
+        import torch
+
+        if not torch.cuda.is_available():
+            pytest.skip("needs a CUDA GPU, and `pytest -m gpu`")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["EEGDL_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from eegdl.errors import check_number
 from eegdl.models.base import Network
-from eegdl.models.dropout import dropout
+from eegdl.models.dropout import FastDropout
 from eegdl.models.fast_layers import (
     NormEluPool,
     SpatioTemporalFilter,
@@ -34,12 +34,8 @@ class WindowAttention(nn.Module):
         self, n_windows: int, n_maps: int, n_heads: int, head_size: int, rate: float
     ) -> None:
         super().__init__()
-        self.n_windows, self.n_heads, self.head_size, self.rate = (
-            n_windows,
-            n_heads,
-            head_size,
-            rate,
-        )
+        self.n_windows, self.n_heads, self.head_size = n_windows, n_heads, head_size
+        self.dropout = FastDropout(rate)
         width = n_heads * head_size
         self.norm_weight = nn.Parameter(torch.ones(n_windows, n_maps, 1))
         self.norm_bias = nn.Parameter(torch.zeros(n_windows, 1, n_maps))
@@ -68,7 +64,7 @@ class WindowAttention(nn.Module):
         update = torch.baddbmm(self.out_bias, attended, self.out_weight)
         update = update.transpose(0, 1).reshape(-1, length, self.n_windows * n_maps)
         windows = torch.cat([x[:, span] for span in spans], dim=2)
-        return windows + dropout(update, self.rate, self.training)
+        return windows + self.dropout(update)
 
 
 class CausalBlock(nn.Module):
@@ -76,7 +72,7 @@ class CausalBlock(nn.Module):
 
     def __init__(self, n_windows: int, n_maps: int, n_taps: int, rate: float) -> None:
         super().__init__()
-        self.rate = rate
+        self.dropout = FastDropout(rate)
         shape = (n_windows * n_maps, n_maps, n_taps)
         # A sixth of the fan-in gives He's initialisation.
         self.kernels = nn.ParameterList(
@@ -88,7 +84,7 @@ class CausalBlock(nn.Module):
         y = x
         for kernels, norm in zip(self.kernels, self.norms, strict=True):
             y = convolve(functional.pad(y, (0, 0, kernels.shape[2] - 1, 0)), kernels)
-            y = dropout(norm(y), self.rate, self.training)
+            y = self.dropout(norm(y))
         return functional.elu(x + y)
 
 
@@ -158,7 +154,7 @@ class ATCNet(Network):
         check_number("model.attention_dropout", attention_dropout, 0, 0.99)
         if max_norm is not None:
             check_number("model.max_norm", max_norm, 0.001)
-        self.dropout, self.max_norm = dropout, max_norm
+        self.dropout, self.max_norm = FastDropout(dropout, whole_maps=True), max_norm
 
         scale = rate_scale(sfreq)
         taps = size_option("kernel_length", kernel_length, 64 * scale, inf)
@@ -192,10 +188,10 @@ class ATCNet(Network):
     def embed(self, x: Tensor) -> Tensor:
         # An even kernel needs one more zero after the signal than before it to keep its length.
         x = functional.pad(x, (0, 1 - self.filters.temporal.shape[1] % 2))
-        x = self._drop_maps(self.first_norm(self.filters(x)))
+        x = self.dropout(self.first_norm(self.filters(x)))
         taps = self.second_kernels.shape[2]
         x = convolve(functional.pad(x, (0, 0, (taps - 1) // 2, taps // 2)), self.second_kernels)
-        x = self.attention(self._drop_maps(self.second_norm(x)))
+        x = self.attention(self.dropout(self.second_norm(x)))
         for block in self.tcn:
             x = block(x)
             # Keeping every second step, back from the last, doubles the next block's dilation.
@@ -205,6 +201,3 @@ class ATCNet(Network):
 
     def constrain(self) -> None:
         limit_norm(self.classifier.weight.unflatten(1, (self.n_windows, -1)), self.max_norm)
-
-    def _drop_maps(self, x: Tensor) -> Tensor:
-        return dropout(x, self.dropout, self.training, (x.shape[0], 1, x.shape[2]))

@@ -14,6 +14,18 @@ def dropout(x: Tensor, rate: float, training: bool, shape: tuple[int, ...] | Non
     return x * keep.to(x.dtype)
 
 
+class FastDropout(nn.Dropout):
+    """`dropout` as a layer. With `whole_maps`, a (batch, time, maps) mask is constant in time."""
+
+    def __init__(self, rate: float, whole_maps: bool = False) -> None:
+        super().__init__(rate)
+        self.whole_maps = whole_maps
+
+    def forward(self, x: Tensor) -> Tensor:
+        shape = (x.shape[0], 1, x.shape[2]) if self.whole_maps else None
+        return dropout(x, self.p, self.training, shape)
+
+
 class MaskDropout(nn.Dropout):
     """For large images: 8 bits a value, so the rate is rounded to a multiple of 1/256."""
 

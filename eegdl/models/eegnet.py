@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from eegdl.errors import check_number
 from eegdl.models.base import Network
-from eegdl.models.dropout import dropout
+from eegdl.models.dropout import FastDropout
 from eegdl.models.fast_layers import (
     NormEluPool,
     SpatioTemporalFilter,
@@ -70,7 +70,7 @@ class EEGNet(Network):
         check_number("model.dropout", dropout, 0, 0.99)
         if max_norm is not None:
             check_number("model.max_norm", max_norm, 0.001)
-        self.dropout, self.max_norm = dropout, max_norm
+        self.dropout, self.max_norm = FastDropout(dropout), max_norm
 
         scale = rate_scale(sfreq)
         taps = size_option("kernel_length", kernel_length, 64 * scale, inf)
@@ -91,9 +91,9 @@ class EEGNet(Network):
         self.constrain()
 
     def embed(self, x: Tensor) -> Tensor:
-        x = dropout(self.first_norm(self.filters(x)), self.dropout, self.training)
+        x = self.dropout(self.first_norm(self.filters(x)))
         x = self.pointwise(depthwise(x, self.depthwise, self.depthwise.shape[1] // 2))
-        return dropout(self.second_norm(x), self.dropout, self.training).flatten(1)
+        return self.dropout(self.second_norm(x)).flatten(1)
 
     def constrain(self) -> None:
         limit_norm(self.filters.spatial, 1.0)

@@ -1,5 +1,6 @@
 """What a run prints."""
 
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -60,15 +61,23 @@ def print_data(study: "Study") -> None:
     print_warnings(study.warnings, "metrics.json")
 
 
-def print_start(study: "Study", folder: Path, n_done: int) -> None:
+def print_start(study: "Study", folder: Path, n_done: int, device: dict[str, Any]) -> None:
     print_data(study)
     out, plan = console(), study.settings.plan
     chosen = " ".join(f"{c.group}={c.name}" for c in plan.choices if c.name != "softmax")
     out.print(f"Run: {chosen} protocol={study.protocol.name}; folds: {len(study.folds)}")
     for note in study.notes:
         out.print(f"  {note}")
+    out.print(f"Device: {_described(device)}")
     out.print(f"Folder: {folder}" + (f" (resuming; {n_done} already done)" if n_done else ""))
     print_warnings(text for mark, text in study.marks.items() if mark == "confounded")
+
+
+def _described(device: dict[str, Any]) -> str:
+    names = ", ".join(f"{count} x {name}" for name, count in Counter(device["gpus"]).items())
+    parts = [f"{device['type']} ({names})" if names else device["type"]]
+    parts += [f"{key}: {device[key]}" for key in ("precision", "jobs", "ranks") if device[key] != 1]
+    return "; ".join(parts)
 
 
 def score_cells(result: dict[str, Any]) -> list[str]:

@@ -87,6 +87,14 @@ def claimed(folder: Path, config: dict[str, Any], data: dict[str, Any]) -> Itera
         lock.release()
 
 
+def record_device(folder: Path, device: dict[str, Any]) -> None:
+    """A run may resume on another machine; `earlier_devices` then made its first folds."""
+    provenance = read_provenance(folder)
+    if (before := provenance.get("device", device)) != device:
+        provenance.setdefault("earlier_devices", []).append(before)
+    write_json(folder / "provenance.json", provenance | {"device": device})
+
+
 def _check_same(
     folder: Path, earlier: dict[str, Any], config: dict[str, Any], data: dict[str, Any]
 ) -> None:

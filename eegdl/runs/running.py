@@ -4,15 +4,17 @@ import shutil
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import torch
 
 from eegdl.evaluation.insight import save_inputs
-from eegdl.runs.folder import Run, claimed, new_folder
+from eegdl.runs.folder import Run, claimed, new_folder, record_device
+from eegdl.runs.placement import device_record
 from eegdl.runs.results import write_results
 from eegdl.runs.study import Study
 from eegdl.runs.tasks import all_tasks, result_path
-from eegdl.runs.workers import n_ranks, run_tasks
+from eegdl.runs.workers import run_tasks
 from eegdl.storage import read_json, slug
 from eegdl.training import ranks
 from eegdl.training.trainers import WORK
@@ -21,16 +23,15 @@ from eegdl.training.trainers import WORK
 def run_study(
     study: Study,
     visible: bool,
-    on_start: Callable[[Path, int], None],
+    on_start: Callable[[Path, int, dict[str, Any]], None],
     on_finish: Callable[[Run], None],
 ) -> Run | None:
     """Run what is not yet done. Under torchrun, only the first rank gets the result.
 
-    `on_start` is given the folder and the number of tasks found finished. `on_finish` is called
-    while the folder is still held.
+    `on_start` is given the folder, the number of tasks found finished and the device's record.
+    `on_finish` is called while the folder is still held.
     """
-    settings = study.settings
-    n_ranks(study)
+    settings, device = study.settings, device_record(study)
     with ExitStack() as stack:
 
         def claim() -> Path:
@@ -46,7 +47,9 @@ def run_study(
         paths = {task: result_path(study, folder, task) for task in all_tasks(study)}
         tasks = ranks.from_first(lambda: [task for task in paths if not paths[task].exists()])
         if ranks.is_first():
-            on_start(folder, len(paths) - len(tasks))
+            if tasks:
+                record_device(folder, device)
+            on_start(folder, len(paths) - len(tasks), device)
         run_tasks(study, folder, tasks, visible)
         if not ranks.is_first():
             return None

@@ -28,8 +28,9 @@ from eegdl.splits.labels import check_labels
 from eegdl.splits.split import marked, split
 from eegdl.splits.splitting import resolve_protocol
 from eegdl.training.fitting import check_plan, fit
+from eegdl.training.precision import true_float32
 from eegdl.training.store import InputStore
-from eegdl.training.trainers import TrainerOptions
+from eegdl.training.trainers import TrainerOptions, device_warnings
 from eegdl.trials import TRIAL_KEY, Layout, Trials
 
 SIMULATED = "Simulated data: these results say nothing about real recordings."
@@ -50,7 +51,8 @@ class Study:
         sources = source_prints(trials)
         self.identities = np.column_stack([self.prints, *([] if sources is None else [sources])])
         self.split = split(trials, self.protocol, settings.seed)
-        self.warnings = trials.origin.warnings + self.split.warnings + settings.warnings()
+        self.warnings = device_warnings(settings.trainer_options)
+        self.warnings += trials.origin.warnings + self.split.warnings + settings.warnings()
         trials, self.design = self.split.trials, self.split.design
         self.marks = {"simulated": SIMULATED} if trials.origin.simulated else {}
         self.marks |= self.split.marks | amplifier_mark(self.split)
@@ -72,9 +74,10 @@ class Study:
         if decoder:
             self.start = starting_weights(decoder, source, settings.plan, store, self.classes)
 
-    def store(self, device: torch.device) -> InputStore:
-        return InputStore(self.trials, device, self.settings.memory)
+    def store(self, device: torch.device, jobs: int = 1) -> InputStore:
+        return InputStore(self.trials, device, self.settings.memory, jobs)
 
+    @true_float32()
     def fit(self, store: InputStore, fold: Fold, options: TrainerOptions) -> Decoder:
         """Tune, if that was asked for, and fit, on the fold's training side."""
         plan, search = self.settings.plan, self.settings.search

@@ -21,6 +21,7 @@ from eegdl.storage import write_json, write_npz
 from eegdl.training import ranks
 from eegdl.training.blend import Blend
 from eegdl.training.fitting import features
+from eegdl.training.precision import true_float32
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import WORK, TrainerOptions, save_ckpt
 
@@ -41,6 +42,7 @@ def result_path(study: Study, folder: Path, task: Task) -> Path:
     return folder / "permutations" / f"{number + 1}.json"
 
 
+@true_float32()
 def run_task(
     study: Study, store: InputStore, folder: Path, task: Task, progress: Progress | None = None
 ) -> None:

@@ -7,22 +7,21 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-import joblib
 import torch
 from lightning.pytorch.utilities import rank_zero_only
 from threadpoolctl import threadpool_limits
 from torch import distributed
 
 from eegdl.errors import InputError, RunError
+from eegdl.runs.placement import cores, job_store, n_jobs, n_ranks, rank_device
 from eegdl.runs.processes import Board, Helpers, in_pool
 from eegdl.runs.progress import Progress
 from eegdl.runs.study import Study
 from eegdl.runs.tasks import Task, all_tasks, result_path, run_task
 from eegdl.training import ranks
-from eegdl.training.store import GB
-from eegdl.training.trainers import WORK, device_at, device_ids, device_type
+from eegdl.training.trainers import WORK, device_ids
 
-_GB_A_JOB, _SECONDS_ALONE = 2.5, 1.0
+_SECONDS_ALONE = 1.0
 
 
 def join_launched_ranks(options: dict[str, Any]) -> None:
@@ -35,19 +34,6 @@ def join_launched_ranks(options: dict[str, Any]) -> None:
     options["num_nodes"] = int(os.environ["WORLD_SIZE"]) // local
     if not ranks.together():
         _connect(options)
-
-
-def n_ranks(study: Study) -> int:
-    options = study.settings.trainer_options
-    count = len(device_ids(options)) * options["num_nodes"]
-    if options["num_nodes"] > 1 and not ranks.together():
-        raise InputError("trainer.num_nodes above 1 needs torchrun; see docs/cloud.md.")
-    if count > 1 and study.settings.plan.family != "network":
-        raise InputError(
-            f"Several trainer.devices train one network, and model={study.settings.plan.model.name}"
-            " is not one. Use jobs=N to spread its folds."
-        )
-    return count
 
 
 def run_tasks(study: Study, folder: Path, tasks: list[Task], visible: bool) -> None:
@@ -63,49 +49,12 @@ def run_tasks(study: Study, folder: Path, tasks: list[Task], visible: bool) -> N
         _run_shared(study, folder, tasks, visible, jobs)
 
 
-def n_jobs(study: Study) -> int:
-    """The folds that run at once. It is the same when a run resumes, and so are the threads."""
-    settings, options = study.settings, study.settings.trainer_options
-    if settings.jobs != "auto":
-        wanted = int(settings.jobs)
-    elif device_type(options) != "cpu":
-        wanted = len(_pool_devices(options))
-    elif settings.has_own_code:  # It may count on staying in this process.
-        wanted = 1
-    else:
-        wanted = min(_cores() // (settings.threads or 1), int(_memory() / _GB_A_JOB))
-    return max(min(wanted, len(all_tasks(study))), 1)
-
-
-def _cores() -> int:
-    """torch counts physical cores and obeys OMP_NUM_THREADS; joblib knows a container's share."""
-    return min(torch.get_num_threads(), joblib.cpu_count())
-
-
-def _memory() -> float:
-    if sys.platform == "win32":
-        return 8.0
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / GB
-
-
 def _progress(study: Study, tasks: list[Task], visible: bool) -> Progress:
     return Progress(len(all_tasks(study)), len(tasks), visible and ranks.is_first())
 
 
-def _pool_devices(options: dict[str, Any]) -> list[torch.device]:
-    """Every GPU, unless `trainer.devices` names one."""
-    if device_type(options) == "cuda" and not isinstance(options["devices"], list):
-        return [device_at(options, index) for index in range(torch.cuda.device_count())]
-    return [device_at(options, device_ids(options)[0])]
-
-
-def _rank_device(options: dict[str, Any]) -> torch.device:
-    local_rank = int(os.environ.get("LOCAL_RANK", 0)) if len(device_ids(options)) > 1 else 0
-    return device_at(options, device_ids(options)[local_rank])
-
-
 def _connect(options: dict[str, Any], **how: Any) -> None:
-    device = _rank_device(options)
+    device = rank_device(options)
     if device.type == "cuda":
         torch.cuda.set_device(device)
     distributed.init_process_group("nccl" if device.type == "cuda" else "gloo", **how)
@@ -123,7 +72,7 @@ def _threads(count: int | None) -> Iterator[None]:
 
 
 def _run_here(study: Study, folder: Path, tasks: list[Task], visible: bool) -> None:
-    store = study.store(_rank_device(study.settings.trainer_options))
+    store = study.store(rank_device(study.settings.trainer_options))
     with _threads(study.settings.threads), _progress(study, tasks, visible) as progress:
         for task in tasks:
             run_task(study, store, folder, task, progress)
@@ -135,20 +84,18 @@ def _run_shared(study: Study, folder: Path, tasks: list[Task], visible: bool, jo
 
     By default a run that is over in a moment starts none. If `jobs` was given, each gets a task.
     """
-    threads, is_given = (
-        study.settings.threads or max(_cores() // jobs, 1),
-        study.settings.jobs != "auto",
-    )
+    threads = study.settings.threads or max(cores() // jobs, 1)
+    is_given = study.settings.jobs != "auto"
     board = Board((folder / WORK / f"tasks-{study.token}").absolute())
     slots = range(1, min(jobs, len(tasks)))
-    calls = [(study, folder.absolute(), tasks, board, threads, slot) for slot in slots]
+    calls = [(study, folder.absolute(), tasks, board, threads, slot, jobs) for slot in slots]
 
     def start() -> None:
         if board.count("taken") < len(tasks):
             in_pool(len(calls) + 1, _help, calls)
 
     mine = [i for i in range(len(tasks)) if not (is_given and i in slots)]
-    store = study.store(_pool_devices(study.settings.trainer_options)[0])
+    store = job_store(study, 0, jobs)
     with (
         _threads(threads),
         _progress(study, tasks, visible) as progress,
@@ -165,10 +112,9 @@ def _run_shared(study: Study, folder: Path, tasks: list[Task], visible: bool, jo
 
 
 def _help(
-    study: Study, folder: Path, tasks: list[Task], board: Board, threads: int, slot: int
+    study: Study, folder: Path, tasks: list[Task], board: Board, threads: int, slot: int, jobs: int
 ) -> None:
-    devices = _pool_devices(study.settings.trainer_options)
-    store = study.store(devices[slot % len(devices)])
+    store = job_store(study, slot, jobs)
     with board.until_stopped(), _threads(threads):
         for number in range(slot, len(tasks)):
             # The board is taken down file by file, when every result is there.
@@ -191,10 +137,12 @@ def _run_rank(
     os.environ.update({name: str(value) for name, value in numbers.items()})
     if sys.platform == "linux":
         os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
+        os.environ.setdefault("NCCL_SOCKET_IFNAME", "lo")
     store = distributed.FileStore(str(rendezvous), world)
     _connect(study.settings.trainer_options, store=store, rank=rank, world_size=world)
     try:
         _run_here(study, folder, tasks, visible)
+        ranks.wait_for_first()
         distributed.barrier()
     except (InputError, OSError):
         raise

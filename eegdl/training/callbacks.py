@@ -20,13 +20,13 @@ MONITOR = "validation/loss"
 
 
 class Reseed(Callback):
-    """An epoch's random numbers depend on its number alone, not on the epochs before it."""
+    """An epoch's random numbers depend on its number alone, not on earlier ones or the rank."""
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
-        entropy = [self.seed, trainer.current_epoch, trainer.global_rank]
+        entropy = [self.seed, trainer.current_epoch, 0]
         torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
 
 
@@ -46,9 +46,13 @@ class History(Checkpoint):
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
         if not all(math.isfinite(metrics.get(name, 0)) for name in ("train/loss", MONITOR)):
-            raise InputError(
-                f"Training diverged in epoch {trainer.current_epoch + 1}. Lower model.lr."
-            )
+            remedy = "Lower model.lr."
+            if trainer.precision == "16-mixed":
+                remedy = (
+                    "float16 overflows above 65504: use trainer.precision=32-true, and if that "
+                    "diverges too, lower model.lr."
+                )
+            raise InputError(f"Training diverged in epoch {trainer.current_epoch + 1}. {remedy}")
         self.epochs.append({name: x for name, x in metrics.items() if math.isfinite(x)})
         self.listener(trainer.current_epoch)
 
@@ -141,6 +145,8 @@ class KeepSignals(Callback):
         self.restore()
         if trainer.received_sigterm:
             signal.raise_signal(signal.SIGTERM)
+        # Ranks would ask each other about that handler in every step, which waits for the GPU.
+        trainer.fit_loop.epoch_loop._broadcast_sigterm_tensor = lambda: None  # type: ignore[method-assign]
 
     def on_exception(self, *_: Any) -> None:
         self.restore()

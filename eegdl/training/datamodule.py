@@ -49,7 +49,8 @@ class EEGDataModule(LightningDataModule):
     A batch is `(inputs, class index)`. Inputs are (batch, n_channels, n_times), or (batch,
     n_channels, n_rows, n_times) for images and matrices, scaled by statistics of the training
     rows alone. Under DDP, training, test and predicted rows are shared out among the ranks with
-    none repeated, and every rank validates on all validation rows.
+    none repeated, and every rank validates on all validation rows. A training batch is augmented
+    whole, before it is shared out.
 
     Args:
         trials: the labelled `Trials`. A run passes its store of them, to share it among folds.
@@ -74,6 +75,7 @@ class EEGDataModule(LightningDataModule):
         n_folds: the number of folds that the protocol makes; often one or more a subject.
         train_rows, validation_rows, test_rows: positions in `trials`, the last two in loader
             order. Rank r tests and predicts `test_rows[r::world_size]`.
+        whole_target: the targets of the latest training batch, over all ranks.
     """
 
     def __init__(
@@ -201,6 +203,7 @@ class EEGDataModule(LightningDataModule):
         self._targets = torch.as_tensor(self.fold.labels[rows], device=store.device)
         subjects = torch.as_tensor(self._subjects, device=store.device)
         self._donor_groups = subjects * self.n_classes + self._targets
+        self._scaling_groups = torch.as_tensor(self._scaled_as, device=store.device)
         n_values = store.n_values if self._augments_first else self.frontend.n_values
         if self._resident is not None or not store.fits(len(rows) * n_values):
             self._fit_scaling()
@@ -234,7 +237,7 @@ class EEGDataModule(LightningDataModule):
             for modality in zip(*results, strict=True)
         ]
 
-    def _scale(self, transformed: list[Tensor], groups: np.ndarray) -> list[Tensor]:
+    def _scale(self, transformed: list[Tensor], groups: np.ndarray | Tensor) -> list[Tensor]:
         pairs = zip(transformed, self.scaling, strict=True)
         return [standardise(x, mean[groups], std[groups]) for x, (mean, std) in pairs]
 
@@ -243,12 +246,18 @@ class EEGDataModule(LightningDataModule):
         self._epochs_served += 1
         rank, world = self._rank()
         order = np.random.default_rng([self.fold.seed, epoch]).permutation(len(self.train_rows))
-        for batch in np.array_split(order, count):
-            yield self._training_batch(batch[rank::world])
+        # A copy to a GPU waits for it to finish its work, so there is one an epoch, not a step.
+        indices = torch.as_tensor(order, device=self.store.device).tensor_split(count)
+        for at, index in zip(np.array_split(order, count), indices, strict=True):
+            inputs, target = self._training_batch(at, index)
+            self.whole_target = target
+            if world > 1:
+                *inputs, target = (x[rank::world].clone() for x in (*inputs, target))
+            yield self.frontend.arrange(inputs, self.branched), target
 
     @torch.no_grad()
-    def _training_batch(self, at: np.ndarray) -> Batch:
-        index = torch.as_tensor(at, device=self.store.device)
+    def _training_batch(self, at: np.ndarray, index: Tensor) -> tuple[list[Tensor], Tensor]:
+        """`at` and `index` are the same positions in the training rows, here and on the device."""
         if self._resident is None:
             inputs = self.store.signals(self.train_rows[at])
         else:
@@ -257,11 +266,10 @@ class EEGDataModule(LightningDataModule):
         if augments_first:
             inputs = self.augmentation.change_signals(inputs, self._donor_groups[index])
         if augments_first or self._resident is None:
-            inputs = self._scale(self.frontend(inputs), self._scaled_as[at])
+            inputs = self._scale(self.frontend(inputs), self._scaling_groups[index])
         if self.augmentation.changes_signals and not augments_first:
             inputs = self.augmentation.change_signals(inputs, self._donor_groups[index])
-        inputs, target = self.augmentation.mix(inputs, self._targets[index], self.n_classes)
-        return self.frontend.arrange(inputs, self.branched), target
+        return self.augmentation.mix(inputs, self._targets[index], self.n_classes)
 
     def _test_parts(self) -> list[np.ndarray]:
         """Every rank gets as many batches, so that none waits for a step that never comes."""

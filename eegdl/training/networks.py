@@ -26,6 +26,7 @@ from eegdl.training.plan import Plan, Recipe
 from eegdl.training.predictors import Weights, portable_state
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import TrainerOptions, make_trainer, quiet
+from eegdl.training.whole_batch import WholeBatch
 from eegdl.transforms.augmentation import Augmentation
 
 FINE_TUNING_RATE = 0.3
@@ -164,6 +165,8 @@ def _recipe_callbacks(
     network: LightningModule, data: EEGDataModule, recipe: Recipe, epochs: int
 ) -> list[Callback]:
     chosen = [callbacks.Reseed(data.fold.seed), callbacks.KeepSignals()]
+    if ranks.together():
+        chosen.append(WholeBatch(lambda: data.whole_target))
     if not isinstance(network, Network):
         chosen.append(callbacks.UsualMetrics(data.val_dataloader))
     if len(data.validation_rows):

@@ -22,17 +22,19 @@ class InputStore:
 
     Transforms learn nothing and treat each trial alone, so folds may share their output, unless
     spatial filters come first. It is made in fixed blocks of rows, so that rounding does not
-    depend on the order of the folds.
+    depend on the order of the folds. `jobs` is the number of stores on the same GPU.
     """
 
-    def __init__(self, trials: Trials, device: torch.device, memory: float | None = None) -> None:
+    def __init__(
+        self, trials: Trials, device: torch.device, memory: float | None = None, jobs: int = 1
+    ) -> None:
         self.arrays = [signal.data for signal in trials.signals.values()]
         self.layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
         self.n_classes = len(trials.classes)
         self.is_cued = not trials.origin.preprocessing.get("resting")
         self.n_values = sum(array[0].size for array in self.arrays)
         self.block_rows = min(max(_BLOCK_VALUES // self.n_values, 1), _MOST_BLOCK_ROWS)
-        self.device, self.memory = device, memory
+        self.device, self.memory, self.jobs = device, memory, jobs
         self._frontends: dict[str, Frontend] = {}
         self._blocks: OrderedDict[tuple[Frontend, int], list[Tensor]] = OrderedDict()
         self._held = 0
@@ -41,7 +43,7 @@ class InputStore:
     def budget(self) -> float:
         """Bytes that a fold's inputs may take on the device."""
         if self.memory is None and self.device.type == "cuda":
-            return 0.4 * torch.cuda.get_device_properties(self.device).total_memory
+            return 0.4 * torch.cuda.get_device_properties(self.device).total_memory / self.jobs
         return GB if self.memory is None else self.memory * GB
 
     def move_to(self, device: torch.device) -> None:
@@ -61,10 +63,11 @@ class InputStore:
         return 4 * n_values <= self.budget
 
     def signals(self, rows: np.ndarray) -> list[Tensor]:
-        return [
-            torch.as_tensor(np.asarray(array[rows], np.float32), device=self.device)
-            for array in self.arrays
-        ]
+        parts = [torch.as_tensor(np.asarray(array[rows], np.float32)) for array in self.arrays]
+        if self.device.type != "cuda":
+            return [x.to(self.device) for x in parts]
+        with torch.cuda.device(self.device):  # From pinned memory, a copy does not wait for it.
+            return [x.pin_memory().to(self.device, non_blocking=True) for x in parts]
 
     def batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         """Split rows into pieces of a size that is safe to transform and classify at once."""

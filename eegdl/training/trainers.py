@@ -18,8 +18,9 @@ from lightning.pytorch.plugins.environments import LightningEnvironment, TorchEl
 from eegdl import catalogue
 from eegdl.catalogue import Spec
 from eegdl.errors import InputError, check_choice, check_number, listing
-from eegdl.training import extensions, ranks
+from eegdl.training import extensions, gpus, ranks
 from eegdl.training.checkpoints import SafeCheckpoints
+from eegdl.training.precision import precision_on
 
 _FIXED: dict[str, Any] = {
     "enable_model_summary": False,
@@ -115,16 +116,23 @@ def plain_trainer(options: dict[str, Any]) -> dict[str, Any]:
 
 def device_type(options: dict[str, Any]) -> str:
     wanted = options["accelerator"]
-    if wanted in ("auto", "gpu", "cuda") and torch.cuda.is_available():
+    if wanted in ("auto", "gpu", "cuda") and gpus.are_usable():
         return "cuda"
     if wanted in ("gpu", "mps") and torch.backends.mps.is_available():
         return "mps"
     if wanted not in ("auto", "cpu"):
+        remedy = gpus.problem() or "Use trainer.accelerator=cpu, or see what `eegdl doctor` finds."
         raise InputError(
-            f"trainer.accelerator={wanted}, but PyTorch finds no such device. Use "
-            "trainer.accelerator=cpu, or install a PyTorch build for your GPU."
+            f"trainer.accelerator={wanted}, but PyTorch finds no such device. {remedy}"
         )
     return "cpu"
+
+
+def device_warnings(options: dict[str, Any]) -> list[str]:
+    """Falling back to the CPU must not go unnoticed on a machine that has a GPU."""
+    if options["accelerator"] == "auto" and (problem := gpus.problem()):
+        return [f"This run uses the CPU. {problem} trainer.accelerator=cpu ends this warning."]
+    return []
 
 
 def device_ids(options: dict[str, Any]) -> list[int]:
@@ -146,14 +154,6 @@ def device_at(options: dict[str, Any], index: int) -> torch.device:
     return torch.device(kind) if kind == "cpu" else torch.device(kind, index)
 
 
-def has_bfloat16(device: torch.device) -> bool:
-    if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    # Older releases of torch cannot be asked, and so train in float32 unless told otherwise.
-    can_tell = device.type == "cpu" and hasattr(torch.cpu, "get_capabilities")
-    return can_tell and bool(torch.cpu.get_capabilities().get("avx512_bf16"))
-
-
 def make_trainer(
     options: dict[str, Any],
     device: torch.device,
@@ -167,12 +167,7 @@ def make_trainer(
     chosen |= {"accelerator": device.type, "max_epochs": epochs}
     chosen |= {"callbacks": callbacks, "logger": loggers or False}
     chosen["enable_progress_bar"] = any(isinstance(each, ProgressBar) for each in callbacks)
-    if chosen["precision"] == "mixed":
-        half = "16-mixed" if device.type == "cuda" else "32-true"
-        chosen["precision"] = "bf16-mixed" if has_bfloat16(device) else half
-    elif chosen["precision"] == "auto":
-        pays = gains_from_bfloat16 and has_bfloat16(device)
-        chosen["precision"] = "bf16-mixed" if pays else "32-true"
+    chosen["precision"] = precision_on(device, chosen["precision"], gains_from_bfloat16)
     if device.type == "cuda":
         chosen.setdefault("deterministic", "warn")
     if not ranks.together():

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 import torch
 from lightning.pytorch import Trainer
@@ -7,16 +9,32 @@ from eegdl import models
 from eegdl.models.base import rate_factor
 from eegdl.models.dropout import MaskDropout
 from eegdl.training.trainers import quiet
+from eegdl.training.whole_batch import WholeBatch
+from eegdl.transforms.frontend import CLIP
 
 NETWORKS = [getattr(models, name) for name in models.__all__]
 each_network = pytest.mark.parametrize("kind", NETWORKS, ids=models.__all__)
 
 
-def build(kind, batch=3):
+def build(kind, batch=3, n_times=130):
     rows = {"CNNTFDF": (11,), "CNNTFDFPaper": (11,)}.get(kind.__name__, (64,))
-    shape = (*rows, 7) if "image" in kind.accepts else (130,)
+    shape = (*rows, 7) if "image" in kind.accepts else (n_times,)
     torch.manual_seed(0)
     return kind(2, shape[-1], 3), torch.randn(batch, 2, *shape)
+
+
+def with_fnirs(kind, batch, n_times):
+    """As `build`, with a second modality for the networks that treat it differently."""
+    if kind not in (models.MultiBranch, models.MultiBranchCNN):
+        network, x = build(kind, batch, n_times)
+        return network, [x]
+    torch.manual_seed(0)
+    network = kind(8, [n_times, 70], 3, modalities=["eeg", "hbo"])
+    return network, [torch.randn(batch, 8, length) for length in (n_times, 70)]
+
+
+def forward(network, inputs):
+    return network(inputs if network.branched else inputs[0])
 
 
 @each_network
@@ -51,6 +69,67 @@ def test_a_plain_trainer_fits_and_reloads_it(kind, tmp_path):
     after = network.classifier.state_dict()
     assert any(not torch.equal(before[name], after[name]) for name in before)
     torch.testing.assert_close(again.eval()(x), network.eval()(x))
+
+
+@each_network
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16], ids=str)
+def test_large_artefacts_do_not_overflow_half_precision(kind, dtype):
+    network, inputs = with_fnirs(kind, 2, 200 if kind is models.MultiBranchPaper else 2000)
+    for x in inputs:
+        x[0] = CLIP * x[0, :1].sign()
+    # On a CPU some layers stay in float32 that a GPU would compute in float16.
+    peaks = []
+    for layer in network.modules():
+        layer.register_forward_hook(lambda _, given, y: peaks.append(y.detach().abs().max().item()))
+    with torch.autocast("cpu", dtype):
+        loss = network.loss(forward(network, inputs), torch.tensor([0, 1]))
+    loss.backward()
+    assert all(peak < torch.finfo(torch.float16).max for peak in peaks)
+    assert all(parameter.grad.isfinite().all() for parameter in network.parameters())
+
+
+@pytest.mark.parametrize("kind", [kind for kind in NETWORKS if "Paper" not in kind.__name__])
+def test_three_unequal_shares_give_the_whole_batchs_gradient(kind):
+    network, inputs = with_fnirs(kind, 7, 130)
+    target = torch.tensor([0, 1, 2, 0, 1, 1, 0])
+    network.class_weights.copy_(torch.tensor([0.2, 1, 5]))
+    for layer in network.modules():
+        if isinstance(layer, torch.nn.BatchNorm1d):
+            layer.eval()
+
+    def gradient(rank, world):
+        trainer, callback = (
+            SimpleNamespace(global_rank=rank, world_size=world),
+            WholeBatch(lambda: target),
+        )
+        torch.manual_seed(1)
+        if world > 1:
+            callback.on_train_start(trainer, network)
+            callback.on_train_epoch_start(trainer, network)
+            callback.on_train_batch_start()
+        loss = network.loss(forward(network, [x[rank::world] for x in inputs]), target[rank::world])
+        if world > 1:
+            callback.on_before_backward(trainer, network, loss)
+        parts = torch.autograd.grad(loss, list(network.parameters()))
+        if world > 1:
+            callback.on_train_batch_end()
+        return torch.cat([part.flatten() for part in parts]), torch.rand(())
+
+    (whole, next_draw), shares = gradient(0, 1), [gradient(rank, 3) for rank in range(3)]
+    assert (sum(share for share, _ in shares) / 3 - whole).norm() < 1e-4 * whole.norm()
+    assert all(draw == next_draw for _, draw in shares)
+
+
+def test_other_noise_in_a_step_differs_between_ranks():
+    network, draws = build(models.EEGNet)[0], set()
+    for rank in range(3):
+        trainer, callback = SimpleNamespace(global_rank=rank, world_size=3), WholeBatch(None)
+        torch.manual_seed(1)
+        callback.on_train_start(trainer, network)
+        callback.on_train_epoch_start(trainer, network)
+        callback.on_train_batch_start()
+        draws.add(torch.rand(()).item())
+    assert len(draws) == 3
 
 
 def test_published_sizes():

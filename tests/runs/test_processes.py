@@ -4,23 +4,23 @@ import os
 import resource
 import signal
 import socket
+import subprocess
+import sys
 import time
 from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
-import torch
 from sklearn.naive_bayes import GaussianNB
 
 from eegdl import Decoder, InputError, load
 from eegdl.cli.main import main
-from eegdl.runs import progress, workers
+from eegdl.runs import placement, progress, workers
 from eegdl.runs.folder import Run
 from eegdl.runs.settings import Settings
 from eegdl.runs.study import Study
-from eegdl.training.trainers import resolve_trainer
-from tests.factories import SMALL_CNN, SMALL_IMAGE, planted, probabilities, run, start
+from tests.factories import REPOSITORY, SMALL_CNN, SMALL_IMAGE, planted, probabilities, run, start
 
 SMALL = ["data.subjects=[1,2]", "data.trials=22", "transform.size=[8,8]", "report=false"]
 TWO_RANKS = {"devices": 2, "strategy": "ddp", "accelerator": "cpu"}
@@ -54,8 +54,7 @@ def test_jobs_match_one_job(tmp_path):
 
 def test_two_ranks_score_each_trial_once_and_match_one_device(tmp_path):
     trials = planted(subjects=2)[np.arange(80) % 40 != 39]
-    model = SMALL_CNN["model"] | {"dropout": 0, "batch_size": 8, "patience": 3, "optimizer": "sgd"}
-    model |= {"recombine": 0, "shift": 0}
+    model = SMALL_CNN["model"] | {"batch_size": 7, "patience": 3, "optimizer": "sgd", "lr": 0.03}
     options = {"model": model, "transform": SMALL_IMAGE, "head": "kpca_svm", "embeddings": True}
     one, two = (
         run(trials, tmp_path / str(i), trainer=trainer | {"precision": "32-true"}, **options)
@@ -163,12 +162,28 @@ def test_tuning_on_two_ranks(tmp_path):
     assert run(planted(), tmp_path, **options, **SMALL_CNN).metrics["n_test"] == 20
 
 
-@pytest.mark.parametrize(("devices", "used"), [(1, [0, 1, 2, 3]), ([2], [2])])
-def test_folds_are_spread_over_the_gpus_unless_one_is_named(devices, used, monkeypatch):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
-    found = workers._pool_devices(resolve_trainer({"devices": devices}))
-    assert found == [torch.device("cuda", index) for index in used]
+SLOW_FIRST_RANK = """
+import sys, time
+from datetime import timedelta
+from torch import distributed
+from eegdl.training import ranks
+
+store, rank = distributed.FileStore(sys.argv[1], 2), int(sys.argv[2])
+store.set(f"here{rank}", "yes")
+store.wait(["here0", "here1"])
+limit = timedelta(seconds=2)
+distributed.init_process_group("gloo", store=store, rank=rank, world_size=2, timeout=limit)
+print(ranks.from_first(lambda: time.sleep(3) or "done"))
+distributed.destroy_process_group()
+"""
+
+
+def test_the_collectives_time_limit_does_not_run_while_the_first_rank_works_alone(tmp_path):
+    env = os.environ | {"PYTHONPATH": str(REPOSITORY), "GLOO_SOCKET_IFNAME": "lo"}
+    command = [sys.executable, "-c", SLOW_FIRST_RANK, tmp_path / "store"]
+    options = {"env": env, "stdout": subprocess.PIPE, "text": True, "start_new_session": True}
+    both = [subprocess.Popen([*command, rank], **options) for rank in "01"]
+    assert [finish(process) for process in both] == ["done\n", "done\n"]
 
 
 @pytest.mark.parametrize(
@@ -177,16 +192,16 @@ def test_folds_are_spread_over_the_gpus_unless_one_is_named(devices, used, monke
     ids=["a job a core", "two threads each", "given", "own code"],
 )
 def test_the_number_of_jobs(options, expected, monkeypatch):
-    monkeypatch.setattr(workers, "_cores", lambda: 4)
-    monkeypatch.setattr(workers, "_memory", lambda: 64)
+    monkeypatch.setattr(placement, "cores", lambda: 4)
+    monkeypatch.setattr(placement, "_memory", lambda: 64)
     settings = Settings(**{"model": "tangent_lr", "trainer": {"accelerator": "cpu"}} | options)
-    assert workers.n_jobs(Study(planted(subjects=6), settings)) == expected
+    assert placement.n_jobs(Study(planted(subjects=6), settings)) == expected
 
 
 def test_by_default_a_second_process_joins_a_long_run_and_not_a_short_one(tmp_path, monkeypatch):
     trials, here, started = planted(subjects=4), [], []
     run_task, in_pool = workers.run_task, workers.in_pool
-    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    monkeypatch.setattr(placement, "cores", lambda: 2)
     monkeypatch.setattr(workers, "in_pool", lambda *given: started.append(1) or in_pool(*given))
     monkeypatch.setattr(workers, "_SECONDS_ALONE", 600)
     short = run(trials, tmp_path / "short")

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -105,6 +106,22 @@ def test_without_a_trainer_each_pass_has_every_trial_in_a_new_order():
 def test_mistakes_are_named(options, message):
     with pytest.raises(InputError, match=message):
         EEGDataModule(**{"trials": planted()} | options)
+
+
+@pytest.mark.parametrize("transform", ["raw", SMALL_IMAGE], ids=["after", "before"])
+def test_eight_ranks_share_out_the_augmented_batches_of_one(transform):
+    augmentation = dict.fromkeys(["recombine", "shift", "channel_dropout", "noise", "mixup"], 0.3)
+    data = EEGDataModule(planted(trials=50), transform, batch_size=20, augmentation=augmentation)
+
+    def epoch(rank, world):
+        data.trainer = SimpleNamespace(global_rank=rank, world_size=world, current_epoch=0)
+        torch.manual_seed(0)
+        return list(data.train_dataloader())
+
+    whole = epoch(0, 1)
+    for rank in range(8):
+        expected = [(x[rank::8], target[rank::8]) for x, target in whole]
+        torch.testing.assert_close(epoch(rank, 8), expected, atol=0, rtol=0)
 
 
 RANKS = """

@@ -1,11 +1,16 @@
+import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
+from torch.overrides import TorchFunctionMode
 
 from eegdl import EEGDataModule, InputError, Trials
+from eegdl.models import CNN2DArch2
 from eegdl.splits.fold import HIDDEN
+from eegdl.training.callbacks import History
 from eegdl.training.fitting import fit
 from eegdl.transforms.scalogram import Scalogram
 from tests.factories import SMALL_CNN, SMALL_IMAGE, first_fold, planted, probabilities, run
@@ -54,7 +59,36 @@ def test_batches_are_made_on_the_stores_device(strength):
         assert inputs.is_meta and target.is_meta and inputs.shape[1:] == (3, 8, 8)
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
+class HostArrays(TorchFunctionMode):
+    """Notes the calls that take an array from the host; each would wait for a GPU."""
+
+    def __init__(self):
+        super().__init__()
+        self.calls = []
+
+    def __torch_function__(self, function, types, arguments=(), keywords=None):
+        for x in arguments:
+            if isinstance(x, np.ndarray) or (
+                isinstance(x, torch.Tensor) and x.is_cpu and x.numel() > 2
+            ):
+                self.calls.append(function.__name__)
+        return function(*arguments, **keywords or {})
+
+
+@pytest.mark.parametrize("noise", [0, 0.1], ids=["transformed once", "transformed each step"])
+def test_after_an_epochs_first_batch_nothing_passes_between_host_and_device(noise):
+    augmentation = {"recombine": 0.5, "shift": 0.1, "noise": noise, "mixup": 0.2}
+    data = EEGDataModule(planted(), SMALL_IMAGE, batch_size=4, augmentation=augmentation)
+    data.store.move_to(torch.device("meta"))  # Reading a value from this device is an error.
+    batches = iter(data.train_dataloader())
+    with HostArrays() as first:
+        next(batches)
+    with HostArrays() as later:
+        assert len(list(batches)) == 3
+    assert first.calls and not later.calls
+
+
+@pytest.mark.gpu
 @pytest.mark.parametrize("model", ["cnn2d_arch2", "eegnet", "atcnet", "multibranch", "tangent_lr"])
 def test_training_on_a_gpu(model, tmp_path):
     assert run(planted(trials=80), tmp_path, model, trainer="gpu").metrics["accuracy"] > 0.8
@@ -138,3 +172,26 @@ def test_results_do_not_depend_on_the_unit(model, tmp_path):
 def test_divergence_is_reported(tmp_path):
     with pytest.raises(InputError, match="Lower model.lr"):
         run(planted(), tmp_path, **small(optimizer="sgd", lr=1e12))
+
+
+def test_divergence_in_float16_is_first_blamed_on_the_precision():
+    metrics = {"train/loss": math.nan}
+    trainer = SimpleNamespace(callback_metrics=metrics, current_epoch=0, precision="16-mixed")
+    with pytest.raises(InputError, match="epoch 1. float16 .* trainer.precision=32-true"):
+        History(print).on_train_epoch_end(trainer, None)
+
+
+def test_tf32_is_off_while_a_run_trains_and_predicts(tmp_path, monkeypatch):
+    def flags():
+        return torch.backends.cudnn.allow_tf32, torch.backends.cuda.matmul.allow_tf32
+
+    seen, embed = set(), CNN2DArch2.embed
+    monkeypatch.setattr(
+        CNN2DArch2, "embed", lambda s, x: seen.add((s.training, *flags())) or embed(s, x)
+    )
+    torch.set_float32_matmul_precision("high")
+    try:
+        run(planted(), tmp_path, **small(epochs=1))
+        assert seen == {(True, False, False), (False, False, False)} and flags() == (True, True)
+    finally:
+        torch.set_float32_matmul_precision("highest")

@@ -74,7 +74,7 @@ def test_flat_channels_give_finite_values(transform, x, level):
     assert math.isfinite(transform(x).double().sum())
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.gpu
 def test_gpu_agrees_with_cpu(transform, x):
     assert relative_error(transform(x.cuda()).cpu(), transform(x)) < 1e-2
 

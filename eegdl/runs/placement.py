@@ -1,0 +1,128 @@
+"""Where a run's tasks go: the devices, and how many jobs or ranks work on them."""
+
+import os
+import sys
+from typing import Any
+
+import joblib
+import torch
+
+from eegdl.errors import InputError
+from eegdl.runs.study import Study
+from eegdl.runs.tasks import all_tasks
+from eegdl.training import gpus, ranks
+from eegdl.training.plan import Plan, make_plan
+from eegdl.training.precision import precision_on
+from eegdl.training.store import GB, InputStore
+from eegdl.training.trainers import device_at, device_ids, device_type
+
+_GB_A_JOB, _GPU_GB_A_JOB, _MOST_JOBS_A_GPU = 2.5, 3.5, 4
+
+
+def n_ranks(study: Study) -> int:
+    options = study.settings.trainer_options
+    count = len(device_ids(options)) * options["num_nodes"]
+    if options["num_nodes"] > 1 and not ranks.together():
+        raise InputError("trainer.num_nodes above 1 needs torchrun; see docs/cloud.md.")
+    if count > 1 and study.settings.plan.family != "network":
+        raise InputError(
+            f"Several trainer.devices train one network, and model={study.settings.plan.model.name}"
+            " is not one. Use jobs=N to spread its folds."
+        )
+    return count
+
+
+def n_jobs(study: Study) -> int:
+    """The folds that run at once. It is the same when a run resumes, and so are the threads."""
+    settings, devices = study.settings, pool_devices(study.settings.trainer_options)
+    affordable = min(cores() // (settings.threads or 1), int(_memory() / _GB_A_JOB))
+    if settings.jobs != "auto":
+        wanted = int(settings.jobs)
+    elif settings.has_own_code:  # It may count on staying in this process, or on a whole GPU.
+        wanted = len(devices)
+    elif devices[0].type == "cpu":
+        wanted = affordable
+    else:
+        wanted = len(devices) * max(min(affordable // len(devices), _jobs_a_gpu(study, devices)), 1)
+    return max(min(wanted, len(all_tasks(study))), 1)
+
+
+def _jobs_a_gpu(study: Study, devices: list[torch.device]) -> int:
+    """A small network's step is mostly Python's time, in which the GPU can serve other folds."""
+    may_be_large = any(plan.model.name == "braindecode" for plan in _parts(study.settings.plan))
+    is_exclusive = any(gpu.is_exclusive for gpu in gpus.listed_by_driver())
+    if devices[0].type != "cuda" or may_be_large or is_exclusive:
+        return 1
+    least = min(torch.cuda.get_device_properties(device).total_memory for device in devices) / GB
+    return min(int(least / _GPU_GB_A_JOB), _MOST_JOBS_A_GPU)
+
+
+def cores() -> int:
+    """torch counts physical cores and obeys OMP_NUM_THREADS; joblib knows a container's share."""
+    return min(torch.get_num_threads(), joblib.cpu_count())
+
+
+def _memory() -> float:
+    if sys.platform == "win32":
+        return 8.0
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / GB
+
+
+def pool_devices(options: dict[str, Any]) -> list[torch.device]:
+    """Every GPU, unless `trainer.devices` names one."""
+    if device_type(options) == "cuda" and not isinstance(options["devices"], list):
+        return [device_at(options, index) for index in range(torch.cuda.device_count())]
+    return [device_at(options, device_ids(options)[0])]
+
+
+def rank_device(options: dict[str, Any]) -> torch.device:
+    local_rank = int(os.environ.get("LOCAL_RANK", 0)) if len(device_ids(options)) > 1 else 0
+    return device_at(options, device_ids(options)[local_rank])
+
+
+def job_store(study: Study, slot: int, jobs: int) -> InputStore:
+    """Jobs take the devices in turn, and those on one GPU share its memory."""
+    devices = pool_devices(study.settings.trainer_options)
+    position = slot % len(devices)
+    return study.store(devices[position], len(range(position, jobs, len(devices))))
+
+
+def device_record(study: Study) -> dict[str, Any]:
+    """Where and in what precision the run trains, for the terminal and `provenance.json`."""
+    options, world = study.settings.trainer_options, n_ranks(study)
+    jobs = n_jobs(study) if world == 1 else 1
+    if world == 1:
+        devices = pool_devices(options)[:jobs]
+    else:
+        devices = [device_at(options, index) for index in device_ids(options)]
+    precisions = {
+        precision
+        for plan in _parts(study.settings.plan)
+        for device in devices
+        for precision in _precisions(plan, device, options["precision"])
+    }
+    return {
+        "type": devices[0].type,
+        "gpus": [torch.cuda.get_device_name(device) for device in devices if device.type == "cuda"],
+        "precision": " or ".join(sorted(precisions)),
+        "jobs": jobs,
+        "ranks": world,
+    }
+
+
+def _parts(plan: Plan) -> list[Plan]:
+    """The members of a vote, or else the plan itself."""
+    if plan.family != "blend" or "members" not in plan.model.options:
+        return [plan]
+    return [part for spec in plan.model.options["members"] for part in _parts(make_plan(spec))]
+
+
+def _precisions(plan: Plan, device: torch.device, wanted: str) -> list[str]:
+    if plan.family == "estimator":
+        return ["32-true"]
+    code = plan.model.target
+    # What a function builds is not known yet.
+    gains = (
+        [getattr(code, "gains_from_bfloat16", False)] if isinstance(code, type) else [False, True]
+    )
+    return [precision_on(device, wanted, each) for each in gains]
