@@ -169,6 +169,8 @@ def _parser() -> argparse.ArgumentParser:
         "--metric", choices=("balanced_accuracy", "accuracy"), default="balanced_accuracy"
     )
 
+    commands.add_parser("doctor", help="check this machine, its GPUs and the installation")
+
     commands.add_parser(
         "sensitivity",
         help="score each channel, feature domain and classifier: key=value ...",

@@ -1,0 +1,1 @@
+"""`eegdl doctor`: checks that this machine computes what the tested one does."""
