@@ -16,4 +16,5 @@ class Finding:
 
 def cause(error: Exception) -> str:
     """An error in one line; CUDA's go on with advice on debugging."""
-    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:300]}"
+    first = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {first[:300]}"

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from eegdl import catalogue
 from eegdl.datasets.loading import load
-from eegdl.doctor.finding import Finding, cause
+from eegdl.doctor.finding import REINSTALL, Finding, cause
 from eegdl.doctor.hardware import precisions
 from eegdl.models.base import Network
 from eegdl.training.plan import Plan, make_plan
@@ -155,4 +155,4 @@ def _remedy(device: torch.device, precision: str) -> str:
             "See with nvidia-smi that the GPU is free. If it is, install another build of PyTorch "
             "(docs/cloud.md), or use trainer.accelerator=cpu."
         )
-    return "Install the tested versions: delete .venv in a clone, and run `make install`."
+    return REINSTALL

@@ -4,7 +4,7 @@ Activations are (batch, time, maps): with the maps innermost, oneDNN runs a long
 near the processor's peak. Batch norm and pooling are vectorised in that layout too.
 """
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import torch
@@ -45,6 +45,13 @@ def limit_norm(weight: Tensor, most: float | None) -> None:
     """Shrink, in place, each vector along the last axis that is longer than `most`."""
     if most is not None:
         weight.mul_((most / weight.norm(dim=-1, keepdim=True).clamp_min(1e-12)).clamp_max(1))
+
+
+def without_autocast(x: Tensor) -> AbstractContextManager[Any]:
+    """Keep mixed precision out of a block. Exported graphs and the meta device see no context."""
+    kind = x.device.type
+    is_mixed = kind != "meta" and torch.is_autocast_enabled(kind)
+    return torch.autocast(kind, enabled=False) if is_mixed else nullcontext()
 
 
 def convolve(x: Tensor, weight: Tensor, padding: int = 0) -> Tensor:
@@ -91,9 +98,7 @@ def depthwise(x: Tensor, kernels: Tensor, padding: int) -> Tensor:
         return convolve(x, kernels.unsqueeze(1), padding)
     # oneDNN can stall on long depthwise kernels in bfloat16.
     dtype = torch.promote_types(kernels.dtype, torch.float32)
-    with (
-        torch.autocast("cpu", enabled=False) if torch.is_autocast_enabled("cpu") else nullcontext()
-    ):
+    with without_autocast(x):
         if torch.is_grad_enabled() and not torch.compiler.is_compiling():
             y = _Depthwise.apply(x.to(dtype), kernels.to(dtype), padding)
         else:

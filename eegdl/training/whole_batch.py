@@ -22,35 +22,34 @@ class WholeBatch(Callback):
     def __init__(self, whole_target: Callable[[], Tensor]) -> None:
         self.whole_target = whole_target
         self.hooks: list[Any] = []
-        self.is_widened = False
+        self.is_in_step = self.is_widened = False
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
-        self.rank, self.share = (
-            trainer.global_rank,
-            slice(trainer.global_rank, None, trainer.world_size),
-        )
+        self.share = slice(trainer.global_rank, None, trainer.world_size)
         self.generator = torch.default_generator
         if module.device.type == "cuda":
             self.generator = torch.cuda.default_generators[module.device.index]
-        self.layers = [layer for layer in module.modules() if isinstance(layer, _DropoutNd)]
+        for layer in module.modules():
+            if isinstance(layer, _DropoutNd):
+                self.hooks.append(layer.register_forward_pre_hook(self._widen))
+                self.hooks.append(layer.register_forward_hook(self._narrow))
+
+    def on_train_end(self, *_: Any) -> None:
+        for hook in self.hooks:
+            hook.remove()
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         """It must follow `Reseed`."""
-        own = torch.Generator(self.generator.device)
-        self.other_stream = own.manual_seed(
-            self.generator.initial_seed() + 1 + self.rank
-        ).get_state()
+        seed = self.generator.initial_seed() + 1 + trainer.global_rank
+        self.other_stream = torch.Generator(self.generator.device).manual_seed(seed).get_state()
 
     def on_train_batch_start(self, *_: Any) -> None:
         self._swap_streams()
-        for layer in self.layers:
-            self.hooks.append(layer.register_forward_pre_hook(self._widen))
-            self.hooks.append(layer.register_forward_hook(self._narrow))
+        self.is_in_step = True
 
     def on_train_batch_end(self, *_: Any) -> None:
-        while self.hooks:
-            self.hooks.pop().remove()
         self._swap_streams()
+        self.is_in_step = False
 
     def on_before_backward(self, trainer: Trainer, module: LightningModule, loss: Tensor) -> None:
         """DDP averages the shares' gradients evenly, though shares differ in size and classes."""
@@ -68,13 +67,13 @@ class WholeBatch(Callback):
         self.other_stream = current
 
     def _widen(self, layer: nn.Module, inputs: tuple[Tensor, ...]) -> Tensor | None:
-        target = self.whole_target()
-        # A layer may be given something else than a row a trial.
-        self.is_widened = len(inputs) == 1 and inputs[0].shape[:1] == target[self.share].shape[:1]
-        if not self.is_widened:
+        if not self.is_in_step or len(inputs) != 1:
+            return None
+        x, target = inputs[0], self.whole_target()
+        if x.shape[:1] != target[self.share].shape[:1]:  # Its rows are not the trials.
             return None
         self._swap_streams()
-        (x,) = inputs
+        self.is_widened = True
         # Masks are drawn in memory order, so the layout must be that of x.
         shape = (len(target), *x.shape[1:])
         whole = torch.empty_permuted(shape, x.dim_order(), dtype=x.dtype, device=x.device).zero_()
@@ -85,4 +84,5 @@ class WholeBatch(Callback):
         if not self.is_widened:
             return None
         self._swap_streams()
+        self.is_widened = False
         return output[self.share].clone()

@@ -113,6 +113,7 @@ def test_three_unequal_shares_give_the_whole_batchs_gradient(kind):
         parts = torch.autograd.grad(loss, list(network.parameters()))
         if world > 1:
             callback.on_train_batch_end()
+            callback.on_train_end()
         return torch.cat([part.flatten() for part in parts]), torch.rand(())
 
     (whole, next_draw), shares = gradient(0, 1), [gradient(rank, 3) for rank in range(3)]
