@@ -6,7 +6,6 @@ order. One modality may come as a plain tensor and sizes, and one band may lack 
 
 import math
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import torch
@@ -15,6 +14,7 @@ from torch.nn import functional
 
 from eegdl.errors import check_number
 from eegdl.models.base import Inputs, Network
+from eegdl.models.fast_layers import without_autocast
 from eegdl.models.stacks import channels_last, flatten_last
 
 Sizes = int | Sequence[int]
@@ -146,7 +146,7 @@ class _LightBands(nn.Module):
         self, size: tuple[int, ...], filters: int, stretches: int | None, dropout: float
     ) -> None:
         super().__init__()
-        self.dropout = dropout
+        self.dropout = nn.Dropout(dropout)
         n_bands, n_channels, n_times = size
         self.power = stretches is None
         self.n_outputs = n_bands * filters * (stretches or 1)
@@ -161,10 +161,11 @@ class _LightBands(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         if self.power:
             # Through the covariance, no gradient has to pass back over the time axis.
-            covariance = x @ x.mT / x.shape[-1]
-            pooled = (((self.spatial @ covariance) * self.spatial).sum(-1).abs() + 1e-6).log()
+            with without_autocast(x):  # An artefact's sum of squares overflows float16.
+                covariance = x @ x.mT / x.shape[-1]
+                pooled = (((self.spatial @ covariance) * self.spatial).sum(-1).abs() + 1e-6).log()
         else:
-            kept = functional.dropout(torch.ones_like(x[:, :1, :, :1]), self.dropout, self.training)
+            kept = self.dropout(torch.ones_like(x[:, :1, :, :1]))
             pooled = self.spatial @ (x @ self.pooling * kept)
         return self.centre(pooled.flatten(1))
 
@@ -260,7 +261,7 @@ class _Decorrelation(nn.Module):
         return self.matrix @ x
 
     def _follow(self, x: Tensor) -> None:
-        with torch.autocast(x.device.type, enabled=False) if not x.is_meta else nullcontext():
+        with without_autocast(x):
             rows = x.movedim(-2, 0).flatten(1)
             scatter = rows @ rows.T
             scatter = scatter / (scatter.diagonal().mean() + 1e-12)
@@ -276,7 +277,7 @@ class _ResponseBands(nn.Module):
     def __init__(self, size: tuple[int, ...], filters: int, stretches: int, dropout: float) -> None:
         super().__init__()
         n_bands, n_channels, n_times = size
-        self.dropout, self.n_outputs = dropout, n_bands * filters * stretches
+        self.dropout, self.n_outputs = nn.Dropout(dropout), n_bands * filters * stretches
         self.spatial = nn.Parameter(
             0.1 * torch.randn(n_bands, filters, n_channels) / n_channels**0.5
         )
@@ -286,7 +287,7 @@ class _ResponseBands(nn.Module):
         self.register_buffer("coarse", coarse, persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        kept = functional.dropout(torch.ones_like(x[:, :1, :, :1]), self.dropout, self.training)
+        kept = self.dropout(torch.ones_like(x[:, :1, :, :1]))
         maps = (self.spatial @ (self.decorrelation(x @ self.coarse) * kept)).flatten(1, 2)
         active = functional.elu(maps + self.temporal(maps))
         return functional.avg_pool1d(active, _STEPS_A_STRETCH).flatten(1)

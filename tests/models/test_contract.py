@@ -94,8 +94,7 @@ def test_three_unequal_shares_give_the_whole_batchs_gradient(kind):
     target = torch.tensor([0, 1, 2, 0, 1, 1, 0])
     network.class_weights.copy_(torch.tensor([0.2, 1, 5]))
     for layer in network.modules():
-        if isinstance(layer, torch.nn.BatchNorm1d):
-            layer.eval()
+        layer.training = isinstance(layer, torch.nn.Dropout)  # Batch statistics may differ.
 
     def gradient(rank, world):
         trainer, callback = (
