@@ -15,9 +15,9 @@ from eegdl.datasets.loading import load
 from eegdl.doctor.finding import REINSTALL, Finding, cause
 from eegdl.doctor.hardware import precisions
 from eegdl.models.base import Network
+from eegdl.training.network_predictor import NetworkPredictor, is_branched
 from eegdl.training.plan import Plan, make_plan
 from eegdl.training.precision import true_float32
-from eegdl.training.predictors import NetworkPredictor, is_branched
 from eegdl.training.store import InputStore
 from eegdl.transforms.frontend import CLIP, Frontend
 from eegdl.transforms.scope import resolve_transform

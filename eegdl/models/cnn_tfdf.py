@@ -97,9 +97,8 @@ class _LargeConv2d(nn.Conv2d):
         (rows, columns), taps = x.shape[2:], self.kernel_size[0]
         # Only the kernel's own taps are transformed, not the zeros that would pad it.
         across, down = (torch.fft.fft(torch.eye(taps, n)).conj() for n in (columns, rows))
-        half = across[:, : columns // 2 + 1].T @ self.weight.permute(2, 3, 1, 0).flatten(2).to(
-            across.dtype
-        )
+        weight = self.weight.permute(2, 3, 1, 0).flatten(2).to(torch.complex64)
+        half = across[:, : columns // 2 + 1].T @ weight
         kernels = (down.T @ half.flatten(1)).view(-1, self.in_channels, self.out_channels)
         spectra = torch.fft.rfft2(x.float()).flatten(2).permute(2, 0, 1).contiguous()
         products = (spectra @ kernels).permute(1, 2, 0).unflatten(2, (rows, -1))
