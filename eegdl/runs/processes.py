@@ -1,5 +1,6 @@
 """Other processes that work for a run, and end with it. Importing this loads no PyTorch."""
 
+import gc
 import os
 import sys
 import threading
@@ -20,7 +21,7 @@ def in_pool(size: int, function: Callable[..., None], calls: Iterable[tuple]) ->
     set_up = {"initializer": _set_up, "initargs": (os.getpid(), str(Path.cwd()), sys.path[:])}
     pool = joblib.Parallel(size, "loky", batch_size=1, **set_up)
     try:
-        pool(joblib.delayed(function)(*arguments) for arguments in calls)
+        pool(joblib.delayed(_call)(function, arguments) for arguments in calls)
     except BrokenExecutor as error:
         raise RunError(
             "A worker or rank was killed, perhaps for lack of memory; fewer jobs need less. "
@@ -28,8 +29,16 @@ def in_pool(size: int, function: Callable[..., None], calls: Iterable[tuple]) ->
         ) from error
 
 
+def _call(function: Callable[..., None], arguments: tuple) -> None:
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
+    function(*arguments)
+
+
 def _set_up(parent: int, folder: str, import_path: list[str]) -> None:
     """It ends with its parent: an orphan would write into a folder that is no longer held."""
+    gc.disable()  # Until the first call has been imported, which is then a quarter sooner.
     os.chdir(folder)
     sys.path[:] = import_path
     if sys.platform != "win32":

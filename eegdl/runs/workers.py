@@ -21,7 +21,7 @@ from eegdl.runs.tasks import Task, all_tasks, result_path, run_task
 from eegdl.training import ranks
 from eegdl.training.trainers import WORK, device_ids
 
-_SECONDS_ALONE = 1.0
+_SECONDS_ALONE = 0.5
 
 
 def join_launched_ranks(options: dict[str, Any]) -> None:
