@@ -8,3 +8,4 @@ defaults:
 model:
   select: kruskal # for the classical classifiers
   class_weight: none
+  lr: 0.001 # as published, but it learns only at a lower rate; see docs/systems.md

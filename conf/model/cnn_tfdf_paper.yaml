@@ -4,6 +4,6 @@ _target_: eegdl.models.cnn_tfdf.CNNTFDFPaper
 transform: tfdf
 epochs: 50
 optimizer: adam
-lr: 0.001
+lr: 0.00003 # at the paper's 0.001 every unit dies in the first epoch
 weight_decay: 0.0
 schedule: constant

@@ -15,6 +15,7 @@ DENSE_MONTAGE = 9
 _FIRST_RELEASE: dict[str, dict[str, Any]] = {
     "cnn2d_arch2": {"epochs": 15, "lr": 0.0003, "average": 0.0, "recombine": 0.5, "shift": 0.05},
     "cnn2d_arch1": {"epochs": 15},
+    "cnn_tfdf_paper": {"lr": 0.001},
     **{name: {"epochs": 20} for name in ("cnn1d_arch1", "cnn1d_arch2", "cnn_tfdf")},
 }
 """The models' defaults that have changed since."""
