@@ -22,6 +22,7 @@ from eegdl.training.precision import has_bfloat16
 from eegdl.transforms import Scalogram
 from eegdl.transforms.augmentation import Augmentation
 
+MODEL = {"epochs": 15, "average": 0}
 BARE_START_UP = "import torch, scipy.io; torch.optim.AdamW([torch.zeros(1)]).step()"
 
 
@@ -33,7 +34,7 @@ def process_seconds(*words: str) -> float:
 
 def bare_loop(trials: eegdl.Trials) -> float:
     """The same network, precision, optimiser and batches; no logging, scoring or saving."""
-    options, start = make_plan("cnn2d_arch2").model.options, time.perf_counter()
+    options, start = make_plan({"name": "cnn2d_arch2", **MODEL}).model.options, time.perf_counter()
     augmentation = Augmentation(options["recombine"], options["shift"])
     images = Scalogram(250)(torch.tensor(np.asarray(trials.signals["eeg"].data))).log()
     images = (images - images.mean()) / images.std()
@@ -69,7 +70,8 @@ def main() -> None:
     trials = eegdl.load("bci2b", root=sys.argv[1])
     with tempfile.TemporaryDirectory() as out:
         train = ["-m", "eegdl", "train", "data=bci2b", f"data.root={sys.argv[1]}", f"out={out}"]
-        whole = process_seconds(*train, "trainer.accelerator=cpu")
+        train += [f"model.{key}={value}" for key, value in MODEL.items()]
+        whole = process_seconds(*train, "transform=scalogram", "jobs=1", "trainer.accelerator=cpu")
         loop = bare_loop(trials)
         script = loop + process_seconds("-c", BARE_START_UP)
         times = {"eegdl train, start to report": whole, "bare script": script, "its loop": loop}

@@ -24,6 +24,7 @@ _EXAMPLES = """\
 examples:
   eegdl train                                    simulated data; needs no files
   eegdl train model=cnn2d_arch2 data=bci2a
+  eegdl train experiment=hybrid paper=true       a preset in its paper's own setting
   eegdl train -m transform.wavelet=cmor,mexh     a sweep
   eegdl train model=eegnet --options             every key, with its value
   eegdl train --config-dir conf model=mine       your own model, in conf/model/mine.yaml

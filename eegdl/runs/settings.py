@@ -125,6 +125,8 @@ class Settings:
         chosen = {}
         for group, own in saved.specs().items():
             name, options = catalogue.split_spec(getattr(self, group))
+            if options.get("steps"):
+                own.pop("epochs", None)
             chosen[group] = (own if name in (None, own["name"]) else {"name": name}) | options
         plan = make_plan(**chosen)
         if plan.model.name != saved.model.name or plan.transform != saved.transform:

@@ -90,18 +90,13 @@ def classical(
         rows += _rhythms(eeg, may_borrow) if is_cued else _states(eeg)
         rows += _evoked(eeg, n_classes, may_borrow) if is_cued else []
         rows += _ssvep(eeg, is_cued, may_borrow, frequencies)
-        rows = [(*row, options | {"modalities": ["eeg"]}) for *row, options in rows]  # type: ignore[misc]
     if nirs := [modality for modality in layouts if modality != "eeg"]:
         rows += _fnirs(nirs, is_cued, may_borrow)
-    made = [
-        Candidate(
-            name,
-            family,
-            make_plan(model, transform),
-            "lines" if name == "trca" and not frequencies else None,
-        )
-        for name, family, model, transform in rows
-    ]
+    made = []
+    for name, family, model, transform in rows:
+        only = {} if family == "fnirs" else {"modalities": ["eeg"]}
+        follows = "lines" if name == "trca" and not frequencies else None
+        made.append(Candidate(name, family, make_plan(model, transform | only), follows))
     return sorted(made, key=lambda each: (bool(each.follows), -each.prior))
 
 

@@ -1,5 +1,7 @@
 """Fitting `transform.spatial`: filters across the EEG channels, from training rows alone."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from scipy import linalg
@@ -8,6 +10,7 @@ from eegdl.catalogue import Choice
 from eegdl.estimators.evoked import xdawn_filters
 from eegdl.training.store import InputStore
 from eegdl.transforms.frontend import Frontend
+from eegdl.transforms.options import is_list
 from eegdl.transforms.scope import resolve_transform
 
 SHRINKAGE = 0.02
@@ -24,18 +27,13 @@ def fitted_frontend(
     options, count = shared.choice.options, len(shared.mixing)
     scope = {"modalities": ["eeg"], "crop": options["crop"]}
 
-    def values(spec: dict[str, object], rows: np.ndarray) -> np.ndarray:
-        return (
-            store.transformed(store.frontend(resolve_transform(spec | scope)), rows)[0]
-            .cpu()
-            .double()
-            .numpy()
-        )
+    def values(spec: dict[str, Any], rows: np.ndarray) -> np.ndarray:
+        (x,) = store.transformed(store.frontend(resolve_transform(spec | scope)), rows)
+        return x.cpu().double().numpy()
 
     if options["spatial"] == "csp":
-        matrices = values(
-            {"name": "covariance", "bands": [_rhythms(options)], "shrink": False}, rows
-        )
+        spec = {"name": "covariance", "bands": [_csp_band(options)], "shrink": False}
+        matrices = values(spec, rows)
         by_class = csp_filters(matrices[:, 0], labels)
     else:
         some = np.argsort(labels, kind="stable")[:: -(-len(rows) // _MOST_EVOKED_ROWS)]
@@ -47,16 +45,13 @@ def fitted_frontend(
     return frontend.to(store.device)
 
 
-def _rhythms(options: dict[str, object]) -> list[object]:
-    """Mu and beta, unless the transform looks only elsewhere."""
-    band = options.get("band")
-    low, high = (
-        band
-        if isinstance(band, list) and len(band) == 2
-        else (options.get("fmin"), options.get("fmax"))
-    )
-    is_given = isinstance(low, int | float) and isinstance(high, int | float)
-    return [low, high] if is_given and not low <= 8 < 30 <= high else [8, 30]  # type: ignore[operator]
+def _csp_band(options: dict[str, Any]) -> list[float]:
+    """Mu and beta, unless the transform's own range does not hold them."""
+    band = options.get("band", ())
+    low, high = band if is_list(band) and len(band) == 2 else (8, 30)
+    low, high = options.get("fmin", low), options.get("fmax", high)
+    is_range = all(isinstance(edge, int | float) for edge in (low, high))
+    return [low, high] if is_range and not (low <= 8 and high >= 30) else [8, 30]
 
 
 def csp_filters(covariances: np.ndarray, labels: np.ndarray) -> np.ndarray:
