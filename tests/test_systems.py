@@ -46,6 +46,7 @@ def test_thirteen_branches_from_the_shin_layout_with_real_markers(real_data, tmp
 
 def test_fusion_beats_either_modality(tmp_path):
     words = ["experiment=hybrid", "data=simulated_hybrid", "trainer.max_epochs=40"]
+    words += ["transform.eeg_bands=[[8,13],[13,30]]", "transform.eeg_rate=100"]
     eeg, nirs, both = (
         train(tmp_path / str(i), *words, f"data.modalities={chosen}").metrics["accuracy"]
         for i, chosen in enumerate(["[eeg]", "[hbo,hbr]", "[eeg,hbo,hbr]"])

@@ -14,8 +14,6 @@ from eegdl.estimators import matrices
 from eegdl.estimators.matrices import identity, trace
 from eegdl.transforms.covariance import sample_covariance, shrink_oas
 
-STEPS: dict[str, type["Step"]] = {}
-
 
 class Step(nn.Module):
     """A subclass declares its arrays as annotations. All sums are in float64."""
@@ -27,9 +25,6 @@ class Step(nn.Module):
             self.register_buffer(
                 name, array.double() if array.is_floating_point() else array.long()
             )
-
-    def __init_subclass__(cls) -> None:
-        STEPS[cls.__name__] = cls
 
 
 class Readout:
@@ -252,3 +247,6 @@ class TemplateMatch(Step):
         flat = (self.filters @ x).flatten(2).unsqueeze(2)
         unit = flat / ((flat * flat).sum(-1, keepdim=True).sqrt() + 1e-30)
         return ((unit @ self.templates.mT).squeeze(2) * self.weights.unsqueeze(-1)).sum(1)
+
+
+STEPS = {step.__name__: step for step in Step.__subclasses__()}
