@@ -17,7 +17,9 @@ class InputError(ValueError):
 class ShortRecording(InputError):
     """A recording of `seconds` holds no whole window."""
 
-    seconds = 0.0
+    def __init__(self, message: str, seconds: float = 0.0) -> None:
+        super().__init__(message)
+        self.seconds = seconds
 
 
 class RunError(RuntimeError):

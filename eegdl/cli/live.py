@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from itertools import chain
 from typing import Any
 
-from eegdl.cli.predict import _check_output, _reading_keys, _recordings
+from eegdl.cli.applying import check_output, given_keys, recordings_in
 from eegdl.decoder import Decoder
 from eegdl.errors import InputError, check_number, listing
 from eegdl.live.display import Display
@@ -24,7 +24,7 @@ _STREAM_KEYS = ("unit", "scale", "channel_names")
 
 
 def run(options: argparse.Namespace) -> None:
-    keys = _reading_keys(options)
+    keys = given_keys(options)
     options.events = keys.pop("events", options.events)
     if options.channels:
         keys["channel_names"] = options.channels
@@ -75,7 +75,7 @@ def _check(options: argparse.Namespace, keys: dict[str, Any]) -> None:
     if not options.publish:
         raise InputError("--publish needs a name.")
     if options.out:
-        _check_output(options.out)
+        check_output(options.out)
 
 
 def _replays(
@@ -84,7 +84,7 @@ def _replays(
     description = decoder.description
     speed = 1.0 if options.speed is None else options.speed
     how = {"events": options.events, "step": options.step, "speed": speed}
-    for path in _recordings(options.replay, description.reader | keys):
+    for path in recordings_in(options.replay, description.reader | keys):
         for recording in read_runs(path, description, keys):
             yield Replay(str(path), recording, description, display.warn, **how)
 

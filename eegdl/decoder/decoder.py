@@ -147,7 +147,7 @@ class Decoder:
         else:
             if isinstance(source, Trials):
                 trials = self._conform(source)
-                messages = level_warnings(self.description, trials, "The trials")
+                messages = level_warnings(self.description, trials.signals, "The trials")
             else:
                 trials = prepare_for(
                     self.description, self._recordings(source, reader), events, step

@@ -64,6 +64,14 @@ class Description:
         settled = self.settled
         return settled.segment or settled.window[1] - settled.window[0]
 
+    def needed_channels(self) -> dict[str, list[str]]:
+        """Each modality's channels, with those that serve only as the reference."""
+        references = {"eeg": self.settled.reference_channels}
+        return {
+            modality: list(dict.fromkeys([*at.channels, *references.get(modality, ())]))
+            for modality, at in self.layouts.items()
+        }
+
     def one_window(self) -> Preprocessing:
         """The preprocessing that cuts a single window a cue, for sliding and streaming."""
         settled = self.settled

@@ -4,7 +4,7 @@ import json
 import logging
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import torch
@@ -16,6 +16,9 @@ from eegdl.errors import InputError, listing, require
 from eegdl.estimators.readout import Readout
 from eegdl.storage import write_bytes
 from eegdl.training.blend import Blend
+
+if TYPE_CHECKING:
+    from eegdl.training.network_predictor import NetworkPredictor
 
 TOLERANCE = 1e-3
 
@@ -37,10 +40,11 @@ class _Graph(nn.Module):
         for member, readout, power in zip(
             blend.members, self.readouts, blend.sharpness, strict=True
         ):
+            transformed = outputs[member.frontend]
             if member.has_estimator:
-                own = readout(member.estimator_inputs(outputs[member.frontend]).double()).float()
+                own = readout(member.estimator_inputs(transformed).double()).float()
             else:
-                own = member(*signals)
+                own = cast("NetworkPredictor", member).logits(transformed)
             logits.append(power * own)
         if blend.product:
             return torch.stack(logits).sum(0).softmax(-1)

@@ -1,6 +1,6 @@
 """Preparing new recordings as the training data was prepared."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import InputError, check_number, condensed, listing
 from eegdl.preprocessing.assembly import concatenate
 from eegdl.preprocessing.epoching import epoch
+from eegdl.preprocessing.options import Preprocessing
 from eegdl.preprocessing.quality import clean_rows, signal_warnings
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Origin, Trials, as_name, natural_sorted
@@ -31,14 +32,15 @@ def prepare_for(
         check_number("step", step, 1e-3)
         if events:
             raise InputError("Give events or a step, not both.")
-    parts, warnings, files = [], [], []
+    parts, files = [], []
+    warnings: list[str] = []
     for labelled in recordings:
-        trials = _cut(description, labelled, events, step)
+        trials = _cut(description, labelled, events, step, warnings.append)
         warnings += trials.origin.warnings + rate_warnings(description, labelled)
         files.append(labelled.file)
         if len(trials):
-            warnings += level_warnings(description, trials, labelled.file)
-            warnings += signal_warnings(trials, labelled.file)
+            warnings += level_warnings(description, trials.signals, labelled.file)
+            warnings += signal_warnings(trials.signals, labelled.file)
             clean = pd.Series(clean_rows(trials, description.settled))
             has_clean = clean.groupby(trials.table["trial"]).transform("any")
             parts.append(trials[(clean | ~has_clean).to_numpy()])
@@ -54,6 +56,7 @@ def _cut(
     labelled: LabelledRecording,
     events: Sequence[str] | None,
     step: float | None,
+    warn: Callable[[str], None],
 ) -> Trials:
     settled, device = description.settled, labelled.devices[0]
     if isinstance(device, Trials):
@@ -62,28 +65,40 @@ def _cut(
                 f"{labelled.file} holds trials that are already cut; give no events or step."
             )
         return epoch(labelled, replace(settled, events=None))
-    found = {event.name for event in device.events} | set(device.aliases)
+    if step is None:
+        if cued := cut_at_cues(description, device, labelled.file, events, warn):
+            return epoch(replace(labelled, label=None), cued)
+        if description.is_resting:
+            return epoch(replace(labelled, label=UNLABELLED), settled)
+    return _slide(description, labelled, step or description.seconds)
+
+
+def cut_at_cues(
+    description: Description,
+    recording: Recording,
+    file: str,
+    events: Sequence[str] | None,
+    warn: Callable[[str], None],
+) -> Preprocessing | None:
+    """The preprocessing that cuts at `events`, or at those of training; None if there are none."""
+    settled = description.settled
+    found = natural_sorted({event.name for event in recording.events} | set(recording.aliases))
     if events:
         names = [as_name(name) for name in events]
-        if unknown := set(names) - found:
+        if unknown := sorted(set(names) - set(found)):
             raise InputError(
-                f"{labelled.file} has no event {listing(sorted(unknown))}. "
-                f"Its events are: {listing(natural_sorted(found))}."
+                f"{file} has no event {listing(unknown)}. Its events are: {listing(found)}."
             )
-        timing = settled if settled.window else description.one_window()
-        return epoch(replace(labelled, label=None), replace(timing, events=names))
-    if step is None and description.is_resting:
-        return epoch(replace(labelled, label=UNLABELLED), settled)
-    if step is None and settled.cues(device) and (settled.events or device.cues):
-        return epoch(replace(labelled, label=None), settled)
-    trials = _slide(description, labelled, step or description.seconds)
-    if step is None:
-        trials.origin.warnings.append(
-            f"{labelled.file} has none of the events used in training (it has: "
-            f"{listing(natural_sorted(found))}), so windows slide over it. Choose with --events "
-            "or --step."
-        )
-    return trials
+        return replace(settled if settled.window else description.one_window(), events=names)
+    if description.is_resting:
+        return None
+    if settled.cues(recording) and (settled.events or recording.cues):
+        return settled
+    warn(
+        f"{file} has none of the events used in training (it has: {listing(found)}), so windows "
+        "slide over it. Choose with --events or --step."
+    )
+    return None
 
 
 def _slide(description: Description, labelled: LabelledRecording, step: float) -> Trials:

@@ -1,5 +1,6 @@
 """Whether a new recording is like those that a decoder was trained on."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from eegdl.channels import spread
 from eegdl.decoder.description import Description
 from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import listing
-from eegdl.trials import Trials
+from eegdl.trials import Signal, Trials
 
 _OTHER_UNIT, _OTHER_CHANNEL = 8.0, 6.0
 """Factors beyond the training recordings' range. Sessions and people differ by less."""
@@ -54,12 +55,12 @@ def rate_warnings(description: Description, labelled: LabelledRecording) -> list
     return warnings
 
 
-def level_warnings(description: Description, trials: Trials, file: str) -> list[str]:
-    """`trials` have been preprocessed as the decoder's were."""
+def level_warnings(description: Description, signals: Mapping[str, Signal], file: str) -> list[str]:
+    """`signals` have been preprocessed as the decoder's were."""
     warnings = []
     for modality, (low, high) in description.amplitudes.items():
-        signal = trials.signals[modality]
-        levels, is_used = _levels(signal.data, np.arange(len(trials))), np.array(low) > 0
+        signal = signals[modality]
+        levels, is_used = _levels(signal.data, np.arange(len(signal.data))), np.array(low) > 0
         if not is_used.any():
             continue
         names = np.array(signal.channels)[is_used]

@@ -12,8 +12,9 @@ import numpy as np
 from eegdl.channels import find_channels
 from eegdl.decoder.description import Description
 from eegdl.errors import InputError, check_number, listing
-from eegdl.preprocessing.epoching import cut_signal
+from eegdl.preprocessing.epoching import cut_signal, window_offsets
 from eegdl.preprocessing.filtering import filter_signal
+from eegdl.preprocessing.quality import peak_to_peak
 from eegdl.trials import UNITS, Signal
 
 LATEST_CUE = 10.0
@@ -31,15 +32,6 @@ class Prediction:
     predicted: str
     probabilities: dict[str, float]
     trial: int = 0
-
-
-def needed_channels(description: Description) -> dict[str, list[str]]:
-    """Each modality's channels, with those that serve only as the reference."""
-    references = {"eeg": description.settled.reference_channels}
-    return {
-        modality: list(dict.fromkeys([*at.channels, *references.get(modality, ())]))
-        for modality, at in description.layouts.items()
-    }
 
 
 class Stream:
@@ -68,13 +60,12 @@ class Stream:
             description.settled if is_whole_trial else description.one_window()
         )
         self._before, self._seconds = description.reach()[0], description.seconds
-        (start, end), hop = settled.window, settled.step or self._seconds
-        self._offsets = start + hop * np.arange(int((end - start - self._seconds) / hop + 1e-6) + 1)
+        self._offsets = window_offsets(settled, *settled.window)
         self._count = self.n_missed = self.n_skipped = 0
         self._cues: list[float] = []
         self._rates, self._channels, self._buffers = {}, {}, {}
         self._dropped = dict.fromkeys(description.layouts, 0)
-        for modality, needed in needed_channels(description).items():
+        for modality, needed in description.needed_channels().items():
             rate = sfreq.get(modality) if isinstance(sfreq, Mapping) else sfreq
             names = channels.get(modality) if isinstance(channels, Mapping) else channels
             self._rates[modality] = description.layouts[modality].sfreq if rate is None else rate
@@ -218,6 +209,6 @@ class Stream:
             windows[modality] = cut.data
             keep &= inside
         if settled.reject and "eeg" in windows:
-            clean = keep & (np.ptp(windows["eeg"], axis=-1).max(axis=-1) <= settled.reject)
+            clean = keep & (peak_to_peak(windows["eeg"]) <= settled.reject)
             keep = clean if clean.any() else keep
         return [rows[keep] for rows in windows.values()] if keep.any() else []

@@ -30,8 +30,7 @@ class RawWindow(nn.Module):
     def __init__(self, description: Description, modality: str, past: float, future: float) -> None:
         super().__init__()
         settled, at = description.one_window(), description.layouts[modality]
-        references = settled.reference_channels if modality == "eeg" else []
-        self.channels = tuple(dict.fromkeys([*at.channels, *references]))
+        self.channels = tuple(description.needed_channels()[modality])
         before, after = description.reach()
         is_filtered = modality in (settled.bandpass or {}) or (modality == "eeg" and settled.notch)
         past = past if is_filtered else future

@@ -7,11 +7,7 @@ from rich.text import Text
 
 from eegdl.decoder.stream import Prediction
 from eegdl.report.terminal import console
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+from eegdl.report.text import printable
 
 
 class Display:

@@ -9,8 +9,8 @@ import numpy as np
 
 from eegdl.decoder.stream import Prediction
 from eegdl.errors import InputError, listing, require
-from eegdl.live.display import printable
 from eegdl.live.header import Header
+from eegdl.report.text import printable
 
 SEARCH_SECONDS = 1.5
 _TIMEOUT = 2.0

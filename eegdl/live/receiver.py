@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from eegdl.decoder.description import Description
-from eegdl.decoder.stream import needed_channels
 from eegdl.errors import InputError, listing
 from eegdl.live.header import pick_channels
 from eegdl.live.lsl import Inlet
@@ -41,7 +40,7 @@ class Receiver:
         self._signal, self._markers, self._options, self._warn = signal, markers, options, warn
         self._header = signal.header
         self.name, self.sfreq = signal.header.name, signal.header.sfreq
-        self.channels = needed_channels(description)
+        self.channels = description.needed_channels()
         self._picks = pick_channels(signal.header, self.channels, options, warn)
         self.step = DEFAULT_STEP if step is None and not markers else step
         trained = description.settled.classes_by_event or description.classes

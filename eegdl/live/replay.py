@@ -3,7 +3,6 @@
 import itertools
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,10 @@ import numpy as np
 from eegdl.channels import find_channels
 from eegdl.datasets.loading import read_recordings
 from eegdl.decoder.description import Description
-from eegdl.decoder.stream import needed_channels
+from eegdl.decoder.intake import cut_at_cues
 from eegdl.errors import InputError, listing
 from eegdl.live.source import DEFAULT_STEP, Chunk
 from eegdl.readers.recording import Recording
-from eegdl.trials import as_name, natural_sorted
 
 CHUNK_SECONDS = 0.04
 
@@ -51,7 +49,7 @@ class Replay:
         step: float | None = None,
         speed: float = 1.0,
     ) -> None:
-        self.name, self.channels, self._speed = name, needed_channels(description), speed
+        self.name, self.channels, self._speed = name, description.needed_channels(), speed
         if absent := set(self.channels) - set(recording.signals):
             raise InputError(f"{name} has no {listing(sorted(absent))} channels, which are needed.")
         signals = {modality: recording.signals[modality] for modality in self.channels}
@@ -65,9 +63,9 @@ class Replay:
         self._gaps = {round(at * self.sfreq) for at in recording.gaps}
         for message in recording.warnings:
             warn(message)
-        cues = _cues(name, recording, description, events, warn) if step is None else []
-        self._cues = np.array(cues)
-        self.step = DEFAULT_STEP if step is None and not cues else step
+        cued = None if step else cut_at_cues(description, recording, name, events, warn)
+        self._cues = np.array([cue.onset for cue in cued.cues(recording)] if cued else [])
+        self.step = None if cued else step or DEFAULT_STEP
 
     def chunks(self, seconds: float) -> Iterator[Chunk]:
         length = min(samples.shape[1] for samples in self._samples.values())
@@ -91,30 +89,3 @@ class Replay:
                     0.0 if start and start == first else None,
                 )
                 n_told = n_cues
-
-
-def _cues(
-    name: str,
-    recording: Recording,
-    description: Description,
-    events: Sequence[str] | None,
-    warn: Callable[[str], None],
-) -> list[float]:
-    """The onsets at which `eegdl predict` cuts; none if windows are to slide."""
-    settled = description.settled
-    found = natural_sorted([*(event.name for event in recording.events), *recording.aliases])
-    if events:
-        if unknown := sorted(set(map(as_name, events)) - set(found)):
-            raise InputError(
-                f"{name} has no event {listing(unknown)}. Its events are: {listing(found)}."
-            )
-        return [cue.onset for cue in replace(settled, events=list(events)).cues(recording)]
-    if description.is_resting:
-        return []
-    cues = settled.cues(recording) if settled.events or recording.cues else []
-    if not cues:
-        warn(
-            f"{name} has none of the events used in training (it has: {listing(found)}), so "
-            "windows slide over it. Choose with --events or --step."
-        )
-    return [cue.onset for cue in cues]

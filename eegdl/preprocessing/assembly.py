@@ -122,7 +122,7 @@ def _each_prepared(
                 f"{file} has trials without a label, which cannot be trained on or scored. "
                 "Add their labels, or move the file away and use it with `eegdl predict`."
             )
-        warnings += signal_warnings(trials, file)
+        warnings += signal_warnings(trials.signals, file)
         note_traits(labelled.devices[0], trials, origin)
         keep = clean_rows(trials, settled)
         n_cut, n_kept = n_cut + len(keep), n_kept + int(keep.sum())

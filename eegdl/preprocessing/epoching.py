@@ -56,6 +56,13 @@ def _rows(signal: Signal, rows: np.ndarray | slice) -> Signal:
     return replace(signal, data=signal.data[rows])
 
 
+def window_offsets(settled: Preprocessing, start: float, end: float) -> np.ndarray:
+    """Where the windows of a trial from `start` to `end` begin."""
+    length = settled.segment or end - start
+    step = settled.step or length
+    return start + step * np.arange(int((end - start - length) / step + 1e-6) + 1)
+
+
 def cut_signal(
     signal: Signal,
     modality: str,
@@ -109,15 +116,13 @@ def _cut_device(
     first = device.signals[modalities[0]]
     start, end = settled.window or (0.0, first.duration)
     length = settled.segment or end - start
-    step = settled.step or length
     if end - start < length - 1e-9:
-        error = ShortRecording(
+        raise ShortRecording(
             f"{labelled.file} lasts {first.duration:g} s, less than one window of {length:g} s. "
-            "Remove the file, or train with a shorter data.segment."
+            "Remove the file, or train with a shorter data.segment.",
+            first.duration,
         )
-        error.seconds = first.duration
-        raise error
-    offsets = start + step * np.arange(int((end - start - length) / step + 1e-6) + 1)
+    offsets = window_offsets(settled, start, end)
     if isinstance(device, Recording):
         cues = [Event(0.0, UNLABELLED)] if settled.is_resting(labelled) else settled.cues(device)
         table = pd.DataFrame(

@@ -1,6 +1,7 @@
 """Checks on the signals that end in a warning, or in dropped trials where the user asks."""
 
 import hashlib
+from collections.abc import Mapping
 from pathlib import PurePath
 
 import numpy as np
@@ -8,13 +9,13 @@ import numpy as np
 from eegdl.errors import InputError, listing
 from eegdl.preprocessing.options import Preprocessing
 from eegdl.readers.channel_faults import PLAUSIBLE, copied_channels, dead_channels
-from eegdl.trials import Trials
+from eegdl.trials import Signal, Trials
 
 
-def signal_warnings(trials: Trials, file: str) -> list[str]:
+def signal_warnings(signals: Mapping[str, Signal], file: str) -> list[str]:
     """Name flat and copied channels, and amplitudes that suggest a wrong unit."""
     warnings = []
-    for modality, signal in trials.signals.items():
+    for modality, signal in signals.items():
         flat = dead_channels(signal)
         copies = [f"{name} of {other}" for name, other in copied_channels(signal).items()]
         for fault, names in (("flat", flat), ("copied", copies)):
@@ -38,8 +39,13 @@ def clean_rows(trials: Trials, settled: Preprocessing) -> np.ndarray:
     """Mask the rows that pass `data.reject` (peak to peak, in EEG) and `data.drop_artefacts`."""
     keep = ~(trials.table["artefact"].to_numpy(bool) & settled.drop_artefacts)
     if settled.reject and "eeg" in trials.signals:
-        keep &= np.ptp(trials.signals["eeg"].data, axis=-1).max(axis=-1) <= settled.reject
+        keep &= peak_to_peak(trials.signals["eeg"].data) <= settled.reject
     return keep
+
+
+def peak_to_peak(rows: np.ndarray) -> np.ndarray:
+    """The range of each row's widest channel."""
+    return np.ptp(rows, axis=-1).max(axis=-1)
 
 
 def fingerprints(trials: Trials) -> np.ndarray:

@@ -108,7 +108,10 @@ class NetworkPredictor(Predictor):
         return self.frontend.arrange(scaled, self.branched)
 
     def forward(self, *signals: Tensor) -> Tensor:
-        return self.network(self.inputs(self.frontend(signals)))
+        return self.logits(self.frontend(signals))
+
+    def logits(self, transformed: Sequence[Tensor]) -> Tensor:
+        return self.network(self.inputs(transformed))
 
     def estimator_inputs(self, transformed: Sequence[Tensor]) -> Tensor:
         return embedding(self.network, self.inputs(transformed))
@@ -117,7 +120,7 @@ class NetworkPredictor(Predictor):
     def classify(self, transformed: Sequence[Tensor]) -> np.ndarray:
         if self.has_estimator:
             return super().classify(transformed)
-        return self.network(self.inputs(transformed)).cpu().double().softmax(-1).numpy()
+        return self.logits(transformed).cpu().double().softmax(-1).numpy()
 
 
 def is_branched(plan: Plan) -> bool:

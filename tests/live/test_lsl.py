@@ -20,7 +20,6 @@ ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"
 ONLY_LOOPBACK = "import socket; assert [name for _, name in socket.if_nameindex()] == ['lo']"
 
 
-@pytest.mark.skip(reason="It does not finish in time, and the cause is not yet known")
 def test_the_command_over_lsl(train, recording, tmp_path):
     """One test, so that parallel workers do not each play the scenes."""
     if not importlib.util.find_spec("pylsl"):

@@ -108,7 +108,7 @@ def test_markers_that_cannot_be_used_are_named(clock, decoder, signal, capsys):
     found, running = decode(decoder, FakeInlet(clock, HEADER, *signal), [markers])
     text = capsys.readouterr().out
     assert list(found) == [2, 8] and running.faults == {"Trials left out": 1}
-    assert r"[b]\x1b is ignored" in text and "1.7e+09 s from the signal" in text
+    assert "[b]  is ignored" in text and "1.7e+09 s from the signal" in text
 
 
 def test_a_held_trigger_code_is_one_cue(clock, decoder, signal):

@@ -136,7 +136,7 @@ def test_class_names_stay_text(train, recording, tmp_path, capsys, monkeypatch, 
         *names
     }
     text = capsys.readouterr().out
-    assert r"[red]a\x1b[2J" in text and "\x1b[2J" not in text
+    assert "[red]a [2J" in text and "\x1b[2J" not in text
     assert ("━" in text) == is_terminal
 
 
