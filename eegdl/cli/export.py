@@ -13,6 +13,7 @@ def run(options: argparse.Namespace) -> None:
     if options.onnx.resolve() == options.model.resolve():
         raise InputError(f"--onnx {options.onnx} would overwrite the decoder. Choose another file.")
     decoder = Decoder.load(options.model, options.allow)
+    print(f"Exporting {decoder}; a blend can take a few minutes.", flush=True)
     error = decoder.export_onnx(options.onnx, options.preprocess)
     print(f"Wrote {options.onnx}; onnxruntime agrees with the decoder to {error:.1g}.")
     windows = raw_windows(decoder.description, decoder.blend) if options.preprocess else []

@@ -2,8 +2,10 @@
 
 import argparse
 import math
+import signal
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import chain
 from typing import Any
 
@@ -11,7 +13,6 @@ from eegdl.cli.applying import check_output, given_keys, recordings_in
 from eegdl.decoder import Decoder
 from eegdl.errors import InputError, check_number, listing
 from eegdl.live.display import Display
-from eegdl.live.interrupt import until_ctrl_c
 from eegdl.live.lsl import Network, Outlet
 from eegdl.live.receiver import Receiver
 from eegdl.live.replay import Replay, read_runs
@@ -21,6 +22,10 @@ from eegdl.live.table import TableWriter
 from eegdl.readers.options import ReadOptions
 
 _STREAM_KEYS = ("unit", "scale", "channel_names")
+_LOOKS_AHEAD = (
+    "This decoder's filters look ahead, which they cannot do live, so its predictions differ a "
+    "little from those of eegdl predict. Train with data.causal=true for equal ones."
+)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -29,12 +34,14 @@ def run(options: argparse.Namespace) -> None:
     if options.channels:
         keys["channel_names"] = options.channels
     _check(options, keys)
-    with until_ctrl_c(), ExitStack() as stack:
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
         display = stack.enter_context(closing(Display()))
         decoder = Decoder.load(options.model, options.allow)
         decoder.stream()  # Refuses a decoder that aligns, before any stream is looked for.
         for mark in decoder.description.marks:
             display.warn(mark)
+        if decoder.description.looks_ahead:
+            display.warn(_LOOKS_AHEAD)
         outputs = []
         if options.replay:
             sources = _replays(options, keys, decoder, display)
@@ -49,13 +56,27 @@ def run(options: argparse.Namespace) -> None:
             outputs.append(table.write)
         session = Session(decoder, display, outputs, options.min_confidence)
         seconds = options.seconds or math.inf
-        with until_ctrl_c():
+        with _ctrl_c_sets(session.stop):
             for source in sources:
                 seconds -= session.run(source, seconds)
-                if seconds < 1 / source.sfreq:
+                if session.stop.is_set() or seconds < 1 / source.sfreq:
                     break
         display.close()
         display.say(session.summary())
+
+
+@contextmanager
+def _ctrl_c_sets(stop: threading.Event) -> Iterator[None]:
+    """An exception would be lost inside pylsl's destructors. A second Ctrl-C still raises one."""
+
+    def handle(*_: Any) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        stop.set()
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, handle))
+        yield
 
 
 def _check(options: argparse.Namespace, keys: dict[str, Any]) -> None:
@@ -97,7 +118,7 @@ def _receiver(
     display: Display,
 ) -> Source:
     description = decoder.description
-    signal = network.signal(options.stream, "EEG" if "eeg" in description.layouts else "NIRS")
+    inlet = network.signal(options.stream, "EEG" if "eeg" in description.layouts else "NIRS")
     markers = []
     is_asked = bool(options.events or options.marker_stream)
     if is_asked or not (options.step or description.is_resting):
@@ -107,4 +128,4 @@ def _receiver(
                 "Found no stream of markers, so windows slide. For trials, start its sender first."
             )
     how = {"events": options.events, "step": options.step}
-    return Receiver(signal, markers, description, ReadOptions(**keys), display.warn, **how)
+    return Receiver(inlet, markers, description, ReadOptions(**keys), display.warn, **how)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _FROM_DECODER = (
     *("modalities", "channels", "resample", "window", "segment", "context"),
-    *("bandpass", "notch", "reference", "baseline"),
+    *("bandpass", "notch", "causal", "reference", "baseline"),
 )
 
 

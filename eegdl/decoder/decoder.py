@@ -239,7 +239,8 @@ class Decoder:
         steps = ("bandpass", "notch", "reference", "baseline")
         done, needed = trials.origin.preprocessing, description.preprocessing
         if any(done.get(step) for step in steps):
-            if any(done.get(step) != needed.get(step) for step in steps):
+            same_way = bool(done.get("causal")) == description.settled.causal
+            if not same_way or any(done.get(step) != needed.get(step) for step in steps):
                 raise InputError("These trials were preprocessed otherwise than the decoder's.")
             description = replace(description, preprocessing=needed | dict.fromkeys(steps))
         if layouts == description.layouts and not any(map(description.preprocessing.get, steps)):

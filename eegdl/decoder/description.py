@@ -1,5 +1,6 @@
 """What a decoder knows about its input and its own history."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -88,5 +89,15 @@ class Description:
         """The seconds before and after that reach, on which a live window's filters settle."""
         margins = [at.margin[1] / at.sfreq for at in self.layouts.values()]
         future = max(margins) if uses_margin else 0.0
-        lows = [band[0] or band[1] for band in (self.settled.bandpass or {}).values()]
-        return future + min(SETTLING_CYCLES / min([*lows, 5.0]), LONGEST_SETTLING), future
+        settled, slowest = self.settled, [5.0]
+        # A narrow band or notch rings for longer than its edges suggest.
+        for low, high in (settled.bandpass or {}).values():
+            slowest += [low or high, ((high or math.inf) - low) / 2.5]
+        if settled.notch:
+            slowest.append(settled.notch / 20)
+        return future + min(SETTLING_CYCLES / min(slowest), LONGEST_SETTLING), future
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether its filters take in samples after a window, which a live signal lacks."""
+        return bool(self.settled.bandpass or self.settled.notch) and not self.settled.causal

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,14 +12,17 @@ import numpy as np
 
 from eegdl.channels import find_channels
 from eegdl.decoder.description import Description
+from eegdl.decoder.likeness import level_warnings
 from eegdl.errors import InputError, check_number, listing
 from eegdl.preprocessing.epoching import cut_signal, window_offsets
 from eegdl.preprocessing.filtering import filter_signal
-from eegdl.preprocessing.quality import peak_to_peak
+from eegdl.preprocessing.quality import peak_to_peak, signal_warnings
 from eegdl.trials import UNITS, Signal
 
 LATEST_CUE = 10.0
 """Seconds by which a cue may be told after its samples."""
+
+_MOST_CHECKED = 20
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Stream:
     """Predicts every `step` seconds, or else at each `cue`, however the signal comes in chunks.
 
     A window is filtered together with the signal before it. What follows it has not arrived yet,
-    so with `data.bandpass` its last samples differ a little from those cut from a file.
+    so with filters that are not `data.causal` it differs a little from one cut from a file.
 
     `n_missed` counts the cues without a whole window, and `n_skipped` what `pop` found too old.
     """
@@ -63,6 +67,8 @@ class Stream:
         self._offsets = window_offsets(settled, *settled.window)
         self._count = self.n_missed = self.n_skipped = 0
         self._cues: list[float] = []
+        self._description = description
+        self._unchecked: deque[list[np.ndarray]] = deque(maxlen=_MOST_CHECKED)
         self._rates, self._channels, self._buffers = {}, {}, {}
         self._dropped = dict.fromkeys(description.layouts, 0)
         for modality, needed in description.needed_channels().items():
@@ -150,6 +156,18 @@ class Stream:
                 return prediction
         return None
 
+    def check(self) -> list[str]:
+        """Say how the windows classified since the last check are unlike the training data."""
+        layouts, recent = self._description.layouts, zip(*self._unchecked, strict=True)
+        signals = {
+            modality: Signal(np.concatenate(rows), at.sfreq, at.channels, UNITS[modality])
+            for (modality, at), rows in zip(layouts.items(), recent, strict=False)
+        }
+        self._unchecked.clear()
+        if signals and self._description.amplitudes:
+            return level_warnings(self._description, signals, "The stream")
+        return signal_warnings(signals, "The stream")  # Format 1 records no amplitudes.
+
     def _next_cue(self) -> float | None:
         if self._step is None:
             return self._cues[0] if self._cues else None
@@ -184,6 +202,7 @@ class Stream:
             if self._step is None:
                 self.n_missed += 1
             return None
+        self._unchecked.append(windows)
         probabilities = self._classify(windows).mean(axis=0)
         return Prediction(
             cue if self._step is None else cue + self._settled.window[0],
@@ -203,7 +222,7 @@ class Stream:
             if recent.shape[1] < max(self._seconds * rate - 1, 2):
                 return []
             signal = Signal(recent, rate, self._channels[modality], UNITS[modality])
-            signal, _ = filter_signal(signal, modality, settled, "the stream")
+            signal, _ = filter_signal(signal, modality, settled, "the stream", goes_on=True)
             at = np.array([round(cue * signal.sfreq) / signal.sfreq - start / rate])
             cut, inside = cut_signal(signal, modality, settled, at, self._offsets)
             windows[modality] = cut.data

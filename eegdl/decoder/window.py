@@ -49,7 +49,7 @@ class RawWindow(nn.Module):
         impulses = np.eye(self.n_times, dtype=np.float32)[:, None]
         alone = replace(settled, reference=None, channels={modality: ["x"]})
         signal = Signal(impulses, at.sfreq, ("x",), UNITS[modality])
-        filtered = filter_signal(signal, modality, alone, "the window")[0]
+        filtered = filter_signal(signal, modality, alone, "the window", goes_on=True)[0]
         times = np.array([-self.start]), np.array(settled.window[:1])
         responses = cut_signal(filtered, modality, alone, *times)[0].data[:, 0]
         self.register_buffer("across", torch.tensor(mixed.data))

@@ -75,9 +75,9 @@ class Receiver:
                 self._warn(f"{self.name} has sent nothing for {STALL_SECONDS:g} s; waiting.")
                 self._timeline.interrupt()
                 is_stalled = True
-            if cues := self._cues():  # A late marker need not wait for further samples.
-                nothing = {m: np.empty((len(names), 0)) for m, names in self.channels.items()}
-                yield Chunk(nothing, now, cues)
+            # Neither a late marker nor Ctrl-C has to wait for further samples.
+            nothing = {m: np.empty((len(names), 0)) for m, names in self.channels.items()}
+            yield Chunk(nothing, now, self._cues())
 
     def _pull(self, inlet: Inlet, timeout: float) -> tuple[np.ndarray, np.ndarray]:
         was_connected = inlet.is_connected

@@ -3,6 +3,7 @@
 import gc
 import itertools
 import math
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,14 +18,12 @@ from eegdl.decoder import Decoder
 from eegdl.decoder.stream import LATEST_CUE, Prediction, Stream
 from eegdl.live.display import Display
 from eegdl.live.source import Chunk, Source
-from eegdl.readers.channel_faults import PLAUSIBLE
-from eegdl.trials import UNITS
 
 LONGEST_LAG = 1.0
 """Seconds by which a sliding window may be overdue before it is skipped."""
 
 _QUIET_SECONDS = 5.0  # Of signal, between two warnings of one kind.
-_CHECKED_SECONDS = 2.0
+_CHECK_SECONDS, _REMIND_SECONDS = 5.0, 60.0
 _LARGEST = 1e12  # A sample beyond this is a damaged packet, and would overflow a covariance.
 
 
@@ -40,6 +39,7 @@ class Session:
     ) -> None:
         self._decoder, self._display, self._outputs = decoder, display, outputs
         self._min_confidence = min_confidence
+        self.stop = threading.Event()
         self._n_trials: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
@@ -47,16 +47,19 @@ class Session:
         self._delays: Counter[float] = Counter()
 
     def run(self, source: Source, seconds: float = math.inf) -> float:
-        """Decode until the source ends or `seconds` have passed; gives the seconds of signal."""
+        """Decode until the source ends, `seconds` pass or `stop` is set; gives the seconds done."""
         self._warm_up(source)
         self._source, self._stream = source, self._new_stream(source, source.step)
         self._warned: dict[str, float] = {}
+        self._checked = -math.inf
         self._first_trial, self._is_missing = self._n_trials[source.name], False
         with _without_pauses():
             how = "at each cue" if source.step is None else f"every {source.step:g} s"
             self._display.say(f"Decoding {source.name} ({source.sfreq:g} Hz) {how}; Ctrl-C stops.")
-            for chunk in self._checked(source.chunks(seconds)):
+            for chunk in source.chunks(seconds):
                 self._feed(chunk)
+                if self.stop.is_set():
+                    break
             self._end_stretch(0.0, time.perf_counter())
             self._note_losses()
         return self._stream.time
@@ -85,25 +88,6 @@ class Session:
         shapes = {m: (len(names), math.ceil(source.sfreq)) for m, names in source.channels.items()}
         while not stream.push({m: rng.standard_normal(shape) for m, shape in shapes.items()}):
             pass
-
-    def _checked(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-        """Pass chunks on, and warn if the size of the first samples suggests a wrong unit."""
-        seen: dict[str, list[np.ndarray]] = {modality: [] for modality in self._source.channels}
-        for chunk in chunks:
-            yield chunk
-            for modality, samples in chunk.signals.items():
-                seen[modality].append(samples)
-            if self._stream.time >= _CHECKED_SECONDS:
-                break
-        for modality, parts in seen.items():
-            if parts and np.isfinite(samples := np.hstack(parts)).all():
-                typical, unit = np.median(samples.std(axis=1, dtype=float)), UNITS[modality]
-                if not PLAUSIBLE[unit][0] <= typical <= PLAUSIBLE[unit][1]:
-                    self._display.warn(
-                        f"A typical {modality} amplitude of {typical:.3g} {unit} is implausible. "
-                        "Check the electrodes, and the unit (--unit, or a factor in data.scale)."
-                    )
-        yield from chunks
 
     def _feed(self, chunk: Chunk) -> None:
         stream, sfreq = self._stream, self._source.sfreq
@@ -152,6 +136,16 @@ class Session:
             self._delays[float(f"{time.perf_counter() - arrived:.3g}")] += 1
             self.counts[prediction.predicted] += 1
             self._display.show(prediction)
+            if self._stream.time - self._checked >= _CHECK_SECONDS:
+                self._check_signal()
+
+    def _check_signal(self) -> None:
+        """A loose electrode or a wrong unit still gives predictions, and often confident ones."""
+        self._checked, fault = self._stream.time, "Checks that found the signal odd"
+        if warnings := self._stream.check():
+            self._note(fault, " ".join(warnings), quiet=_REMIND_SECONDS)
+        elif self._warned.pop(fault, None) is not None:
+            self._display.say(f"At {self._checked:.1f} s the signal is as usual again.")
 
     def _note_losses(self) -> None:
         stream = self._stream
@@ -163,9 +157,9 @@ class Session:
             self._note("Skipped to keep up", text, stream.n_skipped)
         stream.n_missed = stream.n_skipped = 0
 
-    def _note(self, fault: str, text: str, count: int = 1) -> None:
+    def _note(self, fault: str, text: str, count: int = 1, quiet: float = _QUIET_SECONDS) -> None:
         self.faults[fault] += count
-        if self._stream.time - self._warned.get(fault, -math.inf) >= _QUIET_SECONDS:
+        if self._stream.time - self._warned.get(fault, -math.inf) >= quiet:
             self._warned[fault] = self._stream.time
             self._display.warn(text)
 

@@ -17,11 +17,12 @@ RATE_TOLERANCE = 1e-6
 
 
 def filter_signal(
-    signal: Signal, modality: str, settled: Preprocessing, file: str
+    signal: Signal, modality: str, settled: Preprocessing, file: str, goes_on: bool = False
 ) -> tuple[Signal, np.ndarray]:
     """Bring a signal to the settled channels and rate, along its last two axes.
 
     Also gives a mask over the other axes, at the original rate, of where values were missing.
+    A signal that `goes_on` is live, and its last samples are the ones that matter.
     """
     names = settled.channels[modality]
     is_eeg = modality == "eeg"
@@ -38,13 +39,12 @@ def filter_signal(
     band = (settled.bandpass or {}).get(modality)
     notch = settled.notch if is_eeg else None
     if band or notch:
-        from scipy.signal import sosfiltfilt
-
         sections = _design(tuple(band or ()), notch, signal.sfreq, file)
-        # Padding of a few cycles of the lowest frequency keeps the start-up transient outside.
-        slowest = (band[0] or band[1]) if band else 1.0
-        padding = min(data.shape[-1] - 1, round(3 * signal.sfreq / slowest))
-        data = sosfiltfilt(sections, data, padlen=padding)
+        if settled.causal:
+            data = _filter_forwards(sections, data)
+        else:
+            cycle = signal.sfreq / ((band[0] or band[1]) if band else 1.0)
+            data = _filter_both_ways(sections, data, cycle, goes_on)
     rate = settled.resample[modality]
     if abs(rate / signal.sfreq - 1) > RATE_TOLERANCE:
         data = _resample(data, rate / signal.sfreq)
@@ -52,6 +52,28 @@ def filter_signal(
         signal, data=data.astype(np.float32, copy=False), sfreq=rate, channels=tuple(names)
     )
     return conditioned, missing.any(axis=-2)
+
+
+def _filter_forwards(sections: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """Start as if the first value had always been there, so that an offset does not ring."""
+    from scipy.signal import sosfilt, sosfilt_zi
+
+    state = np.moveaxis(sosfilt_zi(sections) * data[..., :1, None], -2, 0)
+    return sosfilt(sections, data, zi=state)[0]
+
+
+def _filter_both_ways(
+    sections: np.ndarray, data: np.ndarray, cycle: float, goes_on: bool
+) -> np.ndarray:
+    """Padding of a few of the slowest `cycle`s, in samples, keeps the start-up outside."""
+    from scipy.signal import sosfiltfilt
+
+    length = data.shape[-1]
+    padding = min(length - 1, round(3 * cycle))
+    if goes_on:
+        # A mirror image guesses what follows better than SciPy's, which pivots on the last sample.
+        data = np.concatenate([data, data[..., ::-1][..., 1 : padding + 1]], axis=-1)
+    return sosfiltfilt(sections, data, padlen=padding)[..., :length]
 
 
 def _bridge(data: np.ndarray, missing: np.ndarray, names: list[str], file: str) -> None:

@@ -39,6 +39,7 @@ class Preprocessing:
     segment: float | None = None
     step: float | None = None
     pause: float | None = None
+    causal: bool = False
 
     def __post_init__(self) -> None:
         for key in ("window", "baseline"):
@@ -48,7 +49,8 @@ class Preprocessing:
             if (value := getattr(self, key)) is not None:
                 check_number(f"data.{key}", value, 1e-3, 1e6)
         check_number("data.context", self.context, 0, 600)
-        check_choice("data.drop_artefacts", self.drop_artefacts, (True, False))
+        for key in ("drop_artefacts", "causal"):
+            check_choice(f"data.{key}", getattr(self, key), (True, False))
         for modality in _as_list(self.modalities):
             check_choice("data.modalities", modality, UNITS)
         for band in _by_modality(self.bandpass, ["eeg"], "bandpass").values():

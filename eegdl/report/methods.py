@@ -90,13 +90,14 @@ def _preprocessing(run: Run) -> list[str]:
     if reference := done.get("reference"):
         to = "the average of its channels" if reference == "average" else as_option(reference)
         texts.append(f"The EEG was re-referenced to {to}.")
+    way = "forwards only" if done.get("causal") else "forwards and backwards"
     for modality, (low, high) in (done.get("bandpass") or {}).items():
         band = (
             f"high-pass filtered at {low:g}" if high is None else f"filtered to {low:g} to {high:g}"
         )
         texts.append(
             f"The {MODALITIES[modality]} was {band} Hz (Butterworth, "
-            f"order {BUTTERWORTH_ORDER}, forwards and backwards)."
+            f"order {BUTTERWORTH_ORDER}, {way})."
         )
     if done.get("notch"):
         texts.append(f"A notch filter removed {done['notch']:g} Hz from the EEG.")

@@ -93,6 +93,7 @@ def trials(out):
         sending.add_done_callback(lambda _: os.kill(os.getpid(), signal.SIGINT))
         ready.wait(TIMEOUT)
         result = live("--out", out, text=text)
+        assert result["code"] == 0, result["text"]
         sending.result()
     return result | published
 

@@ -180,8 +180,35 @@ def test_an_absurd_signal_is_survived_with_a_warning(clock, decoder, signal, cap
     values, times = signal
     values[times < 4] *= factor
     found, _ = decode(decoder, FakeInlet(clock, HEADER, values, times), seconds=8.2, step=1)
-    assert "implausible" in capsys.readouterr().out
+    assert "times the training data's" in capsys.readouterr().out
     assert {4, 5, 6} <= set(found) and np.isfinite(list(found.values())).all()
+
+
+@pytest.mark.parametrize(("factor", "words"), [(0, "as if dead"), (30, "as if loose")])
+def test_an_electrode_that_fails_later_is_named_once(clock, decoder, signal, capsys, factor, words):
+    values = np.tile(signal[0], (3, 1))
+    times = np.arange(len(values)) / RATE
+    values[(times > 15) & (times < 40), 0] *= factor
+    decode(decoder, FakeInlet(clock, HEADER, values, times), seconds=60, step=0.5)
+    said = [line for line in capsys.readouterr().out.splitlines() if "left=" not in line]
+    _, warning, mended = said
+    assert "channel C4" in warning and words in warning and "as usual again" in mended
+
+
+def test_a_decoder_without_amplitudes_still_doubts_a_unit(decoder, rng):
+    decoder.description.amplitudes.clear()
+    stream = decoder.stream()
+    assert stream.check() == []
+    stream.push(rng.normal(0, 1e-5, (3, 3 * RATE)))
+    assert "implausible" in stream.check()[0]
+
+
+def test_a_silent_stream_can_be_stopped(clock, decoder, signal):
+    running = session.Session(decoder, Display())
+    running.stop.set()
+    silent = FakeInlet(clock, HEADER, *signal, arrivals=signal[1] + 1000)
+    running.run(receiver.Receiver(silent, [], decoder.description, ReadOptions(), print), 100)
+    assert clock.now < 1
 
 
 @pytest.mark.parametrize("step", [None, 30])

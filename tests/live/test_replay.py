@@ -1,3 +1,4 @@
+import signal
 import sys
 
 import mne
@@ -59,8 +60,16 @@ def test_a_replay_gives_the_rows_of_predict(train, recording, tmp_path, keys, wo
 
 @pytest.mark.parametrize("words", [[], ["--step", "0.5"]])
 @pytest.mark.parametrize("keys", [{"bandpass": (4, 40)}, {"resample": 100}], ids=str)
-def test_filters_that_look_ahead_change_little(train, recording, tmp_path, keys, words):
+def test_filters_that_look_ahead_change_little(train, recording, tmp_path, capsys, keys, words):
     assert_agree(*both(train(**keys), recording, tmp_path, *words), tolerance=0.2)
+    assert ("data.causal=true" in capsys.readouterr().out) == ("bandpass" in keys)
+
+
+@pytest.mark.parametrize("band", [(0.5, None), (9, 12), (0, 30)], ids=str)
+def test_causal_filters_change_nothing(train, recording, tmp_path, capsys, band):
+    model = train(bandpass=band, notch=50, causal=True)
+    assert_agree(*both(model, recording, tmp_path, "--step", "0.5"), tolerance=2e-3)
+    assert "look ahead" not in capsys.readouterr().out
 
 
 def test_trials_at_the_edges_are_treated_as_by_predict(train, recording, tmp_path, capsys):
@@ -145,14 +154,18 @@ def test_speed_sets_the_pace_and_ctrl_c_keeps_the_rows(
 ):
     model, waits = train(), []
 
+    class Closing:
+        def __del__(self):  # Python discards any exception from here.
+            signal.raise_signal(signal.SIGINT)
+
     class Clock:
         def perf_counter(self):
             return sum(waits)
 
         def sleep(self, seconds):
-            if len(waits) == 100:
-                raise KeyboardInterrupt
             waits.append(seconds)
+            if len(waits) == 100:
+                Closing()
 
     monkeypatch.setattr(replay, "time", Clock())
     out = tmp_path / "p.csv"

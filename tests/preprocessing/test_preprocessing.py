@@ -54,6 +54,15 @@ def test_band_pass_agrees_with_scipy():
     np.testing.assert_allclose(trials.signals["eeg"].data[1], expected, atol=1e-3)
 
 
+def test_a_causal_filter_ignores_what_follows_and_does_not_ring_at_an_offset():
+    noise = recording().signals["eeg"].data
+    noise[:, 0] = 0
+    sections = scipy_signal.butter(5, 0.2, "highpass", fs=100, output="sos")
+    expected = scipy_signal.sosfilt(sections, noise[:, :300])[:, 200:]
+    trials = prepared(recording(noise + 4000), bandpass=[0.2, None], causal=True, window=[0, 1])
+    np.testing.assert_allclose(trials.signals["eeg"].data[0], expected, atol=1e-2)
+
+
 def test_notch_removes_its_tone_only():
     trials = prepared(recording(tone(50, 250) + tone(10, 250), 250), notch=50, window=[0, 1])
     np.testing.assert_allclose(trials.signals["eeg"].data[1], tone(10, 250)[:, :250], atol=0.1)
