@@ -101,7 +101,7 @@ def xdawn_filters(X: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
 class XdawnCovariance(TransformerMixin, BaseEstimator):
     """The covariance of a filtered trial joined with the filtered class means (Barachant, 2014).
 
-    The output is (trials, 1, rows, rows). pyRiemann's takes a hundred times as long.
+    The output is (trials, 1, rows, rows). pyRiemann's shrinks one trial at a time, which is slow.
     """
 
     def __init__(self, filters: int = 4, shrinkage: float = 0.05) -> None:
