@@ -61,7 +61,7 @@ def export_onnx(
     """
     model = _Graph(blend, _readouts(description, blend), windows).eval()
     runtime = require("onnxruntime", "onnx")
-    require("onnxscript", "onnx")
+    optimizer = require("onnxscript.optimizer", "onnx")
     generator = torch.Generator().manual_seed(0)
     layouts = description.layouts
     inputs = describe_inputs(description, windows)
@@ -74,21 +74,9 @@ def export_onnx(
         # This call also builds the transforms' constants, which tracing cannot.
         cut = [window(x) for window, x in zip(windows, signals, strict=False)] or signals
         expected = blend.probabilities({frontend: frontend(cut) for frontend in blend.frontends})
-    batch = torch.export.Dim("batch")
     logging.disable(logging.WARNING)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            program = torch.onnx.export(
-                model,
-                ([x[:2] for x in signals],),
-                input_names=list(layouts),
-                output_names=["probabilities"],
-                dynamic_shapes=([{0: batch} for _ in signals],),
-                dynamo=True,
-                verbose=False,
-            )
-        assert program is not None
+        program = _traced(model, dict(zip(layouts, signals, strict=True)), optimizer)
         program.model.metadata_props["eegdl"] = json.dumps(
             {
                 "classes": description.classes,
@@ -117,6 +105,27 @@ def export_onnx(
         )
     write_bytes(path, content)
     return error_size
+
+
+def _traced(model: _Graph, signals: dict[str, Tensor], optimizer: Any) -> Any:
+    batch = torch.export.Dim("batch")
+    with warnings.catch_warnings(action="ignore"):
+        program = torch.onnx.export(
+            model,
+            ([x[:2] for x in signals.values()],),
+            input_names=list(signals),
+            output_names=["probabilities"],
+            dynamic_shapes=([{0: batch} for _ in signals],),
+            dynamo=True,
+            optimize=False,
+            verbose=False,
+        )
+    assert program is not None
+    # The full optimiser takes a floor under 1e-8 for zero, and a flat signal would then give NaN.
+    optimizer.inline(program.model)
+    optimizer.fold_constants(program.model, onnx_shape_inference=True)
+    optimizer.remove_unused_nodes(program.model)
+    return program
 
 
 def describe_inputs(

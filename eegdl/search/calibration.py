@@ -8,6 +8,7 @@ from scipy.special import log_softmax
 
 from eegdl.errors import InputError
 from eegdl.estimators.linear import balancing
+from eegdl.search.stacking import spreads
 from eegdl.search.validation import inner_folds
 from eegdl.splits.fold import Fold
 from eegdl.training import ranks
@@ -20,6 +21,7 @@ from eegdl.training.trainers import TrainerOptions
 
 _PARTS, _ENOUGH_EXAMPLES = 3, 300
 _POWERS = np.geomspace(1e-3, 100, 200)
+_USUAL_LENGTH = 3.0
 
 
 def is_cheap(plan: Plan) -> bool:
@@ -28,14 +30,18 @@ def is_cheap(plan: Plan) -> bool:
 
 
 def best_power(logits: np.ndarray, labels: np.ndarray, n_examples: int) -> float:
-    """The inverse temperature with the best likelihood, for classes that are equally likely.
+    """The likeliest inverse temperature, for classes that are equally likely.
 
-    As in Platt's method, the targets stop short of certainty by one example's worth.
+    The rows count as `n_examples` independent ones. A weak prior on the length of the scaled logits
+    keeps a few examples from giving either certainty or no confidence at all.
     """
-    n_classes = logits.shape[1]
-    targets = (n_examples * np.eye(n_classes)[labels] + 1) / (n_examples + n_classes)
-    weighted = balancing(labels)[:, None] * targets
-    return float(max(_POWERS, key=lambda x: np.sum(weighted * log_softmax(x * logits, axis=1))))
+    counts, length = n_examples * balancing(labels), spreads(logits)
+
+    def log_posterior(power: float) -> float:
+        own = log_softmax(power * logits, axis=1)[np.arange(len(labels)), labels]
+        return counts @ own + np.log(power) - (power * length / _USUAL_LENGTH) ** 2 / 2
+
+    return float(max(_POWERS, key=log_posterior))
 
 
 def calibrated(

@@ -21,10 +21,16 @@ def true_logits(rng, labels):
 def test_the_power_undoes_overconfidence_and_stops_short_of_certainty(rng):
     labels = rng.choice(3, 5000, p=[0.8, 0.1, 0.1])
     assert best_power(4 * true_logits(rng, labels), labels, 5000) == pytest.approx(0.25, rel=0.1)
-    perfect = np.eye(2)[np.arange(18) % 2]
-    assert softmax(best_power(perfect, np.arange(18) % 2, 18) * perfect[0])[0] == pytest.approx(
-        0.95, abs=0.01
-    )
+    labels = np.arange(18) % 2
+    perfect = np.eye(2)[labels] - 0.5
+    assert 0.95 < softmax(best_power(perfect, labels, 18) * perfect[0])[0] < 0.995
+
+
+def test_few_examples_do_not_make_true_probabilities_timid(rng):
+    labels = np.arange(30) % 3
+    draws = (2 * np.eye(3)[labels] + rng.standard_normal((30, 3)) for _ in range(100))
+    powers = [best_power(x - x.mean(1, keepdims=True), labels, 30) for x in draws]
+    assert np.median(powers) == pytest.approx(2, rel=0.15)
 
 
 def test_the_error_and_the_coverage_of_known_probabilities(rng):

@@ -57,6 +57,8 @@ def test_fitted_parts_are_exported(choices, tmp_path, monkeypatch):
     session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
     (actual,) = session.run(None, {"eeg": trials.signals["eeg"].data[40:]})
     np.testing.assert_allclose(actual, probabilities(result.predictions), atol=1e-4)
+    (of_flat,) = session.run(None, {"eeg": 0 * trials.signals["eeg"].data[:1]})
+    assert of_flat.sum() == pytest.approx(1)
 
 
 def test_the_graph_can_preprocess_a_raw_window_as_a_stream_does(tmp_path, capsys):
