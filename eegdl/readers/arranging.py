@@ -128,8 +128,7 @@ def _turn_signals(
     """Make each signal (trials, channels, samples) or (channels, samples), in place."""
     for role in ("label", "trigger"):
         if role in content and variables.is_one_hot(marks := np.asarray(content[role])):
-            marks = marks.T if marks.shape[0] < marks.shape[1] else marks
-            content[role] = marks @ np.arange(1, marks.shape[1] + 1)
+            content[role] = variables.from_one_hot(marks)
     for modality in UNITS.keys() & content.keys():
         data = np.asarray(content[modality])
         if axes is None or data.ndim != len(axes):

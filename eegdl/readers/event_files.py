@@ -4,10 +4,12 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from string import ascii_lowercase
 
 from eegdl.errors import InputError, listing
+from eegdl.readers import roles
 from eegdl.readers.event_tables import by_event, by_sample, column_for, read_rows
 from eegdl.readers.events import bad_spans, event_name, sort_out
 from eegdl.readers.guard import reading_with_mne
@@ -24,6 +26,7 @@ _NAME = re.compile(
 )
 _LOGS = ("", "_log", "_beh", "_stim")
 _SLEEP_EPOCH = 30.0
+_LONGEST_LOG = 2000  # Rows.
 _SIGNAL = r"(raw|eeg|nirs|fnirs|psg|data|signals?)"
 _SIGNAL_SUFFIX = re.compile(rf"[-_. ]{_SIGNAL}$", re.IGNORECASE)
 _SIGNAL_PREFIX = re.compile(rf"^{_SIGNAL}[-_. ]", re.IGNORECASE)
@@ -43,7 +46,7 @@ def find(path: Path, options: ReadOptions) -> Path | None:
         return path.parent / re.sub(r"\{(stem|name)\}", lambda m: fields[m[0]], options.event_file)
     by_stem, others = _folder(path.parent, path.parent.stat().st_mtime_ns)
     stems = [path.stem, bare_stem(path), _SIGNAL_PREFIX.sub("", path.stem)]
-    if path.stem.casefold().endswith("psg"):  # A hypnogram has its scorer's letter in last place.
+    if re.search(r"(?i)0.psg$", path.stem):  # A hypnogram has its scorer's letter for the 0.
         stems += [bare_stem(path)[:-1] + letter for letter in ascii_lowercase]
     found = next(filter(None, (by_stem.get(stem.casefold()) for stem in stems)), None)
     if not found and sum(other.suffix == path.suffix for other in others) == 1:
@@ -72,10 +75,15 @@ def _folder(folder: Path, changed: int) -> tuple[dict[str, Path], set[Path]]:
 
 
 def lists_onsets(path: Path) -> bool:
+    """Whether a table is a log of events, and not samples with a time and a marker."""
     with path.open("rb") as file:
-        line = file.readline(400).decode(errors="ignore").replace("\0", "").strip("\ufeff\r\n")
-    headings = [cell.strip(' "') for cell in re.split(r"[,;\t|]", line)]
-    return len(headings) <= 5 and all(column_for(role, headings) for role in ("onset", "label"))
+        first = file.readline(4000).decode(errors="ignore").replace("\0", "").strip("\ufeff\r\n")
+        is_short = len(list(islice(file, _LONGEST_LOG))) < _LONGEST_LOG
+    headings = [cell.strip(' "') for cell in re.split(r"[,;\t|]", first)]
+    if any(roles.is_electrode(name) or roles.modality(name) != "eeg" for name in headings):
+        return False
+    has_events = all(column_for(role, headings) for role in ("onset", "label"))
+    return has_events and (is_short or len(headings) <= 5)
 
 
 def add_events(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import InputError, check_choice, listing
-from eegdl.readers import roles
+from eegdl.readers import roles, variables
 from eegdl.readers.events import column_events, event_name
 from eegdl.readers.npz import read_npy
 from eegdl.readers.options import ReadOptions
@@ -24,6 +24,7 @@ _HEADINGS = {
         "((onset|start|event)[ _]?)?samples?([ _]?(index|number))?|latency|pos(ition)?",
     ),
     "duration": ("durations?|dur|length",),
+    "end": ("(end|stop|offset)([ _]?(times?|samples?))?",),
     "label": (
         *("trial_type", "stim_type", "labels?|class(es)?|conditions?", "value"),
         "descriptions?|(event[ _]?)?(type|name|code)|event[ _]?id|events?|markers?|triggers?",
@@ -64,10 +65,7 @@ def label_columns(file: Path, options: ReadOptions) -> list[str]:
 def read_rows(file: Path, options: ReadOptions) -> pd.DataFrame:
     """A table of text. Without headings its columns are onset and label, or those with duration."""
     if file.suffix.lower() == ".npy":
-        values = read_npy(file).squeeze()
-        if values.ndim == 1:
-            return pd.DataFrame({"label": list(map(as_name, values))})
-        raise InputError(f"{file} has shape {values.shape}. Save one label a trial, or a sample.")
+        return _array_rows(file)
     rows = [cells for _, cells in read_table(file, options.encoding, spaces=True).rows()]
     while len(rows) > 1 and sum(map(bool, rows[0])) < min(2, sum(map(bool, rows[-1]))):
         del rows[0]  # A title.
@@ -78,6 +76,19 @@ def read_rows(file: Path, options: ReadOptions) -> pd.DataFrame:
     headings, *body = (cells + [""] * (width - len(cells)) for cells in rows)
     table = pd.DataFrame(body, columns=headings, dtype=object)
     return table.loc[:, ~table.columns.duplicated()]
+
+
+def _array_rows(file: Path) -> pd.DataFrame:
+    values = read_npy(file).squeeze()
+    if variables.is_one_hot(values):
+        values = variables.from_one_hot(values)
+    if values.ndim == 1:
+        return pd.DataFrame({"label": list(map(as_name, values))})
+    if values.shape[1:] == (3,) and values.dtype.kind in "iu" and not values[:, 1].any():
+        return pd.DataFrame({"sample": values[:, 0], "label": values[:, 2]}).astype(str)
+    raise InputError(
+        f"{file} has shape {values.shape}. Save one label a trial or a sample, or MNE's events."
+    )
 
 
 def column_for(role: str, headings: Iterable[str]) -> str | None:
@@ -121,11 +132,18 @@ def by_event(
         recording.warnings.append(f"{is_untimed.sum()} events of {file.name} have no onset.")
     table = table[~is_untimed]
     onsets = _numbers(file, table[columns["onset"]])
-    durations = _numbers(file, table[columns["duration"]]) if columns["duration"] else 0 * onsets
+    durations = np.zeros_like(onsets)
+    if columns["duration"]:
+        durations = _numbers(file, table[columns["duration"]])
+    elif columns["end"]:
+        ends = pd.to_numeric(table[columns["end"]].str.replace(",", "."), errors="coerce")
+        if not np.any(ends < onsets):  # Else it is something else, such as a stop signal.
+            durations = (ends - onsets).fillna(0).to_numpy(float)
     signal = next(iter(recording.signals.values()))
     if (stamps := recording.stamps) is not None and _are_on_clock(onsets, stamps):
         # Stamps, not the time since the first, as samples may have been lost in between.
-        samples = np.interp(onsets, np.maximum.accumulate(stamps), range(len(stamps)), -1, np.inf)
+        rising, n_times = np.maximum.accumulate(stamps), len(stamps)
+        samples = np.interp(onsets, rising, range(n_times), left=-1, right=n_times + 1)
         factor = float(signal.duration / np.ptp(stamps))
         onsets = samples / signal.sfreq / factor
     else:

@@ -208,3 +208,9 @@ def is_one_hot(values: np.ndarray) -> bool:
         return False
     hits = values.sum(axis=int(np.argmin(values.shape)))
     return bool(np.isin(values, (0, 1)).all() and hits.max() == 1)
+
+
+def from_one_hot(values: np.ndarray) -> np.ndarray:
+    """The classes, counted from 1; 0 where none holds."""
+    rows = values.T if values.shape[0] < values.shape[1] else values
+    return np.asarray(rows @ np.arange(1, rows.shape[1] + 1))

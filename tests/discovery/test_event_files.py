@@ -4,8 +4,10 @@ import pytest
 
 from eegdl import load
 from eegdl.errors import InputError
+from eegdl.readers import event_files
+from eegdl.readers.options import ReadOptions
 from tests.discovery.folders import counts, follow, inspect, remedies, write_fif
-from tests.readers.writers import noise, write_columns, write_edf
+from tests.readers.writers import noise, write_columns, write_csv, write_edf
 
 SAMPLES = np.arange(200, 2500, 200)
 LABELS = ["a", "b", "b", "a"] * 3
@@ -43,6 +45,7 @@ def test_mnes_events_count_from_the_amplifiers_start(root, name):
         ("events.csv", table("Our cues\nLabel;Time (ms)", "{1};{0}", SAMPLES * 10)),
         ("rec[1]_markers.csv", table("sample,what", "{},{}", SAMPLES)),
         ("rec[1]_raw.csv", table("onset,class", "{},{}", SAMPLES / 100)),
+        ("rec[1]_raw.csv", table("onset,class,n,rt,key,ok", "{},{},1,0.4,j,1", SAMPLES / 100)),
         ("rec[1]_onsets.txt", table("", "{} {}", SAMPLES / 100)),
         ("rec[1]_events.tsv", table("onset\ttrial_type\tside", "{}\tcue\t{}", SAMPLES / 100)),
     ],
@@ -82,12 +85,13 @@ def test_files_elsewhere_are_named_and_a_change_in_them_is_seen(root):
         load("files", root=root, event_file="logs/{name}.csv")
 
 
-def test_labels_of_cut_trials_in_a_second_array(tmp_path, rng):
+@pytest.mark.parametrize("labels", [[1, 2] * 6, [[1, 0], [0, 1]] * 6])
+def test_labels_of_cut_trials_in_a_second_array(tmp_path, rng, labels):
     for split in ("train", "test"):
         np.save(tmp_path / f"X_{split}.npy", rng.normal(0, 10, (12, 3, 200)))
-        np.save(tmp_path / f"y_{split}.npy", [0, 1] * 6)
+        np.save(tmp_path / f"y_{split}.npy", labels)
     trials = follow(inspect(tmp_path, "--sfreq", 100))
-    assert counts(trials) == {"0": 12, "1": 12} and trials.table["held_out"].sum() == 12
+    assert counts(trials) == {"1": 12, "2": 12} and trials.table["held_out"].sum() == 12
 
 
 def test_a_hypnogram_gives_a_trial_for_each_scored_epoch(tmp_path):
@@ -98,6 +102,7 @@ def test_a_hypnogram_gives_a_trial_for_each_scored_epoch(tmp_path):
     scored = edfio.Edf([], annotations=[edfio.EdfAnnotation(*stage) for stage in stages])
     scored.write(tmp_path / "N1EC-Hypnogram.edf")
     assert counts(follow(inspect(tmp_path))) == {"Sleep stage W": 6, "Sleep stage 2": 5}
+    assert event_files.find(tmp_path / "N1ED-PSG.edf", ReadOptions()) is None
 
 
 def test_a_log_of_onsets_is_found(tmp_path):
@@ -131,8 +136,10 @@ def test_tables_that_are_named_after_the_recordings_are_found(tmp_path, forms):
 def test_onsets_on_the_clock_of_a_table_that_lost_samples(tmp_path, a_second):
     stamps = (1.6e9 + np.arange(2600) / 100 + 7 * (np.arange(2600) >= 950)) * a_second
     write_columns(tmp_path / "a.csv", {"timestamp": stamps, "Cz": noise(2600)[0]})
-    write_columns(tmp_path / "a_markers.csv", {"timestamp": stamps[SAMPLES], "marker": LABELS})
+    onsets = [*stamps[SAMPLES], stamps[-1] + a_second]  # The last comes after the recording.
+    write_columns(tmp_path / "a_markers.csv", {"timestamp": onsets, "marker": [*LABELS, "a"]})
     data = load("files", root=tmp_path, window=[0, 1]).signals["eeg"].data
+    assert len(data) == len(SAMPLES)
     np.testing.assert_allclose(data[:, 0, 0], noise(2600)[0, SAMPLES], rtol=1e-6)
 
 
@@ -148,3 +155,22 @@ def test_events_without_an_onset_are_counted(tmp_path):
     onsets = ["n/a", *range(1, 23, 2)]
     write_columns(tmp_path / "rec_events.csv", {"onset": onsets, "label": "ab" * 6})
     assert "1 events of rec_events.csv have no onset" in inspect(tmp_path)["warnings"][0]
+
+
+def test_mnes_events_saved_as_an_array(tmp_path):
+    write_edf(tmp_path / "rec.edf", [("Cz", noise(2600)[0], 100, "uV")])
+    np.save(tmp_path / "rec_events.npy", np.c_[SAMPLES, 0 * SAMPLES, [1, 2] * 6])
+    trials = follow(inspect(tmp_path))
+    assert counts(trials) == {"1": 6, "2": 6}
+    np.testing.assert_allclose(trials.signals["eeg"].data[:, 0, 0], noise(2600)[0, SAMPLES], 0, 0.1)
+
+
+def test_a_column_of_ends_gives_the_window(root):
+    columns = {"start_time": SAMPLES / 100, "stop_time": SAMPLES / 100 + 1.2, "label": LABELS}
+    write_columns(root / "events.csv", columns)
+    assert "data.window=[0,1.2]" in inspect(root)["command"]
+
+
+def test_an_export_of_the_samples_is_no_log(tmp_path):
+    write_csv(tmp_path / "rec.csv")
+    assert event_files.find(tmp_path / "rec.edf", ReadOptions()) is None
