@@ -27,9 +27,36 @@ def choose_variables(paths: list[Path], notes: list[str]) -> dict[str, Any]:
     leaves = variables.flatten(variables.load(paths[0]))
     found = variables.summary(leaves)
     notes.append(f"data.variables is a guess from the shapes in {paths[0].name}: {found}.")
-    signal = guessed.get("eeg")
-    if signal is None:
+    if "eeg" not in guessed:
         return {"variables": guessed}
+    chosen = _with_all_signals(guessed, leaves, notes)
+    for other in {paths[len(paths) // 2], paths[-1]} - {paths[0]}:
+        chosen = _for_other_names(chosen, leaves, other)
+    return {"variables": chosen}
+
+
+def _for_other_names(chosen: dict[str, Any], leaves: dict[str, Any], other: Path) -> dict[str, Any]:
+    """If each file has its own name for the signal, or for its struct, a `*` stands for that."""
+    signal = chosen["eeg"]
+    if not isinstance(signal, str):
+        return chosen
+    top = top_name(signal)
+    theirs = variables.flatten(variables.load(other, None if "*" in top else [top]))
+    if variables.matching(theirs, signal):
+        return chosen
+    starred = {
+        role: "*" + name.removeprefix(top) if top_name(name) == top else name
+        for role, name in chosen.items()
+    }
+    before, after = (variables.matching(leaves, x["eeg"]).values() for x in (chosen, starred))
+    return starred if list(before) == list(after) else chosen
+
+
+def _with_all_signals(
+    guessed: dict[str, str], leaves: dict[str, Any], notes: list[str]
+) -> dict[str, Any]:
+    """Take in the arrays that are shaped like the signal, or ask about them."""
+    signal = guessed["eeg"]
     if rivals := _other_labels(guessed, leaves):
         notes.append(
             f"{UNSURE}Does {guessed.get('label') or guessed['trigger']} hold the classes, and not "
@@ -37,21 +64,19 @@ def choose_variables(paths: list[Path], notes: list[str]) -> dict[str, Any]:
             f"{typed('data.variables', guessed | {'label': rivals[0]})}."
         )
     alike = _shaped_like(signal, leaves)
-    if len(alike) == len(leaves) and not variables.load(paths[-1], [top_name(signal)]):
-        return {"variables": {"eeg": "*"}}  # Each file has its own name for the signal.
     if classes := _one_for_each_class(guessed, alike, leaves):
         labels = [name.rpartition(".")[2] for name in classes]
         notes.append(f"{UNSURE}Are the arrays {listing(labels)} the classes? They are taken to be.")
-        return {"variables": guessed | {"eeg": classes, "label": labels}}
+        return guessed | {"eeg": classes, "label": labels}
     if series := _as_series(guessed, alike, leaves):
-        return {"variables": _with_ids(series, leaves, notes)}
+        return _with_ids(series, leaves, notes)
     if others := [name for name in alike if name not in guessed.values()]:
         as_classes = typed("data.variables", guessed | {"eeg": alike, "label": alike})
         notes.append(
             f"{UNSURE}Is it right to read only {signal}, and not {listing(others, 5)}? "
             f"If each is a class, give {as_classes}."
         )
-    return {"variables": guessed}
+    return guessed
 
 
 def _other_labels(guessed: dict[str, str], leaves: dict[str, Any]) -> list[str]:

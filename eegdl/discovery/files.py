@@ -204,7 +204,7 @@ def _check_labels_were_found(content: Recording | Trials, name: str, options: Re
         )
     for text in warnings_of(content):
         if "data.variables names" in text or "data.event_file" in text:
-            raise InputError(text)
+            raise InputError(f"{text} A data.pattern can leave out files without labels.")
 
 
 def _with_named_warnings(content: Recording | Trials, name: str) -> Recording | Trials:

@@ -32,7 +32,7 @@ _NEEDS = {".fdt": ".set", ".vmrk": ".vhdr", ".wl1": ".hdr"}
 # The order in which files claim their companions: a NIRx folder holds a .set and a .mat.
 _MAIN_FILES = (
     *(".hdr", ".vhdr", ".set", ".eeg", ".fif", ".fif.gz", ".snirf"),
-    *(".bin", ".lay", ".cnt", ".cdt", ".dat", ".data"),
+    *(".bin", ".lay", ".cnt", ".cdt", ".dat", ".data", ".npy"),
 )
 
 

@@ -100,12 +100,15 @@ def _stacked(path: Path, parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
     is_continuous = first[modalities[0]].ndim == 2
     if len(parts) == 1:
         return parts
-    if is_continuous and (len(shapes) > 1 or first.keys() & set(_EVENTS)):
-        if len({name for part in parts for name in as_names(part.pop("subject", ()))}) > 1:
+    has_events = bool(first.keys() & set(_EVENTS))
+    if is_continuous and (len(shapes) > 1 or has_events):
+        if len({name for part in parts for name in as_names(part.get("subject", ()))}) > 1:
             raise InputError(
                 f"{path} holds continuous recordings of several subjects. Save each in a file of "
                 "its own, or cut them into trials of one length."
             )
+        if not has_events:  # With a subject, each part would be taken for a cut trial.
+            return [{role: x for role, x in part.items() if role != "subject"} for part in parts]
         return parts
     for key in first.keys() & {"sfreq", "ch_names", "unit"}:
         if len({tuple(as_names(part[key])) for part in parts}) > 1:

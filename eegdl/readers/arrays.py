@@ -29,6 +29,10 @@ ID_COLUMNS = ("subject", "session", "run")
 _DEFAULT_FACTORS = {"eeg": 1.0, "hbo": 1e3, "hbr": 1e3}  # Microvolts, and mmol/l.
 
 
+def companions(path: Path) -> list[Path]:
+    return list(variables.id_files(path).values())
+
+
 def stored_subjects(path: Path, options: ReadOptions) -> list[str]:
     """The subjects that a file names, if possible without reading its signals."""
     name = (options.variables or {}).get("subject", "subject")
@@ -158,6 +162,7 @@ def _joined(path: Path, parts: list[Recording]) -> Recording:
         bad_spans=[(start, start) for _, start in shifted[1:]]
         + [(start + a, start + b) for part, start in shifted for a, b in part.bad_spans],
         aliases={old: new for part in parts for old, new in part.aliases.items()},
+        subjects=parts[0].subjects,
     )
 
 
@@ -183,7 +188,10 @@ def _signal(path: Path, content: dict[str, Any], modality: str, options: ReadOpt
                 f"{path}: {key} has {len(values)} values, but {modality} has shape {data.shape}. "
                 f"Save it as trials x channels x samples, or give it its own {modality}_{key}."
             )
-    sfreq = _rate(path, setting("sfreq"), times, options)
+    stated = None if setting("sfreq") is None else float(np.asarray(setting("sfreq")).item())
+    if times is not None and _are_milliseconds(times, stated or options.sfreq):
+        times = times / 1000
+    sfreq = _rate(path, stated, times, options)
     factor = options.factor(modality, _DEFAULT_FACTORS[modality])
     if setting("unit") is not None:
         unit = arranging.as_names(setting("unit"))[0]
@@ -195,8 +203,11 @@ def _signal(path: Path, content: dict[str, Any], modality: str, options: ReadOpt
     return Signal(scaled, sfreq, tuple(names), UNITS[modality], tmin)
 
 
-def _rate(path: Path, stated: Any, times: np.ndarray | None, options: ReadOptions) -> float:
-    rate = None if stated is None else float(np.asarray(stated).item())
+def _are_milliseconds(times: np.ndarray, rate: float | None) -> bool:
+    return bool(rate and np.isclose(np.ptp(times) * rate, 1000 * (len(times) - 1), rtol=0.01))
+
+
+def _rate(path: Path, rate: float | None, times: np.ndarray | None, options: ReadOptions) -> float:
     if times is not None and len(times) > 1:
         span = times[-1] - times[0]
         measured = (len(times) - 1) / span if span > 0 else 0.0

@@ -18,6 +18,9 @@ ENDINGS = (".mat", ".npz", ".npy", ".h5", ".hdf5")
 
 _RATE = re.compile(r"f_?s|s_?r(ate)?|sfreq|fsample|rate|hz|.*samp\w*(rate|freq\w*)")
 _LABELS = re.compile(r"y|.*(trig|mark|mrk|stim|event|label|class|target|cond|trialinfo|typ).*")
+_STATES = re.compile(r"y|.*(label|class|cond|state).*")
+_SIGNAL = re.compile(r"(?i)(?<![a-z])(x|data|eeg|signals?|epochs)(?![a-z])")
+_ID_FILES = ("subject", "subjects", "subject_ids", "participants", "groups", "sessions", "runs")
 _MOST_CODES = 64
 
 
@@ -29,8 +32,18 @@ def load(path: Path, names: Collection[str] | None = None) -> dict[str, Any]:
     """Read the top-level variables named, or all. The one array of a .npy file is `array`."""
     kind = path.suffix.lower()
     if kind == ".npy":
-        return {"array": read_npy(path)} if names is None or "array" in names else {}
+        files = {"array": path} | id_files(path)
+        wanted = files if names is None else names
+        return {name: read_npy(file) for name, file in files.items() if name in wanted}
     return {".npz": read_npz, ".mat": read_mat}.get(kind, read_hdf5)(path, names)
+
+
+def id_files(path: Path) -> dict[str, Path]:
+    """The ids that are saved beside a signal, as `groups_train.npy` is beside `X_train.npy`."""
+    if path.suffix.lower() != ".npy" or not _SIGNAL.search(path.name):
+        return {}
+    beside = {word: path.with_name(_SIGNAL.sub(word, path.name, count=1)) for word in _ID_FILES}
+    return {word: file for word, file in beside.items() if file.is_file()}
 
 
 def flatten(content: Mapping[str, Any]) -> dict[str, Any]:
@@ -119,7 +132,7 @@ def guess(leaves: dict[str, Any]) -> dict[str, str]:
         candidates["times"] = [
             name
             for name in candidates["times"]
-            if np.allclose(np.diff(rows[name]), 1 / sfreq, 0.01)
+            if any(np.allclose(np.diff(rows[name]), x / sfreq, 0.01) for x in (1, 1000))
             and (len(shape) > 2 or isinstance(leaves[name], Parts))
         ]
     n_trials = (len(parts),) if isinstance(parts, Parts) and len(shape) == 2 else shape
@@ -139,7 +152,10 @@ def _labels(
     if len(shape) > 2:
         return next(({"label": name} for name, n in codes.items() if n in shape), {})
     if trigger := [name for name, n in codes.items() if n == max(shape)]:
-        return {"trigger": trigger[0]}
+        # In a trigger 0 is no event. Among labels that are held, it is a class.
+        name = trigger[0]
+        is_held = others[name].ndim == 1 and np.mean(others[name] != 0) > 0.1
+        return {"label" if is_held and _STATES.fullmatch(_last(name)) else "trigger": name}
     for name, values in others.items():
         if is_event_list(values) and _span(values[:, 0], max(shape)) and n_labels(values[:, -1]):
             return {"onsets": name}
@@ -183,7 +199,8 @@ def _is_rate(values: np.ndarray) -> bool:
 def _are_times(values: np.ndarray) -> bool:
     if values.dtype.kind not in "iuf" or len(values) < 2:
         return False
-    return bool(np.all(values[1:] > values[:-1]) and np.any(values % 1))
+    # Whole numbers may only count the samples, unless they start before the cue.
+    return bool(np.all(values[1:] > values[:-1]) and (np.any(values % 1) or values[0] < 0))
 
 
 def _are_names(values: np.ndarray) -> bool:

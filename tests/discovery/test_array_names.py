@@ -126,3 +126,39 @@ def test_four_axes_under_an_own_name_get_a_remedy(tmp_path):
     with pytest.raises(InputError, match="true order") as refusal:
         inspect(tmp_path)
     assert counts(follow(inspect(tmp_path, *remedies(refusal.value)))) == {"1": 6, "2": 6}
+
+
+def test_each_file_may_have_its_own_name_for_a_struct(tmp_path):
+    for i in range(3):
+        savemat(tmp_path / f"S{i}.mat", {f"clip_{i}": {"x": cut(i), "y": LABELS, "fs": 100}})
+    assert counts(follow(inspect(tmp_path))) == {"1": 18, "2": 18}
+
+
+def test_zero_is_a_class_among_labels_that_are_held(tmp_path):
+    np.savez(tmp_path / "a.npz", X=noise(3600), y=np.repeat(np.arange(18) % 3, 200), fs=100)
+    assert counts(follow(inspect(tmp_path))) == {"0": 6, "1": 6, "2": 6}
+
+
+def test_runs_keep_the_subject_that_their_file_names(tmp_path):
+    trigger = np.zeros(2600)
+    trigger[ONSETS] = LABELS
+    for i, name in enumerate(["ann", "bob"]):
+        runs = [{"X": noise(2600, seed=2 * i + run), "trig": trigger} for run in range(2)]
+        savemat(tmp_path / f"2020010{i + 1}.mat", {"runs": runs, "fs": 100, "subject": name})
+    assert set(follow(inspect(tmp_path)).table["subject"]) == {"ann", "bob"}
+
+
+@pytest.mark.parametrize("in_struct", [False, True])
+def test_times_in_milliseconds_place_the_cue(tmp_path, in_struct):
+    arrays = {"data": cut(0), "times": np.arange(100) * 10.0 - 200, "cond": LABELS, "srate": 100}
+    savemat(tmp_path / "a.mat", {"EEG": arrays} if in_struct else arrays)
+    assert follow(inspect(tmp_path)).signals["eeg"].tmin == pytest.approx(-0.2)
+
+
+def test_ids_in_a_file_beside_the_signal(tmp_path):
+    np.save(tmp_path / "X.npy", cut(0, 36))
+    np.save(tmp_path / "y.npy", np.tile(LABELS, 3))
+    for people in (["a", "b", "c"], ["d", "e", "f"]):  # The second time, the cache must not answer.
+        np.save(tmp_path / "subjects.npy", np.repeat(people, 12))
+        trials = follow(inspect(tmp_path, "data.sfreq=100"))
+        assert trials.table["subject"].unique().tolist() == people

@@ -47,7 +47,7 @@ def test_labels_are_optional_and_two_axes_are_continuous(tmp_path):
         ({"eeg": X, "sfreq": 9, "label": [1, 2]}, "2 values for 4 trials"),
         ({"eeg": X, "sfreq": 9, "label": np.array([{}] * 4)}, "pickled"),
         ({"eeg": X, "sfreq": 9, "ch_names": ["a"]}, "ch_names has 1"),
-        ({"eeg": X, "sfreq": 10, "times": np.arange(50) * 100}, "in seconds"),
+        ({"eeg": X, "sfreq": 10, "times": np.arange(50) * 3}, "in seconds"),
         ({"eeg": X, "hbo": X[..., :9], "sfreq": 9}, "eeg_sfreq"),
         ({"data": X, "label": [1, 2, 1, 2]}, "name the array eeg"),
     ],
