@@ -50,17 +50,18 @@ class Dataset:
 def choose_subjects(found: Iterable[str], wanted: Subjects, source: object) -> list[str]:
     """Pick `data.subjects` among the ids found, where 1 also matches "01"; None picks all."""
     ids = natural_sorted(found)
-    if wanted is None:
-        return ids
-
-    def key(name: object) -> str:
-        return str(name).casefold().lstrip("0")
-
-    if missing := [name for name in wanted if key(name) not in map(key, ids)]:
+    if missing := [name for name in wanted or () if not is_chosen(name, ids)]:
         raise InputError(
             f"data.subjects: {source} has no subject {listing(missing)}. It has: {listing(ids)}."
         )
-    return [name for name in ids if key(name) in map(key, wanted)]
+    return [name for name in ids if is_chosen(name, wanted)]
+
+
+def is_chosen(subject: int | str, wanted: Subjects) -> bool:
+    def key(name: object) -> str:
+        return str(name).casefold().lstrip("0")
+
+    return wanted is None or key(subject) in map(key, wanted)
 
 
 def subject_list(subjects: Subjects | int | str) -> Subjects:

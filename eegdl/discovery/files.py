@@ -13,6 +13,7 @@ from eegdl.discovery.dataset import (
     LabelledRecording,
     Subjects,
     choose_subjects,
+    is_chosen,
     subject_list,
 )
 from eegdl.discovery.inference import infer, relative_name
@@ -53,19 +54,27 @@ def find(
     reader = Reader(options, event_tables.types_with_values(found, options))
     if found:
         notes.append(f"Events are read from the files beside the recordings, as {found[0].name}.")
-    chosen = None
-    if subjects is not None:
+    wanted, chosen = subject_list(subjects), None
+    # Tables may name people in a column, and reading that costs as much as reading them whole.
+    may_be_pooled = all(not e.subject and formats.ending(e.path) in formats.TABLES for e in entries)
+    if wanted is not None and not may_be_pooled:
         ids = [_subjects(entry, stated, options) for entry in entries]
-        chosen = choose_subjects(set().union(*ids), subject_list(subjects), root)
+        chosen = choose_subjects(set().union(*ids), wanted, root)
         entries = [e for e, own in zip(entries, ids, strict=True) if set(own) & set(chosen)]
     files = [file for entry in entries for file in reader.sources(entry)]
     files += filter(None, [find_manifest(root), participants.find_table(folder)])
 
     def recordings() -> Iterator[LabelledRecording]:
+        seen = set()
         for entry in with_progress(entries):
             for each in _each_person(_labelled(entry, folder, reader, stated, chosen), stated):
-                if entry.subject or chosen is None or (each.subject or chosen[0]) in chosen:
-                    yield each
+                if may_be_pooled or each.subject not in (None, entry.subject):
+                    seen.add(subject := each.subject or "1")
+                    if not is_chosen(subject, wanted):
+                        continue
+                yield each
+        if may_be_pooled:
+            choose_subjects(seen, wanted, root)
 
     return Dataset(list(dict.fromkeys(files)), recordings, notes=notes)
 
@@ -91,6 +100,8 @@ def list_entries(
         entries = [Entry(path) for path in find_recordings(root, notes, options)]
     if not manifest:
         _note_likely_mistakes(entries, notes)
+    if source == "table" and not manifest:
+        entries = participants.with_subjects(entries, folder, options.encoding, notes)
     inferred = infer(entries, folder, source, given, Reader(options).entry, notes)
     return entries[0], participants.relabelled(inferred, labels, folder, options.encoding, notes)
 
@@ -129,10 +140,6 @@ def read_recordings(
 
 
 def _subjects(entry: Entry, stated: Entry, options: ReadOptions) -> list[str]:
-    if not entry.subject and formats.ending(entry.path) in formats.TABLES and not entry.channels:
-        content = Reader(options).file(entry.path)
-        if isinstance(content, Recording) and content.subjects:
-            return [name for _, name in content.subjects]
     may_name_its_own = not stated.subject and formats.ending(entry.path) in variables.ENDINGS
     stored = stored_subjects(entry.paths[0], options) if may_name_its_own else []
     return stored or [entry.subject or "1"]

@@ -23,6 +23,7 @@ _WORDS = {
 """The words that say what the number or name after them is."""
 
 _LABEL_WORD = re.compile(r"class|label|cond|condition|task|state|group")
+_VISITS = re.compile(r"(?i)(pre|post|mid)(test)?|before|after|follow[-_ ]?up|morning|evening")
 _STATES = re.compile(
     r"(?<![a-z])(rest\w*|task|baseline|relax\w*|open|closed|e[oc]|left|right|feet|control\w*|hc"
     r"|healthy|normal|patients?|stress\w*|neutral|sleep|awake|target|low|high)(?![a-z])"
@@ -52,11 +53,12 @@ class GuessedPattern:
 
 
 def guess_pattern(
-    names: Sequence[str], *, has_cues: bool, one_channel: bool
+    names: Sequence[str], *, has_cues: bool, one_channel: bool, unwanted: Sequence[str] = ()
 ) -> GuessedPattern | None:
     """Guess from the relative paths of a folder's recordings; None if they have no common form.
 
     With `has_cues` the files hold their own labels. With `one_channel` each holds one channel.
+    The pattern spells its values out if it would else match a path that is `unwanted`.
     """
     names = [re.sub(" +", " ", tidy(name)) for name in names]
     endings = [ending(Path(name)) for name in names]
@@ -70,7 +72,11 @@ def guess_pattern(
     apart = _are_different_people(tokens, fields)
 
     def write(chosen: dict[str, int], keep_apart: bool = False) -> str:
-        return _text(tokens, chosen, keep_apart) + end
+        text = _text(tokens, chosen, keep_apart) + end
+        if chosen and any(map(Pattern(text).search, unwanted)):
+            fewest = min(chosen.values(), key=lambda at: len(tokens[at].distinct))
+            return _text(tokens, chosen, keep_apart, spelled=fewest) + end
+        return text
 
     pattern = Pattern(write(fields, apart))
     for i, name in enumerate(names):
@@ -107,6 +113,9 @@ def guess_pattern(
         if rivals := _label_candidates(tokens, unused):
             changes = {"label": rivals[0]} | ({"group": fields["label"]} if apart else {})
             questions.append(ask(question, f"For {_shown(tokens[rivals[0]])} instead", changes))
+        elif tokens[fields["label"]].is_number and not is_subject_named:
+            changes = {"subject": fields["label"]}
+            questions.append(ask(question, "If they are people", changes, "label", "group"))
         else:
             questions.append(f"{question} They are taken to be.")
     return GuessedPattern(pattern, questions, about_ids)
@@ -139,17 +148,26 @@ def _assign(tokens: list[Token], has_cues: bool, one_channel: bool) -> tuple[dic
     is_subject_named = "subject" in fields
     if not has_cues:
         take("label", _label_candidates(tokens, _unused(tokens, fields)))
-    people = [(i, token) for i, token in unused() if not _is_counter(token)]
-    people = [(i, token) for i, token in people if not are_states(token.distinct)]
-    people = [(i, token) for i, token in people if not _are_groups(tokens, i)]
-    people.sort(key=lambda item: (not item[1].is_folder, -len(item[1].distinct)))
-    # In `ann_1`, `ann_2`, `bob_1` the number counts each person's files.
-    names = [i for i, token in people if not token.is_number]
-    take("subject", [i for i, t in people if not names or t.is_folder or not t.is_number])
+    take("session", [i for i, t in unused() if all(map(_VISITS.fullmatch, t.distinct))])
+    take("subject", _subject_candidates(tokens, _unused(tokens, fields)))
     take("group", [i for i in _group_candidates(tokens, fields) if _are_groups(tokens, i)])
     if "subject" in fields:  # In `ann1` a `*` for the number would take most of the name too.
-        take("run", [i for i, t in unused() if i == fields["subject"] + 1 and t.is_number])
+        numbers = {i for i, token in enumerate(tokens) if token.varies and token.is_number}
+        take("run", list({fields["subject"] + 1} & numbers - set(fields.values())))
     return fields, is_subject_named
+
+
+def _subject_candidates(tokens: list[Token], unused: list[int]) -> list[int]:
+    """Best first: folders, then those with most values."""
+    people = [
+        i
+        for i in unused
+        if not (_is_counter(tokens[i]) or are_states(tokens[i].distinct) or _are_groups(tokens, i))
+    ]
+    # In `ann_1`, `ann_2`, `bob_1` the number counts each person's files.
+    if any(not tokens[i].is_number for i in people):
+        people = [i for i in people if tokens[i].is_folder or not tokens[i].is_number]
+    return sorted(people, key=lambda i: (not tokens[i].is_folder, -len(tokens[i].distinct)))
 
 
 def _unused(tokens: list[Token], fields: dict[str, int]) -> list[int]:
@@ -235,7 +253,7 @@ def _are_different_people(tokens: list[Token], fields: dict[str, int]) -> bool:
     return max(n_classes) > 1 and (is_diagnosis or n_classes.count(1) > len(n_classes) / 2)
 
 
-def _text(tokens: list[Token], fields: dict[str, int], keep_apart: bool) -> str:
+def _text(tokens: list[Token], fields: dict[str, int], keep_apart: bool, spelled: int = -1) -> str:
     names = {
         at: APART if field == "subject" and keep_apart else field for field, at in fields.items()
     }
@@ -246,9 +264,9 @@ def _text(tokens: list[Token], fields: dict[str, int], keep_apart: bool) -> str:
         )
         if i not in names:
             pieces.append("*" if token.varies else token.values[0])
-        elif token.is_number and is_crowded:
+        elif token.is_number and (is_crowded or i == spelled):
             pieces.append(f"{{{names[i]}:d}}")
-        elif _needs_spelling_out(tokens, i):
+        elif i == spelled or _needs_spelling_out(tokens, i):
             pieces.append(f"{{{names[i]}:{'|'.join(natural_sorted(token.distinct))}}}")
         else:
             pieces.append(f"{{{names[i]}}}")

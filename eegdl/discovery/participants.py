@@ -23,8 +23,9 @@ _OTHER_TABLE = re.compile(
     r"\.[ct]sv",
     re.IGNORECASE,
 )
+_FILE_HEADING = re.compile(r"(?i)file([-_ ]?(id|name|path))?|path|recording")
 _ID_HEADING = re.compile(
-    r"(?i)(participant|subject)([-_ ]?(id|name))?|(patient|file)[-_ ]?(id|name)|file|id"
+    _FILE_HEADING.pattern + r"|(participant|subject)([-_ ]?(id|name))?|patient[-_ ]?(id|name)|id"
 )
 _LARGEST_TABLE, _MOST_TITLES = 100_000, 8
 _CLASSES = re.compile(r"group|diagnos|class|label|condition|status|disorder", re.IGNORECASE)
@@ -45,8 +46,11 @@ def is_table(path: Path) -> bool:
     except InputError:
         return False
     has_samples = any(is_time(name) or roles.is_electrode(name) for name in headings)
-    is_unique = len({_key(row[0]) for row in rows}) == len(rows)
-    return bool(_ID_HEADING.fullmatch(headings[0])) and is_unique and not has_samples
+    return bool(_ID_HEADING.fullmatch(headings[0])) and _is_unique(rows, 0) and not has_samples
+
+
+def _is_unique(rows: list[list[str]], column: int) -> bool:
+    return len({naming.spelling_key(row[column]) for row in rows}) == len(rows)
 
 
 def _rows(path: Path, encoding: str | None) -> list[list[str]]:
@@ -54,13 +58,15 @@ def _rows(path: Path, encoding: str | None) -> list[list[str]]:
     rows = [cells for _, cells in read_table(path, encoding).rows()]
     width = max(map(len, rows))
     rows = [cells + [""] * (width - len(cells)) for cells in rows]
-    places = (
+    places = [
         (top, i)
         for top, cells in enumerate(rows[:_MOST_TITLES])
         for i, cell in enumerate(cells)
         if _ID_HEADING.fullmatch(cell)
-    )
-    top, at = next(places, (0, 0))
+    ]
+    # With a row for each file, the subjects repeat.
+    unique = [(top, at) for top, at in places if _is_unique(rows[top + 1 :], at)]
+    top, at = next(iter(unique or places), (0, 0))
     return [[cells[at], *cells[:at], *cells[at + 1 :]] for cells in rows[top:]]
 
 
@@ -70,23 +76,67 @@ def find_table(folder: Path) -> Path | None:
 
 
 def _key(subject: str) -> str:
-    if ending(Path(subject)) in FORMATS:  # The table may name each person's file.
-        subject = naming.name_parts(Path(subject))[-1]
     return naming.spelling_key(naming.find_id("subject", [subject]) or subject)
 
 
+def _file_key(name: str) -> str:
+    """The end of a path, without the ending. Its first slash tells it from a subject's key."""
+    path = Path(name.replace("\\", "/").lstrip("/"))
+    parts = naming.name_parts(path) if ending(path) in FORMATS else path.parts
+    return "/" + "/".join(map(naming.spelling_key, parts))
+
+
 def read_columns(path: Path, encoding: str | None) -> dict[str, dict[str, str]]:
-    """For each column after the first, the values that are filled in, by subject."""
+    """For each column after the first, the values that are filled in, by subject or file."""
     headings, *rows = _rows(path, encoding)
-    if len({_key(row[0]) for row in rows}) < len(rows):
+    ids = [_key(row[0]) for row in rows]
+    if _FILE_HEADING.fullmatch(headings[0]) or all(ending(Path(r[0])) in FORMATS for r in rows):
+        ids = [_file_key(row[0]) for row in rows]
+    if len(set(ids)) < len(rows):
         raise InputError(
             f"{path} has two rows for one subject. Head the column of ids participant_id."
         )
     return {
-        heading: {_key(row[0]): event_name(row[i]) for row in rows if not BLANK.fullmatch(row[i])}
-        for i, heading in enumerate(headings)
-        if i
+        heading: {
+            key: event_name(cell)
+            for key, cell in zip(ids, cells, strict=True)
+            if not BLANK.fullmatch(cell)
+        }
+        for heading, *cells in list(zip(headings, *rows, strict=True))[1:]
     }
+
+
+def _of_each(entries: list[Entry], values: dict[str, str]) -> list[str | None]:
+    """A column's value for each entry: that of its file, or else of its subject."""
+
+    def of_file(entry: Entry) -> str | None:
+        path = _file_key(entry.path.as_posix())
+        ends = (path[slash.start() :] for slash in re.finditer("/", path))
+        return next((values[end] for end in ends if end in values), None)
+
+    if any(found := list(map(of_file, entries))):
+        return found
+    by_subject = {_key(key.lstrip("/")): value for key, value in values.items()}
+    if len(by_subject) < len(values):
+        return found
+    by_number = {re.sub(r"^\D+0*(?=\d)", "", key): value for key, value in by_subject.items()}
+    if len(by_number) == len(by_subject):  # The table may say P01 where the names give 01.
+        by_subject = by_number | by_subject
+    return [by_subject.get(_key(entry.subject or "")) for entry in entries]
+
+
+def with_subjects(
+    entries: list[Entry], folder: Path, encoding: str | None, notes: list[str]
+) -> list[Entry]:
+    """A table with a row for each file may say whose it is; that wins over the names."""
+    table = find_table(folder)
+    for heading, values in (read_columns(table, encoding) if table else {}).items():
+        if roles.id_kind(heading) == "subject" and all(key.startswith("/") for key in values):
+            people = _of_each(entries, values)
+            if all(people):
+                notes.append(f"Subjects come from the column {heading} of the table of labels.")
+                return [replace(e, subject=x) for e, x in zip(entries, people, strict=True)]
+    return entries
 
 
 def class_columns(folder: Path, encoding: str | None) -> list[str]:
@@ -97,7 +147,7 @@ def class_columns(folder: Path, encoding: str | None) -> list[str]:
         heading
         for heading, values in columns.items()
         if 2 <= len(set(values.values())) <= min(8, len(values) / 2)
-        and not _NO_CLASSES.fullmatch(heading)
+        and not (_NO_CLASSES.fullmatch(heading) or roles.id_kind(heading))
     ]
     return sorted(fitting, key=lambda heading: not _CLASSES.search(heading))
 
@@ -129,15 +179,15 @@ def relabelled(
         new = [names.get(str(entry.label)) for entry in entries]
         left_out = [f"label {name}" for name in found if name not in names]
     elif labels not in SOURCES and (table := find_table(folder)):
-        values = read_columns(table, encoding)[labels]
-        by_number = {re.sub(r"^\D+0*(?=\d)", "", key): value for key, value in values.items()}
-        if len(by_number) == len(values):  # The table may say P01 where the names give 01.
-            values = by_number | values
-        new = [values.get(_key(entry.subject or "")) for entry in entries]
-        absent = [e.subject or "1" for e, label in zip(entries, new, strict=True) if label is None]
+        new = _of_each(entries, read_columns(table, encoding)[labels])
+        absent = [e for e, label in zip(entries, new, strict=True) if label is None]
         if len(absent) == len(entries):
-            raise InputError(f"{table} has no {labels} for the subjects {listing(absent, 8)}.")
-        left_out = [f"subject {name}" for name in natural_sorted(absent)]
+            subjects = listing(natural_sorted(e.subject or "1" for e in absent), 8)
+            raise InputError(f"{table} has no {labels} for the subjects {subjects}.")
+        labelled = {e.subject for e, label in zip(entries, new, strict=True) if label}
+        left_out = natural_sorted(
+            e.path.name if e.subject in labelled else f"subject {e.subject or 1}" for e in absent
+        )
         notes.append(f"Labels come from the column {labels} of {table.name}.")
     else:
         return entries

@@ -32,6 +32,10 @@ _SAMPLES, _MOST_STRAYS = 4, 10
 _SAMPLE_BYTES = 40 * 2**20
 _RAW = re.compile(r"(?<![a-z])(raw(data)?|unprocessed|unfiltered)(?![a-z])")
 _PROCESSED = re.compile(r"(?<![a-z])((pre)?proc(essed)?|filtered|clean(ed)?|derivatives)(?![a-z])")
+_VAGUE_ID = re.compile(r"(?i)p?id|name")
+_SHORTEST_PERSON = 8  # Seconds; shorter stretches are likelier to be trials.
+_GENERAL = (*formats.TABLES, *variables.ENDINGS)
+"""Endings of files that may hold anything."""
 
 Keys = dict[str, Any]
 
@@ -111,14 +115,17 @@ def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
     if stage:
         paths = [path for path in paths if stage in path.relative_to(folder).parts]
         keys["pattern"] = f"{stage}/**/*"  # Unless the names say more.
-    usual, suspects = _usual_files(paths)
+    copies = [] if manifest or pattern else _copies(paths, folder)
+    usual, suspects = _usual_files([path for path in paths if path not in copies])
     if formats.ending(usual[0]) in variables.ENDINGS and "variables" not in keys:
         keys |= choose_variables(usual, notes)
-    if "event_file" not in keys and (logs := _event_file(usual, suspects)):
+    if "event_file" not in keys and (logs := _event_file(usual, suspects + copies)):
         keys["event_file"] = logs
         kept = set(find_recordings(root, None, catalogue.call(ReadOptions, keys), pattern))
-        paths, suspects = ([path for path in own if path in kept] for own in (paths, suspects))
+        paths = [path for path in paths if path in kept]
     sample = _Sample(usual, keys)
+    if len(usual) == 1 and not manifest and not pattern and "variables" not in keys:
+        keys |= _column_of_people(sample, keys, notes)
     has_labels = "events" in keys or _find_events(usual, keys, sample, notes)
     if manifest or not root.is_dir():
         return keys
@@ -126,21 +133,62 @@ def probe_files(root: Path, given: Keys, notes: list[str]) -> Keys:
         _choose_labels(
             participants.class_columns(folder, keys.get("encoding")), has_labels, keys, notes
         )
-    if pattern or sample.pools_people():
+    if pattern:
         return keys
-    strays = _strays(suspects, sample, notes)
-    names = [relative_name(path, folder) for path in paths if path not in strays]
-    source = keys.get("labels", "auto")
-    is_labelled = has_labels or (isinstance(source, str) and source not in ("auto", "folders"))
+    present = set(paths)
+    if copies := [path for path in copies if path in present]:
+        notes.append(
+            f"{UNSURE}Are {listing((path.name for path in copies), 3)} copies in another format? "
+            "They are taken to be, and are not read. To read them instead, give "
+            f"{typed('data.pattern', '*' + formats.ending(copies[0]))}."
+        )
+    left_out = {*copies, *_strays([path for path in suspects if path in present], sample, notes)}
+    names = [relative_name(path, folder) for path in paths if path not in left_out]
+    unwanted = [relative_name(path, folder) for path in sorted(left_out)]
+    labels = keys.get("labels", "auto")
+    is_labelled = has_labels or labels == "events" or _is_column(labels)
     one_channel = has_one_channel(sample.contents[0])
-    guess = guess_pattern(names, has_cues=is_labelled, one_channel=one_channel)
-    if guess is None:
-        return keys
-    if strays or stage or _differs_from_default(root, guess, keys, is_labelled):
-        keys["pattern"] = guess.pattern.text
-        notes += [UNSURE + question for question in guess.questions]
-    notes += [UNSURE + question for question in guess.about_ids]
+    guess = guess_pattern(names, has_cues=is_labelled, one_channel=one_channel, unwanted=unwanted)
+    if guess and not sample.pools_people():
+        if unwanted or stage or _differs_from_default(root, guess, keys, is_labelled):
+            keys["pattern"] = guess.pattern.text
+            notes += [UNSURE + question for question in guess.questions]
+        notes += [UNSURE + question for question in guess.about_ids]
+    elif unwanted and len({formats.ending(Path(name)) for name in names}) == 1:
+        everything = keys.get("pattern", "*") + formats.ending(usual[0])
+        keys["pattern"] = names[0] if len(names) == 1 else everything
+    if still_read := list(filter(Pattern(keys.get("pattern", "*")).search, unwanted)):
+        raise InputError(
+            f"{listing(still_read, 3)} in {folder} seem to be no recordings of their own, but are "
+            "named like them. Move them away, or say what to read in data.pattern."
+        )
     return keys
+
+
+def _is_column(labels: Any) -> bool:
+    return isinstance(labels, str) and labels not in participants.SOURCES
+
+
+def _copies(paths: list[Path], folder: Path) -> list[Path]:
+    """Files whose path is another's but for the format, as `csv/a.csv` and `edf/a.edf`.
+
+    A format for recordings is kept first, then a table, unless it is far too small for the samples.
+    """
+
+    def rank(path: Path) -> tuple[bool, int]:
+        weight = 10 if formats.ending(path) in formats.TABLES else 1
+        return formats.ending(path) not in _GENERAL, weight * path.stat().st_size
+
+    alike: dict[str, list[Path]] = {}
+    for path in paths:
+        place = relative_name(path.with_name(event_files.bare_stem(path)), folder).casefold()
+        kind = formats.ending(path).split(".")[1]
+        alike.setdefault(re.sub(rf"(?<![a-z]){kind}s?(?![a-z])", "", place), []).append(path)
+    copies = []
+    for own in alike.values():
+        kept = formats.ending(max(own, key=rank))
+        copies += [path for path in own if formats.ending(path) != kept]
+    return copies
 
 
 def _raw_folder(paths: list[Path], folder: Path, notes: list[str]) -> str | None:
@@ -155,6 +203,25 @@ def _raw_folder(paths: list[Path], folder: Path, notes: list[str]) -> str | None
         "to, and is not read. To read it instead, name it in data.pattern."
     )
     return raw[0]
+
+
+def _column_of_people(sample: _Sample, keys: Keys, notes: list[str]) -> Keys:
+    """A lone table may pool people under a heading as vague as `ID`, each in one long stretch."""
+    table = sample.contents[0]
+    if not isinstance(table, Recording) or table.subjects:
+        return {}
+    duration = min(signal.duration for signal in table.signals.values())
+    for name in filter(_VAGUE_ID.fullmatch, table.channels):
+        found = {"variables": {"subject": name}}
+        content = _Sample(sample.paths, keys | found).contents[0]
+        ids = [own for _, own in content.subjects] if isinstance(content, Recording) else []
+        if 1 < len(ids) == len(set(ids)) <= duration / _SHORTEST_PERSON:
+            notes.append(
+                f"{UNSURE}Does the column {name} ({listing(ids, 4)}) name people? It is taken to. "
+                "If not, leave data.variables out."
+            )
+            return found
+    return {}
 
 
 def _event_file(recordings: list[Path], others: list[Path]) -> str | None:
@@ -220,8 +287,7 @@ def _usual_files(paths: list[Path]) -> tuple[list[Path], list[Path]]:
     own = [path for path in paths if formats.ending(path) == main]
     typical = sorted(path.stat().st_size for path in own)[len(own) // 2]
     usual = [path for path in own if path.stat().st_size >= typical / 10]
-    may_be_other = (*formats.TABLES, *variables.ENDINGS)
-    return usual, [p for p in paths if p not in usual and formats.ending(p) in may_be_other]
+    return usual, [p for p in paths if p not in usual and formats.ending(p) in _GENERAL]
 
 
 def _strays(suspects: list[Path], sample: _Sample, notes: list[str]) -> set[Path]:
@@ -254,6 +320,8 @@ def _strays(suspects: list[Path], sample: _Sample, notes: list[str]) -> set[Path
 def _differs_from_default(root: Path, guess: GuessedPattern, keys: Keys, is_labelled: bool) -> bool:
     """Whether the pattern says more than is found without one."""
     options, labels = catalogue.call(ReadOptions, keys), keys.get("labels", "auto")
+    if _is_column(labels) and "subject" not in guess.pattern.fields:
+        return False  # A table of people knows better than names which give none.
     try:
         guessed = files.list_entries(root, labels, guess.pattern.text, options, [])[1]
     except InputError:

@@ -21,6 +21,7 @@ FOLDS = 5
 """The folds of the default protocol, and so the fewest trials of a class."""
 
 _MOST_CLASSES = 40
+_SLOW = 30  # Hz. No EEG is sampled so slowly, and most fNIRS is.
 _HIGH_PASS = [0.5, None]
 _IMAGERY_WINDOW = [0.5, 4.0]  # A Graz cue's own duration is only the time that its arrow shows.
 _LONGEST_UNSEGMENTED = 10.0
@@ -49,6 +50,11 @@ def signal_keys(outlines: list[Outline], given: Keys, notes: list[str]) -> Keys:
         keys["channels"] = sound
     if len(rates := {each.rates[modalities[0]] for each in outlines}) > 1:
         keys["resample"] = min(rates)
+    if "eeg" in modalities and (slowest := min(each.rates["eeg"] for each in outlines)) < _SLOW:
+        notes.append(
+            f"{UNSURE}Is it EEG, at only {slowest:g} Hz? It is taken to be. Columns of fNIRS need "
+            "HbO or HbR in their names, and its arrays the keys hbo and hbr in data.variables."
+        )
     amplitude = float(np.median([each.amplitude for each in outlines]))
     low, high = PLAUSIBLE["uV"]
     if amplitude and not low <= amplitude <= high and "scale" not in given:
@@ -137,6 +143,12 @@ def _cue_keys(outlines: list[Outline], given: Keys, notes: list[str]) -> tuple[K
         classes = named_cues or {name: name for name in _guessed(marks, cues, notes)}
     if not marks["name"].isin(classes).any():
         raise InputError(_NO_LABELS)
+    steps = marks[marks["name"].isin(classes)].groupby("file")["onset"].diff()
+    if "events" not in given and steps.median() * max(outlines[0].rates.values()) < 2.5:
+        raise InputError(
+            "The label changes every row or two, so the rows seem to be trials or features, and "
+            "not samples in time. Save trials as an array of trials x channels x samples."
+        )
     length = windows.trial_length(marks, classes, [each.duration for each in outlines])
     window = [0.0, length]
     if named_cues:

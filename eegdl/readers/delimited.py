@@ -14,6 +14,7 @@ from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.recording import Recording
 from eegdl.readers.table_events import (
     marker_columns,
+    subject_columns,
     subject_starts,
     table_marks,
     without_event_rows,
@@ -32,7 +33,10 @@ def read(path: Path, options: ReadOptions) -> Recording:
     aliases: dict[str, str] = {}
     headings, unused = _headings(columns, options, warnings)
     markers = marker_columns(headings, options, warnings)
-    candidates = _candidates(headings, {*markers, *unused}, options)
+    people = subject_columns(headings, options)
+    if not people and (named := (options.variables or {}).get("subject")):
+        warnings.append(f"It lacks the column {named}, which data.variables gives as the subject.")
+    candidates = _candidates(headings, {*markers, *people, *unused}, options)
     named_markers = [i for i, name in enumerate(headings) if roles.is_marker(name)]
     if candidates:
         columns = without_event_rows(columns, sorted({*markers, *named_markers}), candidates)
@@ -47,7 +51,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     sfreq, gaps = find_timing(columns, headings, options, "eeg" in chosen, warnings)
     marks = table_marks(columns, headings, markers, sfreq, options, warnings, aliases)
     events, breaks = sort_out(marks)
-    names = [name for i, name in enumerate(headings) if i not in markers and not is_time(name)]
+    names = [x for i, x in enumerate(headings) if i not in markers + people and not is_time(x)]
     clock = next((i for i, name in enumerate(headings) if is_time(name)), None)
     return Recording(
         {m: _signal(columns, headings, picks, m, sfreq, options) for m, picks in chosen.items()},
@@ -57,7 +61,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         warnings=warnings,
         bad_spans=bad_spans(marks),
         aliases=aliases,
-        subjects=subject_starts(columns, headings, sfreq),
+        subjects=subject_starts(columns, people, sfreq),
         stamps=None if clock is None or columns.is_text(clock) else columns.numbers(clock),
     )
 

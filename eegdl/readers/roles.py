@@ -10,7 +10,8 @@ _AUXILIARY = re.compile(
     r"|not used|other|photic|quality|hsi|cq|pow|mot|interpolated|validation|counter|index|sample"
     r"|samples|unnamed|timestamps?|time|date|id|subject|participant|session|run|trial|epoch|block"
     r"|age|sex|dc|hbt|thb|eq|rawcq|sync|packet|impedance|serial|headbandon|sampling rate"
-    r"|marker ?(index|type|hardware)|(original|end ?)time(stamp)?|battery\w+|event duration)"
+    r"|marker ?(index|type|hardware)|[a-z]+time(stamp)?|battery\w+|event duration"
+    r"|total[ _-]?hb)"
     r"(?![a-z])|^pol \$|^(pm|mc|fe)\."
 )
 _TRIGGER = re.compile(
@@ -19,12 +20,16 @@ _TRIGGER = re.compile(
 )
 _LABEL = re.compile(r"(labels?|class|target|condition|state)([ _-]?(id|name))?")
 _IDS = {
-    "subject": "sub|subj|subject|participant|person|patient|groups",  # The last is scikit-learn's.
+    # `groups` is scikit-learn's word.
+    "subject": "sub|subj|subject|participant|person|patient|user|volunteer|groups",
     "session": "ses|sess|session",
     "run": "run|block",
 }
 _BAD_FLAG = re.compile(r"(is[ _]?)?(bad|art[ei]facts?|reject(ed)?)")
-_HAEMOGLOBIN = re.compile(r"[ _-]*(?<![a-z])(hbo2?|o2hb|hbr|hhb)(?![a-z])[ _-]*", re.IGNORECASE)
+_HAEMOGLOBIN = re.compile(
+    r"[ _-]*(?<![a-z])((?P<hbo>hbo2?|o2hb|oxy[ _-]?hb)|hbr|hhb|de-?oxy[ _-]?hb)(?![a-z])[ _-]*",
+    re.IGNORECASE,
+)
 _ELECTRODE = re.compile(
     r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(z|\d+h?)|(e|ch|chan|channel|exg channel)?[ _]?\d+"
 )
@@ -54,7 +59,7 @@ def is_bad_flag(name: str) -> bool:
 def modality(name: str) -> str:
     """`hbo` or `hbr` if the name says so, else `eeg`."""
     if match := _HAEMOGLOBIN.search(name):
-        return "hbo" if "o" in match[1].casefold() else "hbr"
+        return "hbo" if match["hbo"] else "hbr"
     return "eeg"
 
 

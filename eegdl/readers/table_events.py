@@ -55,7 +55,7 @@ def table_marks(
     """The events of the columns `markers`, and a BAD span wherever a column flags samples."""
     plain = [name.casefold() for name in headings]
     counters = [i for i, name in enumerate(plain) if name in ("trial", "epoch")][:1]
-    counters += [i for i, name in enumerate(plain) if roles.id_kind(name) == "subject"]
+    counters += subject_columns(headings, options)
     changes = [np.diff(pd.factorize(columns.cells(i))[0], prepend=0) != 0 for i in counters]
     trial = np.cumsum(np.any(changes, axis=0)) if counters else None
     is_openvibe = any(map(_OPENVIBE_TIME.fullmatch, plain))
@@ -100,12 +100,18 @@ def _flags_with_labels(
     return named_by(labels, column_events(codes, names, sfreq, zero_is_class=False), sfreq)
 
 
-def subject_starts(columns: Columns, headings: list[str], sfreq: float) -> list[tuple[float, str]]:
-    """When each person's rows begin, if a column names them."""
-    column = next((i for i, name in enumerate(headings) if roles.id_kind(name) == "subject"), None)
-    if column is None:
+def subject_columns(headings: list[str], options: ReadOptions) -> list[int]:
+    """The column that `data.variables` names as the subject, else those headed like one."""
+    if named := (options.variables or {}).get("subject"):
+        return [i for i, name in enumerate(headings) if name == str(named)]
+    return [i for i, name in enumerate(headings) if roles.id_kind(name) == "subject"]
+
+
+def subject_starts(columns: Columns, people: list[int], sfreq: float) -> list[tuple[float, str]]:
+    """When each person's rows begin, by the first of the columns `people`."""
+    if not people:
         return []
-    codes, names = _spelled(columns.cells(column).ffill().bfill().to_numpy())
+    codes, names = _spelled(columns.cells(people[0]).ffill().bfill().to_numpy())
     return [(float(i / sfreq), names[codes[i]]) for i in run_starts(codes) if names[codes[i]]]
 
 

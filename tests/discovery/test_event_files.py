@@ -111,13 +111,23 @@ def test_a_log_of_onsets_is_found(tmp_path):
     assert counts(follow(inspect(tmp_path))) == {"a": 6, "b": 6}
 
 
-def test_a_column_of_codes_is_found_among_haemoglobin(tmp_path):
-    names = [f"CH{i}_{kind}" for kind in ("HbO", "HbR") for i in (1, 2, 3)]
+@pytest.mark.parametrize(
+    ("kinds", "modalities"),
+    [
+        (("HbO", "HbR", "HbT"), ["hbo", "hbr"]),
+        (("oxyHb", "deoxyHb", "totalHb"), ["hbo", "hbr"]),
+        (("O", "D", "T"), ["eeg"]),
+    ],
+)
+def test_a_column_of_codes_is_found_among_haemoglobin(tmp_path, kinds, modalities):
+    names = [f"CH{i}_{kind}" for kind in kinds for i in (1, 2)]
     marks = np.zeros(2600, int)
     marks[100:2500:200] = [1, 2] * 6
     columns = dict(zip(names, noise(2600, 6), strict=True)) | {"Mark": marks}
     write_columns(tmp_path / "rec.csv", columns)
-    assert counts(follow(inspect(tmp_path, "data.sfreq=10"))) == {"1": 6, "2": 6}
+    facts = inspect(tmp_path, "data.sfreq=10")
+    assert counts(follow(facts)) == {"1": 6, "2": 6} and facts["modalities"] == modalities
+    assert ("Is it EEG, at only 10 Hz?" in str(facts["notes"])) == (modalities == ["eeg"])
 
 
 @pytest.mark.parametrize("forms", [("eeg/{}", "logs/{}"), ("eeg_{}", "events_{}")])

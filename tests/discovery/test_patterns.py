@@ -9,7 +9,7 @@ from eegdl.discovery.files import find
 from eegdl.discovery.guessing import guess_pattern
 from eegdl.discovery.study_file import read_study
 from eegdl.errors import InputError
-from tests.discovery.folders import counts, follow, inspect, remedies, run
+from tests.discovery.folders import counts, follow, inspect, remedies, run, write_fif
 from tests.readers.writers import alternating, noise, write_csv
 
 PEOPLE = ["ann", "bob", "cyd", "dee"]
@@ -76,6 +76,12 @@ def names(form, **values):
         ),
         (names("{g}/S{s}.edf", g=["young", "older"], s=[1, 2]), True, "{group}/S{subject}.edf"),
         (names("{s}{r}.edf", s=PEOPLE, r=[1, 2]), True, "{subject}{run:d}.edf"),
+        (["ann170.edf", "bob240.edf", "cyd310.edf"], True, "{subject}{run:d}.edf"),
+        (
+            names("{s}_{v}_{c}.edf", s=range(101, 105), v=["pre", "post"], c=["EO", "EC"]),
+            False,
+            "{subject}_{session}_{label}.edf",
+        ),
         (names("k{s}z_s{d}.edf", s="abcdefghij", d=[1, 2]), True, "{subject}_s{session}.edf"),
     ],
 )
@@ -165,6 +171,40 @@ def test_ids_that_repeat_in_groups_are_asked_about(tmp_path, groups, n_people):
     (question,) = [note for note in facts["notes"] if "Ids repeat" in note]
     assert follow(facts).table["subject"].nunique() == n_people
     assert follow(facts, *remedies(question)).table["subject"].nunique() == 6 - n_people
+
+
+@pytest.mark.parametrize("paths", [["day.csv"], names("{s}_{c}.csv", s=PEOPLE, c="xy")])
+def test_a_table_that_is_named_like_the_recordings_is_left_out(tmp_path, paths):
+    make(tmp_path, paths, alternating())
+    (tmp_path / "cap_places.csv").write_text("name,place\nC3,left\n")
+    assert len(follow(inspect(tmp_path))) == 12 * len(paths)
+
+
+def test_copies_in_another_format_are_left_out_with_a_question(tmp_path):
+    for i in (1, 2):
+        data = write_csv(tmp_path / f"CSV files/sub{i}.csv", alternating(), seed=i)
+        cues = [(sample / 100, 0, name) for sample, name in alternating().items()]
+        write_fif(tmp_path / f"FIF files/sub{i}_raw.fif", {"Cz": data[1]}, cues)
+    facts = inspect(tmp_path)
+    assert len(follow(facts)) == 24 and facts["format"] == "FIF"
+    (question,) = [note for note in facts["notes"] if "copies in another format" in note]
+    assert inspect(tmp_path, *remedies(question))["format"] == "CSV"
+
+
+def test_numbers_that_are_taken_for_classes_may_be_people(tmp_path):
+    paths = names("{s}_2020010{d}.csv", s=[1, 2, 3], d=[1, 2])
+    question = guess_pattern(paths, has_cues=False, one_channel=False).questions[-1]
+    assert remedies(question) == ["data.pattern={subject}_*.csv"]
+
+
+@pytest.mark.parametrize("form", ["rec{i}.csv", "{s}/{c}.csv", "sub{s}_{c}.csv"])
+def test_a_table_with_a_row_for_each_file_gives_labels_and_people(tmp_path, form):
+    rows = [(s, form.format(i=2 * s + c, s=s, c=c), "xy"[c]) for s in range(4) for c in range(2)]
+    make(tmp_path, [file for _, file, _ in rows])
+    pd.DataFrame(rows, columns=["subject", "file", "label"]).to_csv(tmp_path / "labels.csv")
+    facts = inspect(tmp_path)
+    found = follow(facts).table[["subject", "label"]].drop_duplicates().to_numpy().tolist()
+    assert found == [[str(subject), label] for subject, _, label in rows]
 
 
 def test_processed_copies_are_left_out_with_a_question(tmp_path):

@@ -1,27 +1,49 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 from eegdl import load
 from eegdl.errors import InputError
+from eegdl.readers import delimited
 from tests.discovery.folders import follow, inspect
 from tests.readers.writers import noise, write_columns
 
 SIGNAL = noise(3600)[0]
 
 
-def write(folder, subjects):
+def write(folder, subjects, heading="SubjectID"):
     # Each person ends in the state in which the next begins.
     labels = np.repeat(list("ababab" + "bababa" + "ababab"), 200)
-    write_columns(folder / "all.csv", {"SubjectID": subjects, "Cz": SIGNAL, "label": labels})
+    write_columns(folder / "all.csv", {heading: subjects, "Cz": SIGNAL, "label": labels})
 
 
-def test_a_column_of_subjects_parts_a_table(tmp_path):
-    write(tmp_path, np.repeat(["x", "y", "z"], 1200))
+@pytest.mark.parametrize("heading", ["SubjectID", "user", "ID"])
+def test_a_column_of_subjects_parts_a_table(tmp_path, heading):
+    write(tmp_path, np.repeat(["x", "y", "z"], 1200), heading)
     facts = inspect(tmp_path, "data.sfreq=100")
     assert follow(facts).table["subject"].tolist() == list("x" * 6 + "y" * 6 + "z" * 6)
     one = follow(facts, "data.subjects=[y]")
     assert "".join(one.table["label"]) == "bababa"
     np.testing.assert_allclose(one.signals["eeg"].data.ravel(), SIGNAL[1200:2400], rtol=1e-6)
+
+
+def test_ids_of_trials_are_no_people(tmp_path):
+    write(tmp_path, np.arange(3600) // 200, "ID")
+    assert inspect(tmp_path, "data.sfreq=100")["subjects"] == ["1"]
+
+
+def test_choosing_subjects_reads_a_table_once(tmp_path, monkeypatch):
+    write(tmp_path, np.repeat(["x", "y", "z"], 1200))
+    monkeypatch.setattr(delimited, "read", read := Mock(wraps=delimited.read))
+    with pytest.raises(InputError, match="no subject w. It has: x, y, z"):
+        load("files", root=tmp_path, sfreq=100, subjects=["x", "w"])
+    assert read.call_count == 1
+
+
+def test_rows_that_are_trials_are_not_taken_for_samples(tmp_path, rng):
+    write_columns(tmp_path / "a.csv", {"X1": SIGNAL, "label": rng.choice(list("abc"), 3600)})
+    assert "rows seem to be trials" in inspect(tmp_path, "data.sfreq=100")["why_not"]
 
 
 @pytest.mark.parametrize(

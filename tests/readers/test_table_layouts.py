@@ -177,3 +177,8 @@ def test_reading_takes_little_more_memory_than_the_samples(file, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5 * data.nbytes
+
+
+def test_the_time_between_samples_is_no_channel(file):
+    columns = dict(zip(["EEG 1", "DeltaTime"], noise(100, 2), strict=True))
+    assert read(write_columns(file, columns), sfreq=250).signals["eeg"].channels == ("EEG 1",)
