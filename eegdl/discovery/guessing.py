@@ -94,7 +94,8 @@ def guess_pattern(
         return f"{question} They are taken to be. {otherwise}, give {remedy}."
 
     if "subject" not in fields:
-        for at in [*unused, *(fields[key] for key in ("session", "run") if key in fields)][:1]:
+        if varying := unused + [fields[key] for key in ("session", "run") if key in fields]:
+            at = varying[0]
             own = [field for field in fields if fields[field] == at]
             people = f"If {_shown(tokens[at])} are people"
             questions.append(ask("Are all files one person's?", people, {"subject": at}, *own))
@@ -150,10 +151,15 @@ def _assign(tokens: list[Token], has_cues: bool, one_channel: bool) -> tuple[dic
         take("label", _label_candidates(tokens, _unused(tokens, fields)))
     take("session", [i for i, t in unused() if all(map(_VISITS.fullmatch, t.distinct))])
     take("subject", _subject_candidates(tokens, _unused(tokens, fields)))
+    if "subject" not in fields and "label" in fields:
+        label = tokens[fields["label"]]
+        # In `7_20240131`, with no one else in sight, a bare number is likelier a person.
+        if label.is_number and not label.word and not label.is_folder:
+            fields["subject"] = fields.pop("label")
     take("group", [i for i in _group_candidates(tokens, fields) if _are_groups(tokens, i)])
     if "subject" in fields:  # In `ann1` a `*` for the number would take most of the name too.
-        numbers = {i for i, token in enumerate(tokens) if token.varies and token.is_number}
-        take("run", list({fields["subject"] + 1} & numbers - set(fields.values())))
+        numbers = [i for i, t in enumerate(tokens) if t.varies and t.is_number]
+        take("run", [i for i in numbers if i == fields["subject"] + 1 and i not in fields.values()])
     return fields, is_subject_named
 
 
@@ -216,16 +222,16 @@ def _classes_of_each_id(ids: Token, classes: Token) -> list[int]:
 
 def _group_candidates(tokens: list[Token], fields: dict[str, int]) -> list[int]:
     """Words without a field, in each of which the ids may start again."""
-    if "subject" not in fields:
+    if "subject" not in fields or not tokens[fields["subject"]].is_number:
         return []
     at = fields["subject"]
-    return [
-        i
-        for i in _unused(tokens, fields)
-        if _are_groups(tokens, i)
-        or (i < at and not (tokens[i].is_number or _is_counter(tokens[i])))
-        if tokens[at].is_number and max(_classes_of_each_id(tokens[at], tokens[i])) > 1
-    ]
+
+    def fits(i: int) -> bool:
+        is_word_before = i < at and not (tokens[i].is_number or _is_counter(tokens[i]))
+        ids_repeat = max(_classes_of_each_id(tokens[at], tokens[i])) > 1
+        return ids_repeat and (is_word_before or _are_groups(tokens, i))
+
+    return list(filter(fits, _unused(tokens, fields)))
 
 
 def _label_candidates(tokens: list[Token], unused: list[int]) -> list[int]:

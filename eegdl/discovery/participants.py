@@ -90,7 +90,8 @@ def read_columns(path: Path, encoding: str | None) -> dict[str, dict[str, str]]:
     """For each column after the first, the values that are filled in, by subject or file."""
     headings, *rows = _rows(path, encoding)
     ids = [_key(row[0]) for row in rows]
-    if _FILE_HEADING.fullmatch(headings[0]) or all(ending(Path(r[0])) in FORMATS for r in rows):
+    have_endings = all(ending(Path(row[0])) in FORMATS for row in rows)
+    if _FILE_HEADING.fullmatch(headings[0]) or have_endings or len(set(ids)) < len(rows):
         ids = [_file_key(row[0]) for row in rows]
     if len(set(ids)) < len(rows):
         raise InputError(

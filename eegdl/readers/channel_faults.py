@@ -61,9 +61,10 @@ def _holds_codes(samples: np.ndarray) -> bool:
 
 def _clock_channels(signal: Signal) -> list[str]:
     """A time or a count of samples among the rows of an array would give blocks away."""
+    if signal.unit != "uV":  # Haemoglobin may well rise throughout.
+        return []
     rises = np.mean(np.diff(stretches(signal)) >= 0, axis=(0, 2)) > 0.98
-    is_eeg = signal.unit == "uV"
-    return [name for name, own in zip(signal.channels, rises, strict=True) if own and is_eeg]
+    return [name for name, own in zip(signal.channels, rises, strict=True) if own]
 
 
 def dead_channels(signal: Signal) -> list[str]:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 from string import ascii_lowercase
 
@@ -26,7 +25,8 @@ _NAME = re.compile(
 )
 _LOGS = ("", "_log", "_beh", "_stim")
 _SLEEP_EPOCH = 30.0
-_LONGEST_LOG = 2000  # Rows.
+_MOST_TITLES, _LONGEST_LOG = 8, 2000  # Rows.
+_LARGEST_LOG = 2**20  # Bytes.
 _SIGNAL = r"(raw|eeg|nirs|fnirs|psg|data|signals?)"
 _SIGNAL_SUFFIX = re.compile(rf"[-_. ]{_SIGNAL}$", re.IGNORECASE)
 _SIGNAL_PREFIX = re.compile(rf"^{_SIGNAL}[-_. ]", re.IGNORECASE)
@@ -55,7 +55,7 @@ def find(path: Path, options: ReadOptions) -> Path | None:
         twin = path.with_name(re.sub(r"(?<![A-Za-z])[Xx](?![A-Za-z])", "y", path.name))
         found = twin if twin in others else None
     if not found and path.suffix.lower() not in (".csv", ".tsv", ".txt"):
-        endings = (word + ending for word in _LOGS for ending in (".csv", ".tsv", ".txt"))
+        endings = (word + ending for word in _LOGS for ending in (".csv", ".tsv", ".txt", ".CSV"))
         twins = (path.with_name(path.stem + ending) for ending in endings)
         found = next((twin for twin in twins if twin in others and lists_onsets(twin)), None)
     return None if found == path else found
@@ -77,13 +77,14 @@ def _folder(folder: Path, changed: int) -> tuple[dict[str, Path], set[Path]]:
 def lists_onsets(path: Path) -> bool:
     """Whether a table is a log of events, and not samples with a time and a marker."""
     with path.open("rb") as file:
-        first = file.readline(4000).decode(errors="ignore").replace("\0", "").strip("\ufeff\r\n")
-        is_short = len(list(islice(file, _LONGEST_LOG))) < _LONGEST_LOG
-    headings = [cell.strip(' "') for cell in re.split(r"[,;\t|]", first)]
-    if any(roles.is_electrode(name) or roles.modality(name) != "eeg" for name in headings):
-        return False
-    has_events = all(column_for(role, headings) for role in ("onset", "label"))
-    return has_events and (is_short or len(headings) <= 5)
+        lines = file.read(_LARGEST_LOG).decode(errors="ignore").replace("\0", "").splitlines()
+    is_short = len(lines) < _LONGEST_LOG and path.stat().st_size < _LARGEST_LOG
+    for line in lines[:_MOST_TITLES]:
+        headings = [cell.strip(' "\ufeff') for cell in re.split(r"[,;\t|]", line)]
+        if all(column_for(role, headings) for role in ("onset", "label")):
+            has_signal = any(roles.is_electrode(x) or roles.modality(x) != "eeg" for x in headings)
+            return not has_signal and (is_short or len(headings) <= 5)
+    return False
 
 
 def add_events(

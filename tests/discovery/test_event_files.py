@@ -46,6 +46,7 @@ def test_mnes_events_count_from_the_amplifiers_start(root, name):
         ("rec[1]_markers.csv", table("sample,what", "{},{}", SAMPLES)),
         ("rec[1]_raw.csv", table("onset,class", "{},{}", SAMPLES / 100)),
         ("rec[1]_raw.csv", table("onset,class,n,rt,key,ok", "{},{},1,0.4,j,1", SAMPLES / 100)),
+        ("rec[1]_raw.csv", table("Our cues\ronset,class", "{},{}", SAMPLES / 100)),
         ("rec[1]_onsets.txt", table("", "{} {}", SAMPLES / 100)),
         ("rec[1]_events.tsv", table("onset\ttrial_type\tside", "{}\tcue\t{}", SAMPLES / 100)),
     ],

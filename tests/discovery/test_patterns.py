@@ -82,6 +82,7 @@ def names(form, **values):
             False,
             "{subject}_{session}_{label}.edf",
         ),
+        (names("{s}_2020010{d}.mat", s=[1, 2, 3], d=[1, 2]), False, "{subject}_*.mat"),
         (names("k{s}z_s{d}.edf", s="abcdefghij", d=[1, 2]), True, "{subject}_s{session}.edf"),
     ],
 )
@@ -192,9 +193,9 @@ def test_copies_in_another_format_are_left_out_with_a_question(tmp_path):
 
 
 def test_numbers_that_are_taken_for_classes_may_be_people(tmp_path):
-    paths = names("{s}_2020010{d}.csv", s=[1, 2, 3], d=[1, 2])
+    paths = names("case{s}/{r}.csv", s=[1, 2, 3], r=range(4))
     question = guess_pattern(paths, has_cues=False, one_channel=False).questions[-1]
-    assert remedies(question) == ["data.pattern={subject}_*.csv"]
+    assert remedies(question) == ["data.pattern=case{subject}/*.csv"]
 
 
 @pytest.mark.parametrize("form", ["rec{i}.csv", "{s}/{c}.csv", "sub{s}_{c}.csv"])
