@@ -36,9 +36,10 @@ def test_ids_of_trials_are_no_people(tmp_path):
 def test_choosing_subjects_reads_a_table_once(tmp_path, monkeypatch):
     write(tmp_path, np.repeat(["x", "y", "z"], 1200))
     monkeypatch.setattr(delimited, "read", read := Mock(wraps=delimited.read))
+    assert len(load("files", root=tmp_path, sfreq=100, subjects=["x"])) == 6
+    assert read.call_count == 1
     with pytest.raises(InputError, match="no subject w. It has: x, y, z"):
         load("files", root=tmp_path, sfreq=100, subjects=["x", "w"])
-    assert read.call_count == 1
 
 
 def test_rows_that_are_trials_are_not_taken_for_samples(tmp_path, rng):
