@@ -130,7 +130,7 @@ def _signal_columns(
                 f"Column {name} is mostly blank and is left out; data.channels can ask for it."
             )
         else:
-            chosen.setdefault(roles.modality(name), []).append(i)
+            chosen.setdefault(options.modality(name), []).append(i)
     return chosen
 
 
@@ -146,9 +146,8 @@ def _signal(
     repeats = Counter(headings)
     for row, i in zip(data, picks, strict=True):
         name, unit = _name_and_unit(headings[i])
-        names.append(
-            roles.without_modality(name) + (f"-{i + 1}" if repeats[headings[i]] > 1 else "")
-        )
+        bare = name if modality == "eeg" else roles.without_modality(name)
+        names.append(bare + (f"-{i + 1}" if repeats[headings[i]] > 1 else ""))
         with np.errstate(over="ignore"):
             row[:] = columns.numbers(i) * (unit_factor(unit, modality) or options.factor(modality))
         row[np.isinf(row)] = np.nan

@@ -107,7 +107,7 @@ def _scale_channels(
     for name, kind, i, gain in zip(
         raw.ch_names, raw.get_channel_types(), stored, gains, strict=False
     ):
-        modality = roles.modality(name)
+        modality = options.modality(name)
         factor = unit_factor(header.units[i], modality)
         if kind == "stim":  # MNE leaves codes unscaled.
             factors[name] = 1.0

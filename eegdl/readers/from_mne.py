@@ -132,7 +132,7 @@ def _choose_channels(
         if kind in ("hbo", "hbr"):
             chosen.setdefault(kind, []).append(i)
         elif options.asks_for(name) or (kind == "eeg" and not is_other):
-            chosen.setdefault(roles.modality(name), []).append(i)
+            chosen.setdefault(options.modality(name), []).append(i)
         elif kind == "eeg" and roles.is_marker(name) and options.marker is None:
             warnings.append(
                 f"Channel {name} is left out, as a marker could give the labels away. If it holds "

@@ -7,6 +7,7 @@ from typing import Any
 
 from eegdl.channels import canonical
 from eegdl.errors import InputError, check_choice, check_number
+from eegdl.readers import roles
 from eegdl.trials import UNIT_FACTORS, UNITS
 
 _SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -94,6 +95,11 @@ class ReadOptions:
         lists = self.channels.values() if isinstance(self.channels, dict) else [self.channels or []]
         names = [n for each in lists for n in (each if isinstance(each, list | tuple) else [each])]
         return canonical(name) in {canonical(str(wanted)) for wanted in names}
+
+    def modality(self, name: str) -> str:
+        """What the name says, unless `data.channels` or a decoder lists the channel as EEG."""
+        as_eeg = self.channels.get("eeg") if isinstance(self.channels, dict) else None
+        return "eeg" if isinstance(as_eeg, list) and name in as_eeg else roles.modality(name)
 
     def is_marker(self, name: str) -> bool:
         return self.marker is not None and name.strip().casefold() == self.marker.casefold()

@@ -129,6 +129,10 @@ def test_a_column_of_codes_is_found_among_haemoglobin(tmp_path, kinds, modalitie
     facts = inspect(tmp_path, "data.sfreq=10")
     assert counts(follow(facts)) == {"1": 6, "2": 6} and facts["modalities"] == modalities
     assert ("Is it EEG, at only 10 Hz?" in str(facts["notes"])) == (modalities == ["eeg"])
+    # A stored decoder may have taken these columns for EEG, and must still find them.
+    keys = {"sfreq": 10, "marker": "Mark", "channels": {"eeg": names[:2]}, "modalities": "eeg"}
+    as_eeg = load("files", root=tmp_path, **keys)
+    assert list(as_eeg.signals["eeg"].channels) == names[:2]
 
 
 @pytest.mark.parametrize("forms", [("eeg/{}", "logs/{}"), ("eeg_{}", "events_{}")])
