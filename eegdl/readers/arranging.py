@@ -107,8 +107,6 @@ def _stacked(path: Path, parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
                 f"{path} holds continuous recordings of several subjects. Save each in a file of "
                 "its own, or cut them into trials of one length."
             )
-        if not has_events:  # With a subject, each part would be taken for a cut trial.
-            return [{role: x for role, x in part.items() if role != "subject"} for part in parts]
         return parts
     for key in first.keys() & {"sfreq", "ch_names", "unit"}:
         if len({tuple(as_names(part[key])) for part in parts}) > 1:

@@ -71,7 +71,7 @@ def read(path: Path, options: ReadOptions) -> Recording | Trials:
             parts = arranging.arranged(path, options, warnings)
         else:
             parts = [_own_layout(path)]
-        found = [_read_part(path, content, options) for content in parts]
+        found = [_read_part(path, content, options, len(parts) == 1) for content in parts]
     if isinstance(found[0], Trials):
         found[0].origin.warnings.extend(warnings)
         return found[0]
@@ -103,7 +103,9 @@ def _remedy(path: Path) -> str:
     return f"{has} If it is not a recording, move it away."
 
 
-def _read_part(path: Path, content: dict[str, Any], options: ReadOptions) -> Recording | Trials:
+def _read_part(
+    path: Path, content: dict[str, Any], options: ReadOptions, is_alone: bool
+) -> Recording | Trials:
     signals = {m: _signal(path, content, m, options) for m in UNITS if m in content}
     _check_shared_settings(path, content, signals)
     shapes = {signal.data.shape[:-2] for signal in signals.values()}
@@ -131,7 +133,7 @@ def _read_part(path: Path, content: dict[str, Any], options: ReadOptions) -> Rec
                 f"trials x channels x samples, and one {key} a trial. {_remedy(path)}"
             )
         table[key] = names * (n_trials // len(names))
-    if trial_axis or "subject" in table:
+    if trial_axis or (is_alone and "subject" in table):
         as_rows = {
             m: replace(s, data=s.data.reshape(n_trials, *s.data.shape[-2:]))
             for m, s in signals.items()
@@ -140,7 +142,9 @@ def _read_part(path: Path, content: dict[str, Any], options: ReadOptions) -> Rec
         return Trials(as_rows, table, Origin(path.name, options={"columns": ids}))
     duration = min(signal.duration for signal in signals.values())
     events = [Event(0.0, label, duration) for label in table.get("label", [])]
-    return Recording({m: replace(s, tmin=0.0) for m, s in signals.items()}, events)
+    subjects = [(0.0, name) for name in table.get("subject", [])]
+    from_zero = {m: replace(s, tmin=0.0) for m, s in signals.items()}
+    return Recording(from_zero, events, subjects=subjects)
 
 
 def _joined(path: Path, parts: list[Recording]) -> Recording:

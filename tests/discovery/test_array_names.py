@@ -66,6 +66,14 @@ def test_each_file_may_have_its_own_name_for_the_signal(tmp_path):
     assert counts(follow(inspect(tmp_path, "data.sfreq=100"))) == {"ill": 3, "well": 3}
 
 
+def test_trials_of_unequal_length_keep_their_subject(tmp_path):
+    clips = {f"clip{i}": noise(200 + 10 * i, seed=i) for i in range(4)}
+    np.savez(tmp_path / "a.npz", who="ann", y=[0, 1, 0, 1], **clips)
+    variables = {"eeg": "clip*", "label": "y", "subject": "who"}
+    trials = load("files", root=tmp_path, sfreq=100, variables=variables)
+    assert trials.table["subject"].tolist() == ["ann"] * 4
+
+
 def test_numbered_arrays_take_a_list_of_labels(tmp_path):
     savemat(tmp_path / "a.mat", {f"clip{i}": noise(200 + 10 * i, seed=i) for i in range(12)})
     word = "data.variables={eeg:clip*,label:[a,a,a,a,a,a,a,b,b,b,b,b]}"
