@@ -179,6 +179,10 @@ def _has_each_class_once(labels: np.ndarray, series: np.ndarray) -> bool:
 
 
 def _by_neighbour(order: np.ndarray, fold: Fold) -> np.ndarray:
+    """Another person's trial is no neighbour in time, though it may be next in the order."""
     train = fold.train[np.argsort(order[fold.train])]
     middles = (order[train][1:] + order[train][:-1]) / 2
-    return fold.labels[train[np.searchsorted(middles, order[fold.test])]]
+    nearest = train[np.searchsorted(middles, order[fold.test])]
+    return np.where(
+        np.isin(fold.subjects[fold.test], fold.subjects[train]), fold.labels[nearest], 0
+    )

@@ -145,3 +145,13 @@ def test_blocks_of_runs_and_of_windowed_trials_are_whole_units():
     for columns in ({"run": place // 6}, {"trial": place // 6, "window": place % 6}):
         units = Design.of(drifting(place // 60 % 2, **columns).table).units
         assert units.tolist() == (place // 60).tolist()
+
+
+@pytest.mark.parametrize("visits", ["sessions", "halves"])
+def test_a_counterbalanced_order_is_no_clock(visits):
+    """Each person begins with the class that the one before ended with."""
+    visit, who = np.arange(200) // 10 % 2, np.arange(200) // 20
+    trials = drifting(visit ^ who % 2, subject=who, session=visit if visits == "sessions" else 1)
+    made = divided(trials, name="cross_subject")
+    truth = made.folds[0].labels
+    assert not made.marks and all(np.mean(guesses == truth) < 0.6 for guesses in made.clocks)
