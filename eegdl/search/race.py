@@ -104,7 +104,7 @@ class Race:
         logits, prior = self._fast()
         blended = []
         parts = np.repeat(np.arange(len(self.inner)), [len(part.test) for part in self.inner])
-        if len(self.inner) == 1:  # It is so large that the weights fit no noise.
+        if len(self.inner) == 1:  # There is no other part to weight it by.
             return self.rows, np.tensordot(self.factors()[: len(logits)], logits, 1)
         for part in range(len(self.inner)):
             rest = parts != part

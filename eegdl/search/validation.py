@@ -33,7 +33,7 @@ class Validation:
 
 def inner_folds(fold: Fold, count: int = PARTS, parts: int = PARTS) -> Iterator[Fold]:
     """Folds that each hold out one of the first `count` parts of the training side."""
-    parts = min(parts, len(np.unique(fold.groups[fold.train])))
+    parts = min(parts, max(len(fold.spare_groups(fold.train)), 1))
     for part in range(min(count, parts)):
         yield replace(fold.inner(parts, part, in_time=True), seed=fold.seed + part)
 

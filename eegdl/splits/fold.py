@@ -68,6 +68,12 @@ class Fold:
         train, pool = np.setdiff1d(self.train, held), np.setdiff1d(self.pool, held)
         return replace(self, train=train, test=validation, pool=pool)
 
+    def spare_groups(self, rows: np.ndarray) -> np.ndarray:
+        """The groups of these rows that can be held out: all but a class's only one."""
+        pairs = np.unique(np.column_stack([self.groups[rows], self.labels[rows]]), axis=0)
+        groups, labels = pairs.T
+        return np.setdiff1d(groups, groups[np.bincount(labels)[labels] == 1])
+
     def _held_out(self, rows: np.ndarray, parts: int, part: int, in_time: bool) -> np.ndarray:
         """A class never loses its last training group."""
         groups, labels = self.groups[rows], self.labels[rows]
@@ -82,6 +88,7 @@ class Fold:
             distinct, first = np.unique(groups, return_index=True)
             order = np.random.default_rng(self.seed).permutation(len(distinct))
             order = order[np.argsort(labels[first][order], kind="stable")]
+            order = order[np.isin(distinct[order], self.spare_groups(rows))]
             held = np.isin(groups, distinct[order[part::parts]])
         lost = np.setdiff1d(labels, labels[~held])
         needed = np.isin(groups, groups[np.isin(labels, lost)])

@@ -170,3 +170,13 @@ def test_bad_options_are_refused_before_training(options, message, tmp_path):
     with pytest.raises(InputError, match=message):
         run(planted(), tmp_path / "run", {"name": "auto"} | options)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("counts", [(4, 2, 2), (2, 3), (3, 2)])
+def test_a_class_with_one_training_example_leaves_the_others_to_validate(counts, tmp_path, rng):
+    who = np.repeat(np.arange(sum(counts)), 3)
+    labels = np.repeat(np.arange(len(counts)), counts)[who]
+    x = rng.normal(0, 10, (len(who), 3, 128))
+    trials = Trials.from_arrays(x, labels, sfreq=128, subject=who)
+    trials.table["held_out"] = np.isin(who, np.cumsum(counts) - 1)
+    assert "calibration" in run(trials, tmp_path, "auto").details["holdout"]
