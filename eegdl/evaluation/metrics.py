@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 from torchmetrics.functional import classification
 
-from eegdl.evaluation.statistics import interval
+from eegdl.evaluation.statistics import interval, size_by_group
 from eegdl.splits.labels import group_codes
 
 _BY_CLASS = {
@@ -22,18 +22,20 @@ def headline(predictions: pd.DataFrame) -> dict[str, Any]:
     """The accuracies, each with what it must be read against.
 
     `unit` numbers the independent examples: trials, or whatever wider unit a label belongs to.
+    `cluster` numbers the still wider groups that the class is tied to.
     """
     labels = predictions["label"].to_numpy(str)
     correct = (labels == predictions["predicted"].to_numpy(str)).astype(float)
     groups = predictions["unit"].to_numpy(), group_codes(predictions, ["subject"])
     _, classes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    most = size_by_group(predictions["cluster"].to_numpy(), classes)
     return {
         "accuracy": float(correct.mean()),
         "balanced_accuracy": float(np.mean(np.bincount(classes, correct) / counts)),
         "majority_rate": float(counts.max() / len(labels)),
         "n_test": len(labels),
-        "accuracy_interval": interval(correct, *groups),
-        "balanced_accuracy_interval": interval(correct, *groups, classes),
+        "accuracy_interval": interval(correct, *groups, most=most),
+        "balanced_accuracy_interval": interval(correct, *groups, classes, most),
     }
 
 

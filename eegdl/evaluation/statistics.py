@@ -13,18 +13,20 @@ def interval(
     units: np.ndarray,
     subjects: np.ndarray,
     classes: np.ndarray | None = None,
+    most: float = np.inf,
 ) -> list[float]:
     """A 95% interval for the accuracy, or given `classes`, for the balanced accuracy.
 
     It is Wilson's interval at an effective sample size (Korn and Graubard, 1998). That size is at
-    most the number of distinct units, however often they were tested. With several subjects it
-    shrinks to match the variance between them, with Student's t on subjects - 1 degrees.
+    most the number of distinct units, however often they were tested, and at most `most`. With
+    several subjects it shrinks to match the variance between them, with Student's t on
+    subjects - 1 degrees.
     """
     strata = np.zeros(len(correct), int) if classes is None else _codes(classes)
     sizes = np.bincount(strata)
     weights = 1 / (len(sizes) * sizes[strata])
     score = float(weights @ correct)
-    size = effective_size(units, strata)
+    size = min(effective_size(units, strata), most)
     z = special.ndtri(0.5 + LEVEL / 2)
     if (n_subjects := len(np.unique(subjects))) > 1:
         residuals = weights * (correct - (np.bincount(strata, correct) / sizes)[strata])
@@ -43,6 +45,20 @@ def effective_size(units: np.ndarray, classes: np.ndarray) -> float:
     """How many independent examples some units are worth, when the classes are weighted alike."""
     sizes = np.bincount(strata := _codes(classes))
     return float(1 / np.sum(np.bincount(_codes(units), 1 / (len(sizes) * sizes[strata])) ** 2))
+
+
+def size_by_group(groups: np.ndarray, classes: np.ndarray) -> float:
+    """How many independent examples some rows are worth to a model that knows only their group.
+
+    It gives each group one class, and so scores by luck wherever a group's classes are unequal.
+    Groups of one class count once each; groups with the classes alike set no limit.
+    """
+    groups, classes = _codes(groups), _codes(classes)
+    counts = np.zeros((groups.max() + 1, classes.max() + 1))
+    np.add.at(counts, (groups, classes), 1)
+    chance = 1 / counts.shape[1]
+    variance = (chance * counts / counts.sum(axis=0)).var(axis=1).sum()
+    return float(chance * (1 - chance) / variance) if variance > 1e-20 else np.inf
 
 
 def permutation_p(observed: float, permuted: Sequence[float]) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eegdl.evaluation.audit import audit
 from eegdl.evaluation.metrics import headline, scores
-from eegdl.evaluation.predictions import averaged, by_trial, by_window
+from eegdl.evaluation.predictions import GROUPING, averaged, by_trial, by_window
 from eegdl.evaluation.reliability import calibration_error
 from eegdl.evaluation.statistics import permutation_p
 from eegdl.evaluation.verdict import score_warnings
@@ -25,7 +25,7 @@ def write_results(
     folds, classes, table = study.folds, study.classes, study.trials.table
     windows = by_window(study.trials, folds, [result["probabilities"] for result in results])
     predictions = by_trial(windows, classes)
-    write_csv(folder / "predictions.csv", predictions.drop(columns="unit"))
+    write_csv(folder / "predictions.csv", predictions.drop(columns=GROUPING))
     fingerprints = [f"{value:016x}" for value in study.prints.view(np.uint64)]
     write_csv(folder / "trials.csv", table.assign(fingerprint=fingerprints))
     kept = [
@@ -46,7 +46,7 @@ def write_results(
         fired = [f"Audit: {finding['text']}" for finding in metrics["audit"] if finding["fired"]]
         metrics["score_warnings"] = score_warnings(metrics) + fired
     if len(windows) > len(predictions):
-        write_csv(folder / "windows.csv", windows.drop(columns="unit"))
+        write_csv(folder / "windows.csv", windows.drop(columns=GROUPING))
         metrics["by_window"] = headline(windows)
     if permuted:
         p_value = permutation_p(metrics["balanced_accuracy"], permuted)
@@ -77,8 +77,7 @@ def _scores(predictions: pd.DataFrame, study: Study) -> dict[str, Any]:
         },
     }
     if study.owner == "person":
-        people = averaged(predictions, ["subject", "fold", "label", "unit"], classes)
-        metrics["by_person"] = headline(people)
+        metrics["by_person"] = headline(averaged(predictions, ["subject"], classes))
     elif study.protocol.name != "cross_subject":
         rates, sizes = (
             [own[key] for own in by_subject.values()] for key in ("majority_rate", "n_test")

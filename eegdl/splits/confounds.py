@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2_contingency
 
 from eegdl.errors import listing
 from eegdl.splits.design import Design
@@ -12,7 +11,6 @@ from eegdl.trials import Trials, natural_sorted
 
 _BINS, _REACH, _SHORT_RUN = 40, 0.1, 8
 _NEARLY_ALL, _LEAST_MARGIN, _LEAST_LEAD = 0.9, 0.25, 1.2
-_UNLIKELY = 1e-3
 _CLOCK_ERRORS, _GROUP_ERRORS = 3.3, 2.3
 """Standard errors over chance. Groups need fewer: their shares are tested as well."""
 
@@ -39,7 +37,7 @@ def confounding(trials: Trials, design: Design, folds: list[Fold], clocks: list[
     if not len(folds[0].test):
         return ""
     for name, groups in _groupings(trials).items():
-        if not _shares_differ(groups, folds[0].labels, design):
+        if not design.share_contrast(groups, folds[0].labels):
             continue
         if _tells_class(_group_guesses(groups, folds), folds, design.units, _GROUP_ERRORS):
             return _GROUP.format(name, _GROUP_REMEDIES[name])
@@ -106,12 +104,6 @@ def _groupings(trials: Trials) -> dict[str, np.ndarray]:
         "run": group_codes(table, OWNER_KEYS["run"]),
         "kind of file": pd.factorize(table["file"].map(kinds), use_na_sentinel=False)[0],
     }
-
-
-def _shares_differ(groups: np.ndarray, labels: np.ndarray, design: Design) -> bool:
-    first = np.unique(design.with_copies, return_index=True)[1]
-    counts = pd.crosstab(groups[first], labels[first])
-    return bool(chi2_contingency(counts, correction=False).pvalue < _UNLIKELY)
 
 
 def _group_guesses(groups: np.ndarray, folds: list[Fold]) -> np.ndarray:

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.stats import chi2_contingency
 
 from eegdl.errors import condensed
 from eegdl.splits import copies
 from eegdl.splits.labels import OWNER_KEYS, group_codes, label_owner
 from eegdl.splits.timing import block_codes, time_order
 from eegdl.trials import TRIAL_KEY, Trials
+
+_UNLIKELY = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,12 @@ class Design:
     @property
     def has_copies(self) -> bool:
         return bool(self.with_copies.max() < self.owners.max())
+
+    def share_contrast(self, groups: np.ndarray, labels: np.ndarray) -> float:
+        """How far the classes' shares differ among groups, beside 1 for chance; 0 if not surely."""
+        first = np.unique(self.with_copies, return_index=True)[1]
+        test = chi2_contingency(pd.crosstab(groups[first], labels[first]), correction=False)
+        return float(test.statistic / test.dof) if test.pvalue < _UNLIKELY else 0.0
 
 
 def find_copies(trials: Trials, signatures: np.ndarray) -> np.ndarray:

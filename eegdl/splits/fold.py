@@ -19,7 +19,8 @@ class Fold:
     The other arrays have an integer for every row of the trials. `labels` index `classes`. Rows
     with the same `owners` are one example: a trial, a block, a run or a person, with its copies.
     Rows with the same `groups` stay on one side when validation rows are held out. `order` is the
-    place in time, if validation is to follow it.
+    place in time, if validation is to follow it. `clusters` are wider sets of rows that the class
+    is tied to, such as runs that are mostly one class; all 0 if there are none.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Fold:
     seed: int
     order: np.ndarray | None
     runs: np.ndarray
+    clusters: np.ndarray
 
     @property
     def has_others(self) -> bool:

@@ -127,6 +127,7 @@ def make_folds(
         seed=seed,
         order=None if imitates or controls.leaky else design.order,
         runs=group_codes(table, OWNER_KEYS["run"]),
+        clusters=_clusters(table, design, protocol),
     )
     folds, taken = [], Counter[str]()
     for name, turn, train, test in sides:
@@ -142,6 +143,16 @@ def make_folds(
             )
         )
     return folds
+
+
+def _clusters(table: pd.DataFrame, design: Design, protocol: Choice) -> np.ndarray:
+    """The sessions, runs or left-out stimuli among which the classes' shares differ most."""
+    kinds = {"trial": ["session", "run"], "run": ["session"]}.get(design.owner, [])
+    groupings = [group_codes(table, OWNER_KEYS[kind]) for kind in kinds]
+    if protocol.name == "cross_stimulus" and design.owner != "person":
+        groupings.append(group_codes(table, ["stimulus"]))
+    labels, none = table["label"].to_numpy(), np.zeros(len(table), int)
+    return max([none, *groupings], key=lambda groups: design.share_contrast(groups, labels))
 
 
 def _sides(

@@ -7,7 +7,7 @@ from sklearn import metrics as reference
 from eegdl import Trials
 from eegdl.decoder.decoder import with_predictions
 from eegdl.evaluation.metrics import scores
-from eegdl.evaluation.statistics import interval
+from eegdl.evaluation.statistics import interval, size_by_group
 from eegdl.evaluation.verdict import score_warnings
 from tests.factories import planted, run
 
@@ -15,7 +15,7 @@ CLASSES = ["a", "b", "c"]
 
 
 def table(labels, probabilities):
-    keys = {"subject": "1", "session": "1", "unit": range(len(labels)), "label": labels}
+    keys = {"subject": "1", "cluster": 0, "unit": range(len(labels)), "label": labels}
     return with_predictions(pd.DataFrame(keys), probabilities, CLASSES)
 
 
@@ -84,3 +84,28 @@ def test_a_good_decoder_of_a_rare_class_is_judged_by_balanced_accuracy(tmp_path,
     assert "read `balanced`" in capsys.readouterr().out
     page = (tmp_path / "report.html").read_text()
     assert page.index("Balanced accuracy") < page.index("AUC") < page.index("<dt>Accuracy")
+
+
+def test_groups_are_worth_as_many_examples_as_guessing_by_group_shows(rng):
+    groups = np.arange(600) // 50
+    labels = np.where(rng.random(600) < 0.7, groups % 3, rng.integers(3, size=600))
+    guesses = rng.integers(3, size=(4000, 12))[:, groups]
+    balanced = np.mean([np.mean(guesses[:, labels == k] == k, axis=1) for k in range(3)], axis=0)
+    assert size_by_group(groups, labels) == pytest.approx(2 / 9 / balanced.var(), rel=0.1)
+    assert size_by_group(groups, groups % 3) == pytest.approx(12)
+    assert size_by_group(groups, np.arange(600) % 2) > 1e9
+
+
+@pytest.mark.parametrize("group", ["run", "session", "stimulus"])
+def test_groups_that_are_nearly_one_class_are_few_examples(group, tmp_path, rng):
+    """Six groups, of which a model can get five right by luck."""
+    number = np.arange(360) % 6 if group == "stimulus" else np.arange(360) // 60
+    x, odd = rng.normal(0, 10, (360, 2, 128)), rng.random(360) < 0.15
+    protocol = {"name": f"cross_{group}", "unordered": True}
+    widths = []
+    for i, labels in enumerate([number % 2 ^ odd, rng.permutation(360) % 2]):
+        trials = Trials.from_arrays(x, labels, sfreq=128, **{group: number})
+        result = run(trials, tmp_path / str(i), protocol=protocol)
+        widths.append(np.ptp(result.metrics["balanced_accuracy_interval"]))
+        assert "cluster" not in result.predictions
+    assert widths[0] > 0.4 and widths[1] < 0.11
