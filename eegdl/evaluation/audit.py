@@ -29,6 +29,7 @@ _QUESTIONS = {
     "files": "Properties of the files",
     "eyes": "Eye activity",
     "muscles": "Muscle activity",
+    "groups": "A trial's group",
 }
 _REMEDIES = {
     "order": "A slow change in the signal can pass for the class. Record the classes in mixed "
@@ -43,6 +44,8 @@ _REMEDIES = {
     "'data.bandpass=[4,30]', and see whether the score holds.",
     "muscles": "Filter with 'data.bandpass=[1,20]', or leave the outer channels out with "
     "data.channels, and see whether the score holds.",
+    "groups": "The model may know the group and not the class. Leave whole ones out, as with "
+    "protocol=cross_run or protocol=cross_stimulus, and see whether the score holds.",
 }
 
 
@@ -123,7 +126,7 @@ def audit(split: Split, probabilities: np.ndarray) -> list[dict[str, Any]]:
             return Finding(name, False, f"{_QUESTIONS[name]}: not checked, as {why_not}.")
         telling = [key for key, control in controls.items() if tells(control)]
         best = max((controls[key] for key in telling or controls), key=lambda x: x.score)
-        which = f" ({listing(telling or controls)})" if name == "files" else ""
+        which = f" ({listing(telling or controls)})" if name in ("files", "groups") else ""
         return _finding(name, which, best, bool(telling), scorer.chance)
 
     def leaned_on(
@@ -160,6 +163,11 @@ def audit(split: Split, probabilities: np.ndarray) -> list[dict[str, Any]]:
             "eyes", rows.get("eyes"), rows.get("back"), "no channel is known to be near them"
         ),
         leaned_on("muscles", rows.get("muscle"), None, "there is no EEG above 32 Hz"),
+        judged(
+            "groups",
+            {name: scorer.of_guesses(guesses) for name, guesses in split.by_group.items()},
+            "the classes' shares differ by no subject, session, run or stimulus",
+        ),
     ]
     return [asdict(finding) for finding in findings]
 

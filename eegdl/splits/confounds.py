@@ -25,22 +25,27 @@ _GROUP_REMEDIES = {
     "run": "in like shares in every run, or use protocol=cross_run",
     "kind of file": "at one rate and with the same channels",
 }
+"""The groups that can earn the mark. A stimulus is meant to cause its class, so it is audited."""
 
 
-def confounding(trials: Trials, design: Design, folds: list[Fold], clocks: list[np.ndarray]) -> str:
-    """The text of the mark `confounded`, or nothing. `clocks` are from `clock_guesses`."""
+def confounding(
+    table: pd.DataFrame,
+    design: Design,
+    folds: list[Fold],
+    clocks: list[np.ndarray],
+    by_group: dict[str, np.ndarray],
+) -> str:
+    """The text of the mark `confounded`, or nothing; given `clock_guesses` and `group_guesses`."""
     remedy = " Record the classes in mixed order."
-    if design.owner != "trial" or trials.table["onset"].isna().any():
+    if design.owner != "trial" or table["onset"].isna().any():
         remedy += " If they were, and are only stored class by class, give protocol.unordered=true."
-    if cause := _parted_blocks(trials.table, design, folds):
+    if cause := _parted_blocks(table, design, folds):
         return _TIME.format(cause) + remedy
     if not len(folds[0].test):
         return ""
-    for name, groups in _groupings(trials).items():
-        if not design.share_contrast(groups, folds[0].labels):
-            continue
-        if _tells_class(_group_guesses(groups, folds), folds, design.units, _GROUP_ERRORS):
-            return _GROUP.format(name, _GROUP_REMEDIES[name])
+    for name, how in _GROUP_REMEDIES.items():
+        if name in by_group and _tells_class(by_group[name], folds, design.units, _GROUP_ERRORS):
+            return _GROUP.format(name, how)
     places = _distinct_places(folds[0], design)
     if any(_tells_class(guesses, folds, places, _CLOCK_ERRORS) for guesses in clocks):
         return _TIME.format("the place of a trial in time tells its class") + remedy
@@ -94,19 +99,33 @@ def _distinct_places(fold: Fold, design: Design) -> np.ndarray:
     return units.groupby(["sequence", "place"]).ngroup().loc[design.units].to_numpy()
 
 
+def group_guesses(trials: Trials, design: Design, folds: list[Fold]) -> dict[str, np.ndarray]:
+    """The class of the folds' test rows as told by each kind of group that differs in shares."""
+    if not len(folds[0].test):
+        return {}
+    return {
+        name: _by_group(groups, folds)
+        for name, groups in _groupings(trials).items()
+        if design.share_contrast(groups, folds[0].labels)
+    }
+
+
 def _groupings(trials: Trials) -> dict[str, np.ndarray]:
     """Sets of rows that a model could tell apart by traits unrelated to the class."""
     table = trials.table
     kinds = {name: str((x["rate"], x["montage"])) for name, x in trials.origin.files.items()}
-    return {
+    groupings = {
         "subject": group_codes(table, OWNER_KEYS["person"]),
         "session": group_codes(table, OWNER_KEYS["session"]),
         "run": group_codes(table, OWNER_KEYS["run"]),
         "kind of file": pd.factorize(table["file"].map(kinds), use_na_sentinel=False)[0],
     }
+    if table["stimulus"].nunique() > len(trials.classes):  # Else the stimulus is the class.
+        groupings["stimulus"] = group_codes(table, ["stimulus"])
+    return groupings
 
 
-def _group_guesses(groups: np.ndarray, folds: list[Fold]) -> np.ndarray:
+def _by_group(groups: np.ndarray, folds: list[Fold]) -> np.ndarray:
     """For each test row, the class that its group's training rows have most above its share."""
     labels = folds[0].labels
     weights = 1 / np.bincount(labels)[labels]

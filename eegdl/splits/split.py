@@ -6,7 +6,7 @@ import numpy as np
 
 from eegdl import catalogue
 from eegdl.catalogue import Choice
-from eegdl.splits.confounds import clock_guesses, confounding
+from eegdl.splits.confounds import clock_guesses, confounding, group_guesses
 from eegdl.splits.copies import signatures
 from eegdl.splits.design import Design, copy_warnings, find_copies, shuffled
 from eegdl.splits.fold import Fold
@@ -22,7 +22,8 @@ _SHUFFLED = "Shuffled labels: this is a control, and should score at chance."
 class Split:
     """`trials` have the labels that the protocol asks for. `signatures` identify their rows.
 
-    `clocks` hold, for the folds' test rows in turn, the classes that time alone would guess.
+    `clocks` hold, for the folds' test rows in turn, the classes that time alone would guess, and
+    `by_group` those that a row's subject, session, run, kind of file or stimulus would.
     """
 
     trials: Trials
@@ -30,6 +31,7 @@ class Split:
     folds: list[Fold]
     signatures: np.ndarray
     clocks: list[np.ndarray]
+    by_group: dict[str, np.ndarray]
     marks: dict[str, str]
     warnings: list[str]
 
@@ -50,9 +52,11 @@ def split(trials: Trials, protocol: Choice, seed: int) -> Split:
         design = relabelled if relabelled.units.max() < design.units.max() else design
     folds = make_folds(trials, protocol, seed, design)
     clocks = clock_guesses(trials.table, design, folds)
-    if not controls.leaky and (text := confounding(trials, design, folds, clocks)):
+    by_group = group_guesses(trials, design, folds)
+    if not controls.leaky and (text := confounding(trials.table, design, folds, clocks, by_group)):
         marks["confounded"] = text
-    return Split(trials, design, folds, prints, clocks, marks, copy_warnings(trials.table, links))
+    warnings = copy_warnings(trials.table, links)
+    return Split(trials, design, folds, prints, clocks, by_group, marks, warnings)
 
 
 def marked(folds: list[Fold], marks: dict[str, str]) -> list[Fold]:

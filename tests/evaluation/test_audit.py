@@ -64,7 +64,7 @@ def test_each_control_fires_on_its_own_fault(change, name, words, tmp_path, rng,
     change(x, labels == 1, rng)
     trials = Trials.from_arrays(x, labels, sfreq=RATE, channels=CHANNELS, tmin=-0.5)
     result = run(trials, tmp_path, verbose=True, **BROADBAND)
-    assert len(result.metrics["audit"]) == 5
+    assert len(result.metrics["audit"]) == 6
     assert ("Audit:" in capsys.readouterr().out) == bool(name)
     assert result.metrics["confounded"] == (change in (hum, offset))
     if name:
@@ -104,3 +104,24 @@ def test_the_time_before_the_cue_is_checked_though_the_window_leaves_it_out(tmp_
     raw.annotations.onset += 1  # The markers come a second late.
     raw.save(path, overwrite=True, verbose="error")
     assert "before_cue" in fired(run(eegdl.load("files", root=path, window=[0, 1]), tmp_path / "r"))
+
+
+def test_class_shares_too_mild_for_a_mark_are_told_by_the_run(tmp_path, rng):
+    number = np.arange(1600) // 80
+    labels = np.concatenate([rng.permutation(80) < 32 + 16 * (i % 2) for i in range(20)])
+    trials = Trials.from_arrays(rng.normal(0, 10, (1600, 2, 64)), labels, sfreq=128, run=number)
+    mixed, apart = (run(trials, tmp_path / name, protocol=name) for name in ("kfold", "cross_time"))
+    assert not mixed.metrics["marks"] and "(run)" in fired(mixed)["groups"]
+    assert "groups" not in fired(apart)
+
+
+@pytest.mark.parametrize(
+    ("n_stimuli", "protocol", "fires"),
+    [(8, None, True), (8, "cross_stimulus", False), (2, None, False)],
+)
+def test_a_few_stimuli_for_each_class_are_told(n_stimuli, protocol, fires, tmp_path, rng):
+    shown, x = rng.permutation(N) % n_stimuli, rng.normal(0, 10, (N, 2, 64))
+    trials = Trials.from_arrays(x, shown % 2, sfreq=128, stimulus=shown)
+    result = run(trials, tmp_path, protocol=protocol)
+    assert ("(stimulus)" in fired(result).get("groups", "")) == fires
+    assert not result.metrics["marks"]
