@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import listing
+from eegdl.estimators.linear import balancing
 from eegdl.evaluation import suspects
 from eegdl.evaluation.statistics import effective_size, interval
 from eegdl.splits.labels import group_codes
@@ -99,7 +100,7 @@ class _Scorer:
         outputs = []
         for fold in self.folds:
             x, labels = features[fold.train].astype(float), fold.labels[fold.train]
-            weights = 1 / (self.n_classes * np.bincount(labels)[labels])
+            weights = balancing(labels)
             mean = weights @ x
             scale = np.sqrt(weights @ (x - mean) ** 2)
             scale[scale < 1e-9] = np.inf
@@ -111,8 +112,13 @@ class _Scorer:
         return self.of_outputs(np.concatenate(outputs))
 
 
-def audit(split: Split, probabilities: np.ndarray) -> list[dict[str, Any]]:
-    """Run every control; `probabilities` are the model's for the folds' test rows in turn."""
+def audit(
+    split: Split, probabilities: np.ndarray, rows: suspects.Features | None = None
+) -> list[dict[str, Any]]:
+    """Run every control; `probabilities` are the model's for the folds' test rows in turn.
+
+    `rows` are the trials' `row_features`, if they are at hand.
+    """
     scorer, trials = _Scorer(split), split.trials
     model = scorer.of_outputs(probabilities)
 
@@ -138,14 +144,15 @@ def audit(split: Split, probabilities: np.ndarray) -> list[dict[str, Any]]:
         is_strong = control.score - scorer.chance > (model.score - scorer.chance) / 2 > 0
         is_own = rival is None or control.score > scorer.of_features(rival).score + _LEAST_MARGIN
         follows = _correlation(control, model, scorer.labels) > _LEAST_CORRELATION
-        leans = model.z > _LIKELY and is_strong and (follows or control.score >= 0.9)
+        leans = model.z > _LIKELY and is_strong and (follows or control.score >= _NEARLY_ALL)
         finding = _finding(name, "", control, tells(control) and is_own and leans, scorer.chance)
         if tells(control) and is_own and not leans:
             text = f"{_QUESTIONS[name]} differs by class, but this model does not follow it."
             return replace(finding, text=text)
         return finding
 
-    rows, before = suspects.row_features(trials), suspects.before_cue(trials)
+    rows = suspects.row_features(trials) if rows is None else rows
+    before = suspects.before_cue(trials)
     clocks = {str(i): scorer.of_guesses(guesses) for i, guesses in enumerate(split.clocks)}
     findings = [
         judged("order", clocks, "the order in time is unknown, or the labels belong to people"),
@@ -172,15 +179,22 @@ def audit(split: Split, probabilities: np.ndarray) -> list[dict[str, Any]]:
     return [asdict(finding) for finding in findings]
 
 
-def amplifier_mark(split: Split) -> dict[str, str]:
+def amplifier_mark(split: Split, rows: suspects.Features) -> dict[str, str]:
     """`confounded`, if the hum or the offsets of the recording alone all but give the class."""
     if "confounded" in split.marks or not len(split.folds[0].test):
         return {}
-    scorer, properties = _Scorer(split), _properties(split, suspects.row_features(split.trials))
-    for name in ("mains noise", "offset"):
-        control = scorer.of_features(properties[name]) if name in properties else None
-        if control and control.score >= _NEARLY_ALL and control.z > _SURE:
-            return {"confounded": _AMPLIFIER.format(name)}
+    scorer, properties = _Scorer(split), _properties(split, rows)
+
+    def gives_class(features: np.ndarray | None) -> bool:
+        if features is None:
+            return False
+        control = scorer.of_features(features)
+        return control.score >= _NEARLY_ALL and control.z > _SURE
+
+    if gives_class(properties.get("mains noise")) and not gives_class(rows.get("flicker")):
+        return {"confounded": _AMPLIFIER.format("mains noise")}
+    if gives_class(properties.get("offset")):
+        return {"confounded": _AMPLIFIER.format("offset")}
     return {}
 
 
@@ -188,10 +202,10 @@ def _properties(split: Split, rows: suspects.Features) -> suspects.Features:
     """Those that vary, from the files and from the rows together."""
     files, table = suspects.file_features(split.trials), split.trials.table
     n_windows = table.groupby(TRIAL_KEY)["window"].transform("size").to_numpy()
-    own = {"length": np.log(n_windows)[:, None], **rows}
+    windows = {"length": np.log(n_windows)[:, None]}
     properties = {}
     for name in ("rate", "length", "montage", "offset", "mains noise"):
-        parts = [source[name] for source in (files, own) if name in source]
+        parts = [source[name] for source in (files, windows, rows) if name in source]
         if parts and (varies := np.ptp(values := np.hstack(parts), axis=0) > 1e-6).any():
             properties[name] = values[:, varies]
     return properties

@@ -16,6 +16,8 @@ _NEAR_EYES = re.compile(r"(raw_)?(fp[z12]|af[z3478]|f[789]|f10)")
 _FAR_FROM_EYES = re.compile(r"(raw_)?(o|po|p|cp|tp)(z|\d+)")
 _MUSCLE_HERTZ, _EYE_HERTZ = (32, 100), 4
 _MOST_MUSCLE_CHANNELS = 16
+_LEAST_PADDING = 8
+"""Samples; coarse amplifiers repeat a few."""
 
 
 def file_features(trials: Trials) -> Features:
@@ -53,10 +55,10 @@ def before_cue(trials: Trials) -> np.ndarray | None:
 
 
 def row_features(trials: Trials) -> Features:
-    """Offsets, mains noise, flat channels, and activity of eyes and muscles, in each row's EEG."""
-    if "eeg" not in trials.signals:
+    """Offsets, hum, padding, flat channels, and activity of eyes and muscles, in each row's EEG."""
+    signal = trials.signals.get("eeg")
+    if signal is None or signal.data.shape[-1] < 2:
         return {}
-    signal = trials.signals["eeg"]
     size = max(1, 2**21 // signal.data[:1].size)
     parts = [
         _of_rows(np.asarray(signal.data[start : start + size]), signal.sfreq, signal.channels)
@@ -75,6 +77,9 @@ def _of_rows(data: np.ndarray, sfreq: float, channels: tuple[str, ...]) -> Featu
     features = {
         "offset": traits.large_offsets(some),
         "mains noise": traits.mains_ratios(hertz, power),
+        # Lines at a half or a third of the mains, whose harmonics look like hum.
+        "flicker": np.hstack([traits.mains_ratios(k * hertz, power) for k in (2, 3)]),
+        "length": _padding(some),
         "montage": (data.max(axis=-1) == data.min(axis=-1)).astype(float),
     }
     is_mains = np.abs(np.subtract.outer(hertz, traits.MAINS)).min(axis=1) < 3
@@ -90,6 +95,13 @@ def _of_rows(data: np.ndarray, sfreq: float, channels: tuple[str, ...]) -> Featu
         ]:
             features[name] = _slow_waves(data[:, picks], sfreq, [channels[i] for i in picks])
     return features
+
+
+def _padding(data: np.ndarray) -> np.ndarray:
+    """(rows, 2): for how many samples all channels stand still at the start, and at the end."""
+    moves = np.diff(data).any(axis=1)
+    counts = np.column_stack([moves.argmax(axis=1), moves[:, ::-1].argmax(axis=1)])
+    return np.where(counts >= _LEAST_PADDING, counts, 0)
 
 
 def _slow_waves(data: np.ndarray, sfreq: float, channels: list[str]) -> np.ndarray:

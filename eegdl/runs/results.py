@@ -42,7 +42,8 @@ def write_results(
     metrics |= {mark: mark in study.marks for mark in ("simulated", "leaky", "confounded")}
     if len(predictions):
         metrics |= _scores(predictions, study)
-        metrics["audit"] = audit(study.split, windows[[f"p_{name}" for name in classes]].to_numpy())
+        probabilities = windows[[f"p_{name}" for name in classes]].to_numpy()
+        metrics["audit"] = audit(study.split, probabilities, study.row_features)
         fired = [f"Audit: {finding['text']}" for finding in metrics["audit"] if finding["fired"]]
         metrics["score_warnings"] = score_warnings(metrics) + fired
     if len(windows) > len(predictions):

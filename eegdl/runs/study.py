@@ -16,6 +16,7 @@ from eegdl.decoder.history import History
 from eegdl.decoder.likeness import with_levels
 from eegdl.errors import InputError
 from eegdl.evaluation.audit import amplifier_mark
+from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
 from eegdl.preprocessing.quality import fingerprints, source_prints
 from eegdl.runs.defaults import settled
@@ -49,13 +50,15 @@ class Study:
             raise InputError("protocol=all has no score, so protocol.permutations cannot test it.")
         self.prints = fingerprints(trials)
         sources = source_prints(trials)
-        self.identities = np.column_stack([self.prints, *([] if sources is None else [sources])])
+        known = [self.prints] if sources is None else [self.prints, sources]
+        self.identities = np.column_stack(known)
         self.split = split(trials, self.protocol, settings.seed)
         self.warnings = device_warnings(settings.trainer_options)
         self.warnings += trials.origin.warnings + self.split.warnings + settings.warnings()
         trials, self.design = self.split.trials, self.split.design
         self.marks = {"simulated": SIMULATED} if trials.origin.simulated else {}
-        self.marks |= self.split.marks | amplifier_mark(self.split)
+        self.row_features = {} if self.protocol.name == "all" else row_features(trials)
+        self.marks |= self.split.marks | amplifier_mark(self.split, self.row_features)
         if settings.align:
             self.marks["adapted"] = ADAPTED
         decoder, source = settings.start, f"init={settings.init}"

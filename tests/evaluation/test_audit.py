@@ -125,3 +125,26 @@ def test_a_few_stimuli_for_each_class_are_told(n_stimuli, protocol, fires, tmp_p
     result = run(trials, tmp_path, protocol=protocol)
     assert ("(stimulus)" in fired(result).get("groups", "")) == fires
     assert not result.metrics["marks"]
+
+
+def test_trials_padded_to_one_length_are_told_by_their_own(tmp_path, rng):
+    x, labels = rng.normal(0, 10, (N, 3, 256)), rng.permutation(N) % 2
+    lengths = rng.integers(150, 200, N) + 40 * labels
+    x *= np.arange(256) < lengths[:, None, None]
+    assert "(length)" in fired(run(Trials.from_arrays(x, labels, sfreq=128), tmp_path))["files"]
+
+
+@pytest.mark.parametrize("flickers", [(13, 20), (25, 30)])
+def test_a_flickers_harmonic_is_not_taken_for_an_amplifiers_hum(flickers, tmp_path, rng):
+    x, labels = rng.normal(0, 10, (N, 3, len(TIMES))), rng.permutation(N) % 2
+    for label, hertz in enumerate(flickers):
+        for harmonic in (1, 2, 3):
+            x[labels == label] += 15 / harmonic * rhythm(rng, harmonic * hertz)[:, None]
+    assert not run(Trials.from_arrays(x, labels, sfreq=RATE), tmp_path).metrics["marks"]
+
+
+def test_rows_of_one_sample_are_scored(tmp_path, rng):
+    labels = rng.permutation(N) % 2
+    x = rng.normal(0, 1, (N, 6, 1)) + 3 * labels[:, None, None]
+    result = run(Trials.from_arrays(x, labels, sfreq=1), tmp_path, "lda", transform="raw")
+    assert result.metrics["accuracy"] > 0.9 and not result.metrics["marks"]
