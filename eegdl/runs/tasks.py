@@ -1,6 +1,7 @@
 """Fitting and testing one fold or permutation, and writing what it leaves in the run's folder."""
 
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from eegdl.evaluation.metrics import headline
 from eegdl.evaluation.predictions import by_trial, by_window
 from eegdl.runs.progress import Progress
 from eegdl.runs.study import Study
-from eegdl.splits.design import shuffled
+from eegdl.splits.design import shuffled, shuffled_by_stimulus
 from eegdl.splits.fold import Fold
 from eegdl.splits.splitting import make_folds
 from eegdl.storage import write_json, write_npz
@@ -24,9 +25,12 @@ from eegdl.training.fitting import features
 from eegdl.training.precision import true_float32
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import WORK, TrainerOptions, save_ckpt
+from eegdl.trials import Trials
 
 Task = tuple[str, int]
 """("fold", its position) or ("permutation", its number)."""
+
+_MOST_DRAWS = 100
 
 
 def all_tasks(study: Study) -> list[Task]:
@@ -95,9 +99,7 @@ def _fold(
 
 
 def _permutation(study: Study, store: InputStore, number: int) -> dict[str, Any]:
-    seed = study.settings.seed
-    trials = shuffled(study.trials, study.design, [seed, number + 1])
-    folds = make_folds(trials, study.protocol, seed, study.design)
+    trials, folds = _permuted(study, number)
     options = TrainerOptions(study.settings.trainer_options | {"logger": False})
     probabilities = []
     for fold in folds:
@@ -109,6 +111,23 @@ def _permutation(study: Study, store: InputStore, number: int) -> dict[str, Any]
         return {}
     predictions = by_trial(by_window(trials, folds, probabilities), study.classes)
     return {"balanced_accuracy": headline(predictions)["balanced_accuracy"]}
+
+
+def _permuted(study: Study, number: int) -> tuple[Trials, list[Fold]]:
+    """Labels that the protocol can split, as it could the true ones; others are drawn again."""
+    seed, design = study.settings.seed, study.design
+    leaves_stimuli_out = study.protocol.name == "cross_stimulus" and study.owner == "trial"
+    for draw in range(_MOST_DRAWS):
+        if leaves_stimuli_out and "stimulus" in study.split.by_group:
+            trials = shuffled_by_stimulus(study.trials, [seed, number + 1, draw])
+        else:
+            trials = shuffled(study.trials, design, [seed, number + 1, draw])
+        with suppress(InputError):
+            return trials, make_folds(trials, study.protocol, seed, design)
+    raise InputError(
+        f"protocol={study.protocol.name} could split none of {_MOST_DRAWS} permutations of the "
+        "labels. Leave protocol.permutations out, or use protocol=kfold."
+    )
 
 
 def _embeddings(study: Study, store: InputStore, blend: Blend, fold: Fold) -> dict[str, Any]:

@@ -111,3 +111,12 @@ def shuffled(trials: Trials, design: Design, seed: list[int]) -> Trials:
     for at in units.groupby(within).indices.values():
         labels[at] = generator.permutation(labels[at])
     return trials.with_labels(labels[design.units])
+
+
+def shuffled_by_stimulus(trials: Trials, seed: list[int]) -> Trials:
+    """Permute the stimuli's usual classes: in each, its own trades places with the one it gets."""
+    labels, stimuli = trials.table["label"], trials.table["stimulus"]
+    usual = pd.crosstab(stimuli, labels).idxmax(axis=1)
+    dealt = pd.Series(np.random.default_rng(seed).permutation(usual.to_numpy()), usual.index)
+    old, new = stimuli.map(usual), stimuli.map(dealt)
+    return trials.with_labels(np.select([labels == old, labels == new], [new, old], labels))

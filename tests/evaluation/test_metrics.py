@@ -9,7 +9,7 @@ from eegdl.decoder.decoder import with_predictions
 from eegdl.evaluation.metrics import scores
 from eegdl.evaluation.statistics import interval, size_by_group
 from eegdl.evaluation.verdict import score_warnings
-from tests.factories import planted, run
+from tests.factories import people, planted, run
 
 CLASSES = ["a", "b", "c"]
 
@@ -109,3 +109,22 @@ def test_groups_that_are_nearly_one_class_are_few_examples(group, tmp_path, rng)
         widths.append(np.ptp(result.metrics["balanced_accuracy_interval"]))
         assert "cluster" not in result.predictions
     assert widths[0] > 0.4 and widths[1] < 0.11
+
+
+def test_labels_that_belong_to_stimuli_are_permuted_among_them(tmp_path, rng):
+    """Of four stimuli, a third of all labellings is the true one or its mirror."""
+    shown = rng.permutation(80) % 4
+    x = rng.normal(0, 10, (80, 2, 128)) * (1 + shown % 2)[:, None, None]
+    trials = Trials.from_arrays(x, shown % 2, sfreq=128, stimulus=shown)
+    protocol = {"name": "cross_stimulus", "permutations": 19}
+    metrics = run(trials, tmp_path, protocol=protocol, calibrate=False).metrics
+    assert metrics["accuracy"] > 0.95 and 0.15 < metrics["permutation_test"]["p_value"] < 0.7
+
+
+def test_a_permutation_that_cannot_be_split_is_drawn_again(tmp_path):
+    """Often both patients land in one test side, and none is left to train on."""
+    trials = people(6, 2)
+    protocol = {"name": "cross_subject", "folds": 2, "permutations": 9}
+    labels = trials.table["subject"].isin(["0", "3"])
+    metrics = run(trials.with_labels(labels), tmp_path, protocol=protocol, calibrate=False).metrics
+    assert len(metrics["permutation_test"]["balanced_accuracies"]) == 9
