@@ -31,6 +31,10 @@ Task = tuple[str, int]
 """("fold", its position) or ("permutation", its number)."""
 
 _MOST_DRAWS = 100
+_DEPENDS = (
+    "A trial's prediction is random, or depends on the other trials tested with it. If the model "
+    "adapts to the test data, as with batch statistics, the score does not hold for single trials."
+)
 
 
 def all_tasks(study: Study) -> list[Task]:
@@ -94,8 +98,22 @@ def _fold(
         rows = generator.permutation(fold.test if len(fold.test) else fold.train)[:count]
         donors = generator.choice(fold.train, len(rows))
         details["reliance"] = insight.reliance(blend, store, rows, donors)
-    tested = store.probabilities(blend, fold.test).tolist() if len(fold.test) else []
-    return {"probabilities": tested, "details": details}
+    if not len(fold.test):
+        return {"probabilities": [], "details": details}
+    tested = store.probabilities(blend, fold.test)
+    if settings.has_own_code and _depends_on_others(blend, store, fold.test, tested):
+        options.warn(_DEPENDS)
+    return {"probabilities": tested.tolist(), "details": details}
+
+
+def _depends_on_others(
+    blend: Blend, store: InputStore, rows: np.ndarray, probabilities: np.ndarray
+) -> bool:
+    """Whether half of the first batch, on its own, is predicted otherwise."""
+    half = min(len(rows), store.block_rows) // 2
+    if half < 2:
+        return False
+    return not np.allclose(store.probabilities(blend, rows[:half]), probabilities[:half], atol=0.01)
 
 
 def _permutation(study: Study, store: InputStore, number: int) -> dict[str, Any]:

@@ -3,6 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from pyriemann.tangentspace import TangentSpace
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 
 from eegdl import Decoder, Trials, catalogue
 from eegdl.runs.settings import Settings
@@ -156,3 +159,12 @@ def test_the_interval_counts_runs_when_labels_belong_to_them(tmp_path):
         "accuracy_interval"
     ]
     assert high - low > 0.45
+
+
+@pytest.mark.parametrize("adapts", [True, False])
+def test_a_model_that_adapts_to_the_other_test_trials_is_pointed_out(adapts, tmp_path):
+    trials = planted(effect=0.5)
+    trials.signals["eeg"].data[30:, 0] *= 2
+    model = make_pipeline(TangentSpace(tsupdate=adapts), LogisticRegression())
+    warnings = run(trials, tmp_path, model, transform="covariance").metrics["warnings"]
+    assert any("other trials" in text for text in warnings) == adapts
