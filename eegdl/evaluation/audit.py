@@ -228,5 +228,6 @@ def _finding(name: str, which: str, control: _Control, fired: bool, chance: floa
         text = f"{_QUESTIONS[name]} alone gives {score}, and the model seems to lean on it."
     else:
         text = f"{_QUESTIONS[name]}{which} alone can tell the class, with {score}."
-    text += f" {_REMEDIES[name]}" if fired else ""
+    if fired:
+        text += f" {_REMEDIES[name]}"
     return Finding(name, fired, text, control.score, control.limits)

@@ -120,9 +120,7 @@ def _parts(plan: Plan) -> list[Plan]:
 def _precisions(plan: Plan, device: torch.device, wanted: str) -> list[str]:
     if plan.family == "estimator":
         return ["32-true"]
-    code = plan.model.target
+    if isinstance(code := plan.model.target, type):
+        return [precision_on(device, wanted, getattr(code, "gains_from_bfloat16", False))]
     # What a function builds is not known yet.
-    gains = (
-        [getattr(code, "gains_from_bfloat16", False)] if isinstance(code, type) else [False, True]
-    )
-    return [precision_on(device, wanted, each) for each in gains]
+    return [precision_on(device, wanted, gains) for gains in (False, True)]

@@ -30,6 +30,7 @@ def in_pool(size: int, function: Callable[..., None], calls: Iterable[tuple]) ->
 
 
 def _call(function: Callable[..., None], arguments: tuple) -> None:
+    """The pool imports a call while unpickling it, where no `collector_paused` can reach."""
     if not gc.isenabled():
         gc.freeze()
         gc.enable()

@@ -61,10 +61,7 @@ class Auto:
                 race.enter(candidate)
         if not race.tried:
             raise InputError(f"auto has no model for this data: {listing(race.skipped, 3)}.")
-        eeg, names = store.layouts.get("eeg"), self.networks or []
-        if not names and candidates.suits_networks(eeg, store.is_cued, fold):
-            names = [] if race.is_settled() else ["eegnet"]
-        for name in [] if "networks" in (self.without or ()) else names:
+        for name in self._networks(race):
             race.enter(candidates.network(name, store.layouts["eeg"], fold))
         return race
 
@@ -92,6 +89,15 @@ class Auto:
         )
         return [candidate for candidate in made if candidate.family not in (self.without or ())]
 
+    def _networks(self, race: Race) -> list[str]:
+        if "networks" in (self.without or ()):
+            return []
+        if self.networks:
+            return self.networks
+        store = race.store
+        suits = candidates.suits_networks(store.layouts.get("eeg"), store.is_cued, race.fold)
+        return ["eegnet"] if suits and not race.is_settled() else []
+
 
 def _record(race: Race, shares: np.ndarray) -> dict[str, Any]:
     rows = [
@@ -104,5 +110,6 @@ def _record(race: Race, shares: np.ndarray) -> dict[str, Any]:
     ]
     order = [i for i in np.argsort(-shares, kind="stable") if shares[i]]
     summary = ", ".join(f"{rows[i]['name']} {shares[i]:.0%}" for i in order)
-    summary += f"; skipped {', '.join(race.skipped)}" if race.skipped else ""
+    if race.skipped:
+        summary += f"; skipped {', '.join(race.skipped)}"
     return {"summary": summary, "candidates": rows, "skipped": race.skipped}

@@ -87,8 +87,11 @@ def classical(
     """The fast models, the likeliest first. `may_borrow` if other subjects' trials would help."""
     rows: list[_Row] = []
     if (eeg := layouts.get("eeg")) is not None:
-        rows += _rhythms(eeg, may_borrow) if is_cued else _states(eeg)
-        rows += _evoked(eeg, n_classes, may_borrow) if is_cued else []
+        if is_cued:
+            rows += _rhythms(eeg, may_borrow)
+            rows += _evoked(eeg, n_classes, may_borrow)
+        else:
+            rows += _states(eeg)
         rows += _ssvep(eeg, is_cued, may_borrow, frequencies)
     if nirs := [modality for modality in layouts if modality != "eeg"]:
         rows += _fnirs(nirs, is_cued, may_borrow)
@@ -149,7 +152,8 @@ def _evoked(at: Layout, n_classes: int, may_borrow: bool) -> Iterator[_Row]:
     if end - start > 1.5:
         yield "slow_waves", "evoked", "evoked_lda", {}
     if end - start > LONGEST_EVOKED:
-        yield from [("cue_response", "evoked", "evoked_lda", first)] if first else []
+        if first:
+            yield "cue_response", "evoked", "evoked_lda", first
         return
     borrow = BORROW / 2 if may_borrow else 0.0
     yield "evoked", "evoked", {"name": "evoked_lda", "borrow": borrow}, first
@@ -202,9 +206,9 @@ def network(name: str, at: Layout, fold: Fold) -> Candidate:
     model: dict[str, Any] = {"name": name, "batch_size": BATCH, "shift": 0.0}
     if at.n_inner / at.sfreq >= LONGEST_EVOKED:
         # Rhythms are not locked to the cue, so they bear long pools and strong changes in time.
-        model |= {"recombine": 0.9, "shift": 0.1} | (
-            {"second_pool": 24} if name == "eegnet" else {}
-        )
+        model |= {"recombine": 0.9, "shift": 0.1}
+        if name == "eegnet":
+            model["second_pool"] = 24
     model["epochs"] = epochs("own" if fold.has_others else "alone", 0.8 * len(fold.train))
     if fold.has_others:
         model["pretrain"] = epochs("pretrain", 0.8 * len(fold.pool))

@@ -102,10 +102,10 @@ class Race:
     def held_out(self) -> tuple[np.ndarray, np.ndarray]:
         """The validation rows, with each part's classical blend weighted by the other parts."""
         logits, prior = self._fast()
-        blended = []
-        parts = np.repeat(np.arange(len(self.inner)), [len(part.test) for part in self.inner])
         if len(self.inner) == 1:  # There is no other part to weight it by.
             return self.rows, np.tensordot(self.factors()[: len(logits)], logits, 1)
+        blended = []
+        parts = np.repeat(np.arange(len(self.inner)), [len(part.test) for part in self.inner])
         for part in range(len(self.inner)):
             rest = parts != part
             count = len(np.unique(self.fold.owners[self.rows[rest]]))

@@ -77,14 +77,13 @@ def with_networks(
     networks: np.ndarray,
     labels: np.ndarray,
     n_examples: int,
-    share: float = NETWORK_SHARE,
 ) -> np.ndarray:
     """Rescale the classical `factors`, and add one for each network.
 
     Both kinds of logits are of the one part of the training side that the networks did not see.
     """
     blended = np.tensordot(factors, classical, 1)
-    prior = np.r_[1 - share, [share / len(networks)] * len(networks)]
+    prior = np.r_[1 - NETWORK_SHARE, np.full(len(networks), NETWORK_SHARE / len(networks))]
     logits, usual_total = np.concatenate([blended[None], networks]), (float(spreads(blended)), 0.5)
     found = stack(logits, labels, n_examples, prior, NETWORK_FREEDOM, usual_total)
     return np.r_[found[0] * factors, found[1:]]

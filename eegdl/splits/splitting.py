@@ -134,14 +134,8 @@ def make_folds(
         # Different ids can share a slug, or differ only in case, which some file systems ignore.
         taken[name.casefold()] += 1
         count = taken[name.casefold()]
-        folds.append(
-            fold(
-                name if count == 1 else f"{name}~{count}",
-                train,
-                test,
-                np.union1d(pools[turn], train),
-            )
-        )
+        distinct = name if count == 1 else f"{name}~{count}"
+        folds.append(fold(distinct, train, test, np.union1d(pools[turn], train)))
     return folds
 
 
@@ -192,8 +186,9 @@ def _pool(
 def _check_classes(table: pd.DataFrame, train: np.ndarray, classes: list[str], name: str) -> None:
     present = set(table["label"].to_numpy()[train])
     if absent := [label for label in classes if label not in present]:
+        whose = f" of {name}" if name else ""
         raise InputError(
-            f"the training side {name and f'of {name} '}has no trial of class {listing(absent)}. "
+            f"the training side{whose} has no trial of class {listing(absent)}. "
             "Leave the class or subject out (data.events, data.subjects), or set "
             "protocol.pooled=true"
         )
