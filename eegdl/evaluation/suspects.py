@@ -99,7 +99,7 @@ def _of_rows(data: np.ndarray, sfreq: float, channels: tuple[str, ...]) -> Featu
 
 def _padding(data: np.ndarray) -> np.ndarray:
     """(rows, 2): for how many samples all channels stand still at the start, and at the end."""
-    moves = np.diff(data).any(axis=1)
+    moves = np.abs(np.diff(data)).max(axis=1) > 0
     counts = np.column_stack([moves.argmax(axis=1), moves[:, ::-1].argmax(axis=1)])
     return np.where(counts >= _LEAST_PADDING, counts, 0)
 
