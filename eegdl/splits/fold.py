@@ -19,7 +19,8 @@ class Fold:
     The other arrays have an integer for every row of the trials. `labels` index `classes`. Rows
     with the same `owners` are one example: a trial, a block, a run or a person, with its copies.
     Rows with the same `groups` stay on one side when validation rows are held out. `order` is the
-    place in time, if validation is to follow it.
+    place in time, if validation is to follow it. `clusters` are wider sets of rows that the class
+    is tied to, such as runs that are mostly one class; all 0 if there are none.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Fold:
     seed: int
     order: np.ndarray | None
     runs: np.ndarray
+    clusters: np.ndarray
 
     @property
     def has_others(self) -> bool:
@@ -68,6 +70,12 @@ class Fold:
         train, pool = np.setdiff1d(self.train, held), np.setdiff1d(self.pool, held)
         return replace(self, train=train, test=validation, pool=pool)
 
+    def spare_groups(self, rows: np.ndarray) -> np.ndarray:
+        """The groups of these rows that can be held out: all but a class's only one."""
+        pairs = np.unique(np.column_stack([self.groups[rows], self.labels[rows]]), axis=0)
+        groups, labels = pairs.T
+        return np.setdiff1d(groups, groups[np.bincount(labels)[labels] == 1])
+
     def _held_out(self, rows: np.ndarray, parts: int, part: int, in_time: bool) -> np.ndarray:
         """A class never loses its last training group."""
         groups, labels = self.groups[rows], self.labels[rows]
@@ -82,6 +90,7 @@ class Fold:
             distinct, first = np.unique(groups, return_index=True)
             order = np.random.default_rng(self.seed).permutation(len(distinct))
             order = order[np.argsort(labels[first][order], kind="stable")]
+            order = order[np.isin(distinct[order], self.spare_groups(rows))]
             held = np.isin(groups, distinct[order[part::parts]])
         lost = np.setdiff1d(labels, labels[~held])
         needed = np.isin(groups, groups[np.isin(labels, lost)])

@@ -127,21 +127,26 @@ def make_folds(
         seed=seed,
         order=None if imitates or controls.leaky else design.order,
         runs=group_codes(table, OWNER_KEYS["run"]),
+        clusters=_clusters(table, design, protocol),
     )
     folds, taken = [], Counter[str]()
     for name, turn, train, test in sides:
         # Different ids can share a slug, or differ only in case, which some file systems ignore.
         taken[name.casefold()] += 1
         count = taken[name.casefold()]
-        folds.append(
-            fold(
-                name if count == 1 else f"{name}~{count}",
-                train,
-                test,
-                np.union1d(pools[turn], train),
-            )
-        )
+        distinct = name if count == 1 else f"{name}~{count}"
+        folds.append(fold(distinct, train, test, np.union1d(pools[turn], train)))
     return folds
+
+
+def _clusters(table: pd.DataFrame, design: Design, protocol: Choice) -> np.ndarray:
+    """The sessions, runs or left-out stimuli among which the classes' shares differ most."""
+    kinds = {"trial": ["session", "run"], "run": ["session"]}.get(design.owner, [])
+    groupings = [group_codes(table, OWNER_KEYS[kind]) for kind in kinds]
+    if protocol.name == "cross_stimulus" and design.owner != "person":
+        groupings.append(group_codes(table, ["stimulus"]))
+    labels, none = table["label"].to_numpy(), np.zeros(len(table), int)
+    return max([none, *groupings], key=lambda groups: design.share_contrast(groups, labels))
 
 
 def _sides(
@@ -181,8 +186,9 @@ def _pool(
 def _check_classes(table: pd.DataFrame, train: np.ndarray, classes: list[str], name: str) -> None:
     present = set(table["label"].to_numpy()[train])
     if absent := [label for label in classes if label not in present]:
+        whose = f" of {name}" if name else ""
         raise InputError(
-            f"the training side {name and f'of {name} '}has no trial of class {listing(absent)}. "
+            f"the training side{whose} has no trial of class {listing(absent)}. "
             "Leave the class or subject out (data.events, data.subjects), or set "
             "protocol.pooled=true"
         )
