@@ -6,7 +6,6 @@ Usage: python scripts/benchmark_decoders.py DATA calibration | predict
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -35,15 +34,13 @@ def uncalibrated(run: eegdl.Run) -> pd.DataFrame:
     return table
 
 
-def onnx_cells(run: eegdl.Run, trials: eegdl.Trials) -> list[str]:
+def onnx_error(run: eegdl.Run, trials: eegdl.Trials) -> str:
     """The first fold's decoder, on all of the set's trials."""
     decoder = eegdl.Decoder.load(run.folder / "models" / f"{run.metrics['folds'][0]}.eegdl")
-    start, path = time.perf_counter(), run.folder / "model.onnx"
-    decoder.export_onnx(path)
-    seconds = time.perf_counter() - start
+    decoder.export_onnx(path := run.folder / "model.onnx")
     arrays = {modality: np.asarray(signal.data) for modality, signal in trials.signals.items()}
     (actual,) = onnxruntime.InferenceSession(path).run(None, arrays)
-    return [f"{np.abs(actual - decoder.predict_proba(arrays)).max():.0e}", f"{seconds:.0f}"]
+    return f"{np.abs(actual - decoder.predict_proba(arrays)).max():.0e}"
 
 
 def calibration(data: Path, folder: Path) -> Iterator[list[str]]:
@@ -57,7 +54,7 @@ def calibration(data: Path, folder: Path) -> Iterator[list[str]]:
             f"{calibration_error(uncalibrated(run)):.3f}, {run.metrics['calibration_error']:.3f}"
             for run in runs
         ]
-        yield [name, *errors, *onnx_cells(runs[0], trials)]
+        yield [name, *errors, onnx_error(runs[0], trials)]
 
 
 def predict(data: Path, folder: Path) -> Iterator[list[str]]:
@@ -79,14 +76,7 @@ def predict(data: Path, folder: Path) -> Iterator[list[str]]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         if sys.argv[2:] == ["calibration"]:
-            header = [
-                "Set",
-                "auto: before, after",
-                "svm",
-                "lda",
-                "ONNX's error",
-                "Seconds to export",
-            ]
+            header = ["Set", "auto: before, after", "svm", "lda", "ONNX's error"]
             print_table(header, calibration(Path(sys.argv[1]), Path(temporary)))
         elif sys.argv[2:] == ["predict"]:
             print_table(

@@ -4,7 +4,7 @@ Usage: python scripts/benchmark_live.py DATA [--sets NAME ...] [--keep DIR] [--n
 
 `model=auto` is trained on one subject of each set, and that subject's first recording is replayed.
 --keep DIR reuses the decoders. Memory is the process's, while the first set's repeats for an hour.
-Only muse_n170 has a `data.bandpass`.
+Only muse_n170 has a `data.bandpass`; it is also run with `data.causal=true`.
 """
 
 import argparse
@@ -28,7 +28,7 @@ from eegdl.live.session import Session
 from eegdl.live.source import Chunk
 
 STEP, HOUR = 0.25, 3600
-SUBJECTS = {"openbci_mi": "02", "gtec_p300": "1", "muse_n170": "1"}
+SUBJECTS = {"openbci_mi": "02", "exo_ssvep": "01", "gtec_p300": "1", "muse_n170": "1"}
 
 
 class Silent(Display):
@@ -52,14 +52,14 @@ class Repeating(Replay):
                 return
 
 
-def train(data: Path, name: str, folder: Path) -> tuple[eegdl.Decoder, Path]:
+def train(data: Path, name: str, causal: bool, folder: Path) -> tuple[eegdl.Decoder, Path]:
     """A subject's decoder, and their first recording."""
-    keys = {"name": "files"} | real_sets.SETS[name][0]
+    keys = {"name": "files", "causal": causal} | real_sets.SETS[name][0]
     trials = eegdl.load(keys, root=data / name, subjects=[SUBJECTS[name]])
-    model = folder / name / "models/all.eegdl"
-    if not model.exists():
-        eegdl.evaluate(trials, "auto", "all", out=folder / name, report=False, verbose=False)
-    return eegdl.Decoder.load(model), data / name / trials.table["file"].iloc[0]
+    out = folder / f"{name}_{causal}"
+    if not (out / "models/all.eegdl").exists():
+        eegdl.evaluate(trials, "auto", "all", out=out, report=False, verbose=False)
+    return eegdl.Decoder.load(out / "models/all.eegdl"), data / name / trials.table["file"].iloc[0]
 
 
 def replay(decoder: eegdl.Decoder, path: Path, step: float | None, speed: float) -> list[str]:
@@ -101,7 +101,9 @@ def main() -> None:
     filterwarnings("ignore", category=UserWarning)
     with tempfile.TemporaryDirectory() as temporary:
         folder = options.keep or Path(temporary)
-        trained = {name: train(options.data, name, folder) for name in options.sets}
+        trained = {name: train(options.data, name, False, folder) for name in options.sets}
+        for name in [name for name in options.sets if trained[name][0].description.looks_ahead]:
+            trained[f"{name}, causal"] = train(options.data, name, True, folder)
     print_table(
         ["set", "cut", "predictions", "largest difference", "same class", "median ms", "99% ms"],
         (

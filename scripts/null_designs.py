@@ -175,6 +175,30 @@ def augmented_by_reversing_time(rng: Random) -> Study:
     return Study(trials(x[order], np.tile(labels, 2)[order]), model="knn")
 
 
+def runs_of_mostly_one_class(rng: Random) -> Study:
+    x, run = people(rng, signatures(rng, 6), 30)
+    return Study(trials(x, (run % 2) ^ (rng.random(180) < 0.15), run=run))
+
+
+def padding_that_follows_the_class(rng: Random) -> Study:
+    x, labels = noise(rng, 100), mixed(rng, 100)
+    lengths = rng.integers(150, 200, 100) + 50 * labels
+    return Study(trials(x * (np.arange(N_TIMES) < lengths[:, None, None]), labels))
+
+
+def smote_before_the_split(rng: Random) -> Study:
+    x, labels, order = noise(rng, 120), rng.permutation(120) < 30, rng.permutation(180)
+    first, second = x[rng.choice(np.flatnonzero(labels), (2, 60))]
+    x = np.concatenate([x, first + rng.random((60, 1, 1)) * (second - first)])
+    return Study(trials(x[order], np.r_[labels, [True] * 60][order]))
+
+
+def averages_that_share_trials(rng: Random) -> Study:
+    x, labels = noise(rng, 100), mixed(rng, 120)
+    means = [rng.choice(x[label::2], 5, replace=False).mean(axis=0) for label in labels]
+    return Study(trials(np.array(means), labels), model="evoked_lda")
+
+
 @cache
 def real(data: Path, name: str) -> Trials:
     if name == "eegmat":
@@ -239,6 +263,8 @@ SIMULATED = [
     *(another_amplifier_for_each_class, start_from_other_visits),
     *(one_order_in_every_short_run, one_class_at_each_visit),
     *(sessions_differ_in_class_shares, standardised_sliding_windows, augmented_by_reversing_time),
+    *(runs_of_mostly_one_class, padding_that_follows_the_class),
+    *(smote_before_the_split, averages_that_share_trials),
 ]
 REAL = [
     *(real_rest_in_sham_blocks, real_rest_in_sham_halves),

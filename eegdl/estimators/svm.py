@@ -12,7 +12,7 @@ from eegdl.estimators.outside import from_decisions
 
 
 class MarginSVC(ClassifierMixin, BaseEstimator):
-    """`SVC` with probabilities softmax(decision values); they rank trials but are not calibrated.
+    """`SVC` with probabilities softmax(decision values); a run calibrates them afterwards.
 
     Platt scaling needs an inner cross-validation, which on a few dozen trials often flips classes.
     """

@@ -232,8 +232,9 @@ def _protocol(run: Run) -> list[str]:
 def _kept_apart(run: Run) -> list[str]:
     """Only what was checked: a run by an earlier release has no record of blocks or copies."""
     data, protocol = run.provenance["data"], run.config["protocol"]
-    if mark := run.metrics["marks"].get("confounded"):
-        return [mark.partition(" Record the")[0]]
+    marks = run.metrics["marks"]
+    if mark := marks.get("leaky") or marks.get("confounded"):
+        return [re.split(" Record the| Give the", mark)[0]]
     kept = [data["label_owner"]]
     kept += ["block of one label"] if data.get("has_blocks") else []
     kept += ["set of copies that was found"] if data.get("has_copies") else []

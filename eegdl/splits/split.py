@@ -6,15 +6,22 @@ import numpy as np
 
 from eegdl import catalogue
 from eegdl.catalogue import Choice
+from eegdl.errors import listing
 from eegdl.splits.confounds import clock_guesses, confounding, group_guesses
 from eegdl.splits.copies import signatures
 from eegdl.splits.design import Design, copy_warnings, find_copies, shuffled
 from eegdl.splits.fold import Fold
 from eegdl.splits.labels import against_rest
+from eegdl.splits.mixtures import mixed_classes
 from eegdl.splits.splitting import Controls, make_folds
 from eegdl.trials import Trials, as_name
 
 _LEAKY = "Leaky split: related data may be on both sides, so the score is inflated."
+_MIXED = (
+    "Leaky trials: some of class {} are exact sums of others, as after SMOTE, averaging or taking "
+    "a class's mean off, and lie on both sides. The score is not valid. Give the trials as they "
+    "were recorded."
+)
 _SHUFFLED = "Shuffled labels: this is a control, and should score at chance."
 
 
@@ -51,6 +58,8 @@ def split(trials: Trials, protocol: Choice, seed: int) -> Split:
         relabelled = Design.of(trials.table, links, not controls.unordered)
         design = relabelled if relabelled.units.max() < design.units.max() else design
     folds = make_folds(trials, protocol, seed, design)
+    if not controls.leaky and (mixed := mixed_classes(trials, folds)):
+        marks["leaky"] = _MIXED.format(listing(mixed))
     clocks = clock_guesses(trials.table, design, folds)
     by_group = group_guesses(trials, design, folds)
     if not controls.leaky and (text := confounding(trials.table, design, folds, clocks, by_group)):
