@@ -27,7 +27,8 @@ def find_channels(wanted: Sequence[str], available: Sequence[str], source: str) 
     if missing := [name for name, found in matches.items() if not found]:
         raise InputError(
             f"{source} has no channel {listing(missing)}. Its channels are: "
-            f"{listing(available, 70)}. When training, choose among them with data.channels."
+            f"{listing(available, 70)}. When training, choose among them with data.channels; "
+            "data.channel_names gives them other names."
         )
     for name, found in matches.items():
         if len(found) > 1:

@@ -11,6 +11,7 @@ from typing import Any
 
 from eegdl.cli.applying import check_output, given_keys, recordings_in
 from eegdl.decoder import Decoder
+from eegdl.decoder.description import LOOKS_AHEAD
 from eegdl.errors import InputError, check_number, listing
 from eegdl.live.display import Display
 from eegdl.live.lsl import Network, Outlet
@@ -21,11 +22,7 @@ from eegdl.live.source import Source
 from eegdl.live.table import TableWriter
 from eegdl.readers.options import ReadOptions
 
-_STREAM_KEYS = ("unit", "scale", "channel_names")
-_LOOKS_AHEAD = (
-    "This decoder's filters look ahead, which they cannot do live, so its predictions differ a "
-    "little from those of eegdl predict. Train with data.causal=true for equal ones."
-)
+_STREAM_KEYS = ("sfreq", "unit", "scale", "channel_names")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -41,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
         for mark in decoder.description.marks:
             display.warn(mark)
         if decoder.description.looks_ahead:
-            display.warn(_LOOKS_AHEAD)
+            display.warn(LOOKS_AHEAD)
         outputs = []
         if options.replay:
             sources = _replays(options, keys, decoder, display)

@@ -61,7 +61,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         return 2 if isinstance(error, InputError) or is_bad_path else 1
     except KeyboardInterrupt:
-        print("Interrupted. The same command with out=<its folder> resumes.", file=sys.stderr)
+        resumes = " The same command with out=<its folder> resumes."
+        print("Interrupted." + (resumes if options.command == "train" else ""), file=sys.stderr)
         return 130
     return 0
 

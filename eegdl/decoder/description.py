@@ -16,6 +16,11 @@ READER_KEYS = (
 
 SETTLING_CYCLES, LONGEST_SETTLING = 5, 60.0
 
+LOOKS_AHEAD = (
+    "This decoder's filters look ahead, past the end of a window, so here its predictions differ a "
+    "little from those of eegdl predict. Train with data.causal=true for equal ones."
+)
+
 
 @dataclass(frozen=True)
 class Description:

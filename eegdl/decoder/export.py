@@ -16,6 +16,7 @@ from eegdl.errors import InputError, listing, require
 from eegdl.estimators.readout import Readout
 from eegdl.storage import write_bytes
 from eegdl.training.blend import Blend
+from eegdl.trials import UNITS
 
 if TYPE_CHECKING:
     from eegdl.training.network_predictor import NetworkPredictor
@@ -131,20 +132,22 @@ def _traced(model: _Graph, signals: dict[str, Tensor], optimizer: Any) -> Any:
 def describe_inputs(
     description: Description, windows: list[RawWindow]
 ) -> dict[str, dict[str, Any]]:
-    """Each modality's channels, samples and rate, and its first sample's time from the cue."""
-    forms = [(at.channels, at.n_times, at.tmin) for at in description.layouts.values()]
-    forms = [(raw.channels, raw.n_times, raw.start) for raw in windows] or forms
-    return {
-        modality: {
-            "channels": list(channels),
-            "samples": n_times,
-            "sfreq": at.sfreq,
-            "start": start,
+    """What each modality's input holds; `start` is its first sample's time from the cue.
+
+    `scale` is the factor by which the training files had to be multiplied to be in `unit`.
+    """
+    inputs = {}
+    for i, (modality, at) in enumerate(description.layouts.items()):
+        form = windows[i] if windows else at
+        inputs[modality] = {
+            "channels": list(form.channels),
+            "samples": form.n_times,
+            "sfreq": form.sfreq,
+            "start": windows[i].start if windows else at.tmin,
+            "unit": UNITS[modality],
+            "scale": description.reader.get("scale") or 1.0,
         }
-        for (modality, at), (channels, n_times, start) in zip(
-            description.layouts.items(), forms, strict=True
-        )
-    }
+    return inputs
 
 
 def _readouts(description: Description, blend: Blend) -> list[Readout | None]:

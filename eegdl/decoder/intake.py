@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.decoder.description import Description
-from eegdl.decoder.likeness import level_warnings, rate_warnings
+from eegdl.decoder.likeness import level_warnings, raw_warnings
 from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import InputError, check_number, condensed, listing
 from eegdl.preprocessing.assembly import concatenate
@@ -36,7 +36,9 @@ def prepare_for(
     warnings: list[str] = []
     for labelled in recordings:
         trials = _cut(description, labelled, events, step, warnings.append)
-        warnings += trials.origin.warnings + rate_warnings(description, labelled)
+        warnings += trials.origin.warnings
+        for device in labelled.devices:
+            warnings += raw_warnings(description, device.signals, labelled.file)
         files.append(labelled.file)
         if len(trials):
             warnings += level_warnings(description, trials.signals, labelled.file)

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from eegdl.channels import spread
+from eegdl.channels import canonical, spread
 from eegdl.decoder.description import Description
-from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import listing
+from eegdl.readers.channel_faults import dead_channels
 from eegdl.trials import Signal, Trials
 
 _OTHER_UNIT, _OTHER_CHANNEL = 8.0, 6.0
@@ -16,9 +17,9 @@ _OTHER_UNIT, _OTHER_CHANNEL = 8.0, 6.0
 _MOST_RECORDINGS, _MOST_ROWS = 40, 20
 
 
-def _levels(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Each channel's usual deviation."""
-    return np.median(data[rows[spread(len(rows), _MOST_ROWS)]].std(axis=-1), axis=0)
+def _levels(data: np.ndarray, rows: np.ndarray, share: Any = 0.5) -> np.ndarray:
+    """Each channel's deviation that this share of the rows stays under."""
+    return np.quantile(data[rows[spread(len(rows), _MOST_ROWS)]].std(axis=-1), share, axis=0)
 
 
 def with_levels(description: Description, trials: Trials, rows: np.ndarray) -> Description:
@@ -31,50 +32,59 @@ def with_levels(description: Description, trials: Trials, rows: np.ndarray) -> D
         levels = np.array([_levels(signal.data, own) for own in recordings], float)
         amplitudes[modality] = [levels.min(axis=0).tolist(), levels.max(axis=0).tolist()]
     files = [trials.origin.files[name] for name in set(table["file"]) & set(trials.origin.files)]
-    rates = sorted({float(np.exp(traits["rate"][0])) for traits in files})
+    rates = sorted({traits["sfreq"][0] for traits in files})
     return replace(description, amplitudes=amplitudes, rates={next(iter(trials.signals)): rates})
 
 
-def rate_warnings(description: Description, labelled: LabelledRecording) -> list[str]:
+def raw_warnings(description: Description, signals: Mapping[str, Signal], file: str) -> list[str]:
+    """What preprocessing would hide: another rate, or a flat channel under a new reference."""
     warnings = []
-    for modality, signal in (item for d in labelled.devices for item in d.signals.items()):
-        if (at := description.layouts.get(modality)) is None:
-            continue
+    for modality, at in description.layouts.items():
         known = np.array([at.sfreq, *description.rates.get(modality, ())])
-        if np.abs(signal.sfreq / known - 1).min() > 0.01:
-            lost = (
-                f"; it holds nothing above {signal.sfreq / 2:g} Hz"
-                if signal.sfreq < at.sfreq
-                else ""
-            )
+        rate = signals[modality].sfreq if modality in signals else at.sfreq
+        if np.abs(rate / known - 1).min() > 0.01:
+            lost = f", but holds nothing above {rate / 2:g} Hz" if rate < at.sfreq else ""
             warnings.append(
-                f"{labelled.file}: the {modality} rate is {signal.sfreq:g} Hz, unlike the training "
-                f"data's. It is resampled to {at.sfreq:g} Hz{lost}. If the rate is wrong, give "
-                "data.sfreq."
+                f"{file}: the {modality} rate is {rate:g} Hz, unlike the training data's. "
+                f"It is resampled to {at.sfreq:g} Hz{lost}."
+            )
+    if "eeg" in signals and signals["eeg"].data.size and description.settled.reference:
+        flat = set(map(canonical, dead_channels(signals["eeg"])))
+        needed = description.needed_channels().get("eeg", ())
+        if names := [name for name in needed if canonical(name) in flat]:
+            warnings.append(
+                f"{file}: eeg channel {listing(names, 8)} is flat before it is referenced. Unless "
+                "it was so in training too, the predictions may be wrong."
             )
     return warnings
 
 
 def level_warnings(description: Description, signals: Mapping[str, Signal], file: str) -> list[str]:
-    """`signals` have been preprocessed as the decoder's were."""
+    """`signals` have been preprocessed as the decoder's were.
+
+    A channel's fault counts once it is in a quarter of the rows, as it may begin partway.
+    """
     warnings = []
     for modality, (low, high) in description.amplitudes.items():
-        signal = signals[modality]
-        levels, is_used = _levels(signal.data, np.arange(len(signal.data))), np.array(low) > 0
+        signal, is_used = signals[modality], np.array(low) > 0
         if not is_used.any():
             continue
         names = np.array(signal.channels)[is_used]
-        factors = (levels / np.maximum(np.clip(levels, low, high), 1e-30))[is_used]
-        overall = float(np.median(factors))
+        levels = _levels(signal.data, np.arange(len(signal.data)), [0.25, 0.5, 0.75])
+        least, usual, most = (levels / np.maximum(np.clip(levels, low, high), 1e-30))[:, is_used]
+        overall = float(np.median(usual))
         if not 1 / _OTHER_UNIT < overall < _OTHER_UNIT:
             warnings.append(
                 f"{file}: the {modality} amplitude is {overall:.3g} times the training data's, so "
-                "the predictions may be wrong. Check the unit (data.unit or data.scale)."
+                "the predictions may be wrong. If the cause is a wrong unit and not artefacts, "
+                "give a factor in data.scale."
             )
             continue
+        # One that is as strong as its neighbours is not dead: it was loose in training.
+        is_weak = levels[0, is_used] < np.median(levels[1]) / 2
         for fault, is_odd in (
-            ("weaker, as if dead", factors < min(overall, 1) / _OTHER_CHANNEL),
-            ("stronger, as if loose", factors > max(overall, 1) * _OTHER_CHANNEL),
+            ("weaker, as if dead", is_weak & (least < min(overall, 1) / _OTHER_CHANNEL)),
+            ("stronger, as if loose", most > max(overall, 1) * _OTHER_CHANNEL),
         ):
             if is_odd.any():
                 warnings.append(

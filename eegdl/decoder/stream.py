@@ -12,7 +12,7 @@ import numpy as np
 
 from eegdl.channels import find_channels
 from eegdl.decoder.description import Description
-from eegdl.decoder.likeness import level_warnings
+from eegdl.decoder.likeness import level_warnings, raw_warnings
 from eegdl.errors import InputError, check_number, listing
 from eegdl.preprocessing.epoching import cut_signal, window_offsets
 from eegdl.preprocessing.filtering import filter_signal
@@ -164,9 +164,16 @@ class Stream:
             for (modality, at), rows in zip(layouts.items(), recent, strict=False)
         }
         self._unchecked.clear()
+        raw = {
+            modality: Signal(
+                samples, self._rates[modality], self._channels[modality], UNITS[modality]
+            )
+            for modality, samples in self._buffers.items()
+        }
+        warnings = raw_warnings(self._description, raw, "The stream")
         if signals and self._description.amplitudes:
-            return level_warnings(self._description, signals, "The stream")
-        return signal_warnings(signals, "The stream")  # Format 1 records no amplitudes.
+            return warnings + level_warnings(self._description, signals, "The stream")
+        return warnings + signal_warnings(signals, "The stream")  # Format 1 has no amplitudes.
 
     def _next_cue(self) -> float | None:
         if self._step is None:

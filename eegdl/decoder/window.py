@@ -1,5 +1,6 @@
 """The `data.*` preprocessing of one window, which is linear, as two matrices."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +10,19 @@ from torch import Tensor, nn
 from eegdl.decoder.description import Description
 from eegdl.errors import InputError
 from eegdl.preprocessing.epoching import cut_signal
-from eegdl.preprocessing.filtering import filter_signal
+from eegdl.preprocessing.filtering import RATE_TOLERANCE, filter_signal
+from eegdl.preprocessing.options import Preprocessing
 from eegdl.training.blend import Blend
 from eegdl.trials import UNITS, Signal
 
-_MOST_VALUES = 2**26
+_MOST_SAMPLES, _MOST_VALUES, _BLOCK = 2**15, 2**26, 512
 
 
 class RawWindow(nn.Module):
-    """Raw (batch, channels, samples) at the decoder's rate -> the window that a `Stream` cuts.
+    """Raw (batch, channels, samples) -> the window that a `Stream` cuts.
 
-    `channels` include those of the reference. The input runs from `start` to `end` seconds after
-    the cue, and so holds the signal on which the filters settle.
+    `sfreq` is that of the training files, and `channels` include those of the reference. The input
+    begins `start` seconds after the cue, and so holds the signal on which the filters settle.
     """
 
     across: Tensor
@@ -31,12 +33,17 @@ class RawWindow(nn.Module):
         super().__init__()
         settled, at = description.one_window(), description.layouts[modality]
         self.channels = tuple(description.needed_channels()[modality])
+        self.sfreq = min(description.rates.get(modality) or [at.sfreq])
         before, after = description.reach()
         is_filtered = modality in (settled.bandpass or {}) or (modality == "eeg" and settled.notch)
-        past = past if is_filtered else future
-        self.start, self.end = round((before - past) * at.sfreq) / at.sfreq, after + future
-        self.n_times = round((self.end - self.start) * at.sfreq)
-        if self.n_times * max(self.n_times, at.n_times) > _MOST_VALUES:
+        if abs(self.sfreq / at.sfreq - 1) > RATE_TOLERANCE:
+            self.start = float(math.floor(before - past))  # Here both rates have a sample.
+        else:
+            self.start = round((before - (past if is_filtered else future)) * at.sfreq) / at.sfreq
+        self.n_times = math.ceil(
+            round((after + future - self.start) * at.sfreq) * self.sfreq / at.sfreq - 1e-6
+        )
+        if self.n_times > _MOST_SAMPLES or self.n_times * at.n_times > _MOST_VALUES:
             raise InputError(f"Windows of {self.n_times} samples are too long for --preprocess.")
         # Each matrix is what its steps make of an identity matrix.
         unit = np.eye(len(self.channels), dtype=np.float32)
@@ -46,15 +53,20 @@ class RawWindow(nn.Module):
             replace(settled, bandpass=None, notch=None),
             "the window",
         )[0]
-        impulses = np.eye(self.n_times, dtype=np.float32)[:, None]
         alone = replace(settled, reference=None, channels={modality: ["x"]})
-        signal = Signal(impulses, at.sfreq, ("x",), UNITS[modality])
-        filtered = filter_signal(signal, modality, alone, "the window", goes_on=True)[0]
-        times = np.array([-self.start]), np.array(settled.window[:1])
-        responses = cut_signal(filtered, modality, alone, *times)[0].data[:, 0]
+        blocks = range(0, self.n_times, _BLOCK)
+        responses = np.concatenate([self._responses(first, modality, alone) for first in blocks])
         self.register_buffer("across", torch.tensor(mixed.data))
         self.register_buffer("along", torch.tensor(responses))
         self.register_buffer("constant", torch.tensor(responses.sum(axis=0, dtype=float)).float())
+
+    def _responses(self, first: int, modality: str, settled: Preprocessing) -> np.ndarray:
+        """The window that follows from an impulse at each of a block of samples."""
+        impulses = np.eye(min(_BLOCK, self.n_times - first), self.n_times, first, np.float32)
+        signal = Signal(impulses[:, None], self.sfreq, ("x",), UNITS[modality])
+        filtered = filter_signal(signal, modality, settled, "the window", goes_on=True)[0]
+        times = np.array([-self.start]), np.array(settled.window[:1])
+        return cut_signal(filtered, modality, settled, *times)[0].data[:, 0]
 
     def forward(self, x: Tensor) -> Tensor:
         # An amplifier's offset goes round the sums, whose rounding it would swamp.

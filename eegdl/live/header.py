@@ -33,9 +33,13 @@ def pick_channels(
 ) -> dict[str, tuple[list[int], np.ndarray]]:
     """Give, by modality, the places of the needed channels and their factors to uV or uM."""
     source = f"The stream {header.name}"
-    if header.is_text or header.sfreq <= 0:
-        fault = "holds text" if header.is_text else "has an irregular rate"
-        raise InputError(f"{source} {fault}, so it is no signal. Choose another with --stream.")
+    if header.is_text:
+        raise InputError(f"{source} holds text, so it is no signal. Choose another with --stream.")
+    if header.sfreq <= 0 and not options.sfreq:
+        raise InputError(
+            f"{source} has an irregular rate. Give its true rate with --sfreq, or choose another "
+            "with --stream."
+        )
     labels = options.channel_names or header.labels
     if len(labels) != len(header.labels):
         raise InputError(

@@ -18,6 +18,7 @@ from eegdl.readers.options import ReadOptions
 STALL_SECONDS = 2.0
 _WAIT_SECONDS = 0.05
 _OTHER_CLOCK = 60.0  # Seconds between a marker and the signal that no delay explains.
+_OTHER_RATE = 0.02
 _MOST_WAITING, _MOST_NAMED = 1000, 10
 
 
@@ -39,13 +40,14 @@ class Receiver:
     ) -> None:
         self._signal, self._markers, self._options, self._warn = signal, markers, options, warn
         self._header = signal.header
-        self.name, self.sfreq = signal.header.name, signal.header.sfreq
+        self.name, self.sfreq = signal.header.name, options.sfreq or signal.header.sfreq
         self.channels = description.needed_channels()
         self._picks = pick_channels(signal.header, self.channels, options, warn)
         self.step = DEFAULT_STEP if step is None and not markers else step
         trained = description.settled.classes_by_event or description.classes
         self._events = [event_name(name) for name in events or trained]
         self._timeline = Timeline(self.sfreq)
+        self._is_rate_checked = False
         self._waiting: deque[float] = deque(maxlen=_MOST_WAITING)
         self._ignored: set[str] = set()
         self._last_marker: dict[Inlet, str] = {}
@@ -68,6 +70,7 @@ class Receiver:
                 is_timed = np.isfinite(stamps)
                 for samples, gap in self._timeline.add(values[is_timed].T, stamps[is_timed]):
                     yield Chunk(self._convert(samples), now, self._cues(), gap)
+                self._check_rate()
             elif not self._signal.is_connected:
                 self._timeline.interrupt()
                 heard, is_stalled = now, False
@@ -78,6 +81,16 @@ class Receiver:
             # Neither a late marker nor Ctrl-C has to wait for further samples.
             nothing = {m: np.empty((len(names), 0)) for m, names in self.channels.items()}
             yield Chunk(nothing, now, self._cues())
+
+    def _check_rate(self) -> None:
+        if self._is_rate_checked or (measured := self._timeline.measured_rate()) is None:
+            return
+        self._is_rate_checked = True
+        if abs(measured / self.sfreq - 1) > _OTHER_RATE:
+            self._warn(
+                f"{self.name} is decoded at {self.sfreq:g} Hz, but by its time stamps it sends "
+                f"about {measured:.3g} samples a second. If those are right, give --sfreq."
+            )
 
     def _pull(self, inlet: Inlet, timeout: float) -> tuple[np.ndarray, np.ndarray]:
         was_connected = inlet.is_connected
@@ -90,10 +103,10 @@ class Receiver:
     def _convert(self, samples: np.ndarray) -> dict[str, np.ndarray]:
         """Choose the decoder's channels, which may have moved if the sender started anew."""
         if (header := self._signal.header) != self._header:
-            if header.sfreq != self.sfreq:
+            if header.sfreq != self._header.sfreq:
                 raise InputError(
-                    f"{self.name} came back at {header.sfreq:g} Hz instead of {self.sfreq:g} Hz. "
-                    "Start eegdl live again."
+                    f"{self.name} came back at {header.sfreq:g} Hz instead of "
+                    f"{self._header.sfreq:g} Hz. Start eegdl live again."
                 )
             self._header = header
             self._picks = pick_channels(header, self.channels, self._options, self._warn)

@@ -51,7 +51,10 @@ class Session:
         self._warm_up(source)
         self._source, self._stream = source, self._new_stream(source, source.step)
         self._warned: dict[str, float] = {}
-        self._checked = -math.inf
+        # What is odd before any signal, such as the rate, is said once.
+        self._checked, self._said = -math.inf, self._stream.check()
+        for text in self._said:
+            self._display.warn(text)
         self._first_trial, self._is_missing = self._n_trials[source.name], False
         with _without_pauses():
             how = "at each cue" if source.step is None else f"every {source.step:g} s"
@@ -61,7 +64,8 @@ class Session:
                 if self.stop.is_set():
                     break
             self._end_stretch(0.0, time.perf_counter())
-            self._note_losses()
+        if self._stream.n_missed:
+            self.faults["Trials cut off by the end"] += self._stream.n_missed
         return self._stream.time
 
     def delay(self, quantile: float) -> float:
@@ -77,6 +81,8 @@ class Session:
                 f" ({', '.join(counts)}). Delay: median {1000 * self.delay(0.5):.1f} ms, "
                 f"99th percentile {1000 * self.delay(0.99):.1f} ms"
             )
+        else:
+            text += ", as no whole window or trial came"
         return ". ".join([text, *(f"{fault}: {n}" for fault, n in self.faults.items())]) + "."
 
     def _new_stream(self, source: Source, step: float | None) -> Stream:
@@ -142,7 +148,7 @@ class Session:
     def _check_signal(self) -> None:
         """A loose electrode or a wrong unit still gives predictions, and often confident ones."""
         self._checked, fault = self._stream.time, "Checks that found the signal odd"
-        if warnings := self._stream.check():
+        if warnings := [text for text in self._stream.check() if text not in self._said]:
             self._note(fault, " ".join(warnings), quiet=_REMIND_SECONDS)
         elif self._warned.pop(fault, None) is not None:
             self._display.say(f"At {self._checked:.1f} s the signal is as usual again.")

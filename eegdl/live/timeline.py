@@ -8,9 +8,10 @@ import numpy as np
 from eegdl.decoder.stream import LATEST_CUE
 
 PATIENCE = 1.0
-"""Seconds of signal within which late stamps must catch up."""
+"""Seconds, by the stamps, within which late ones must catch up."""
 
 _RECENT = 2.0  # Seconds of stamps that show their jitter.
+_LONGEST_BACKLOG = 30.0
 _FIRST_JITTER = 0.02  # Seconds, assumed until then.
 
 
@@ -24,7 +25,7 @@ class Timeline:
 
     def __init__(self, sfreq: float) -> None:
         self._sfreq, self._count, self._jitter = sfreq, 0, _FIRST_JITTER
-        self._patience = math.ceil(PATIENCE * sfreq)
+        self._n_kept = math.ceil(LATEST_CUE * sfreq)
         self._stamps = np.empty(0)  # Of the last samples passed on; they hold no gap.
         self.interrupt()
 
@@ -40,10 +41,13 @@ class Timeline:
         if self._held is not None:
             samples, stamps = np.hstack([self._held[0], samples]), np.r_[self._held[1], stamps]
         while len(stamps):
+            has_waited = np.ptp(stamps) >= PATIENCE or len(stamps) > _LONGEST_BACKLOG * self._sfreq
+            if self.is_broken and len(self._stamps) and not has_waited:
+                break  # How much was lost shows only once any backlog has been sent.
             if count := self._n_unbroken(stamps):
-                yield samples[:, :count], self._pass(stamps[:count])
+                yield samples[:, :count], self._pass(self._backdated(stamps[:count]))
                 samples, stamps = samples[:, count:], stamps[count:]
-            elif len(stamps) >= self._patience:
+            elif has_waited:
                 self.is_broken = True
             else:
                 break
@@ -60,6 +64,19 @@ class Timeline:
         near = distances <= distances.min() + _RECENT / 2
         return stamp - float(np.median((self._stamps - times)[near]))
 
+    def measured_rate(self) -> float | None:
+        """The rate by the stamps, once enough have come without a gap."""
+        if len(self._stamps) < self._n_kept:
+            return None
+        slope = np.polyfit(np.arange(len(self._stamps)), self._stamps - self._stamps[0], 1)[0]
+        return float(1 / slope) if slope > 0 else math.inf
+
+    def _backdated(self, stamps: np.ndarray) -> np.ndarray:
+        """A backlog is stamped when it is sent at last; the samples after it show its true time."""
+        lateness = stamps - np.arange(len(stamps)) / self._sfreq
+        excess = lateness - np.minimum.accumulate(lateness[::-1])[::-1]
+        return np.where(excess > 3 * self._jitter + 1 / self._sfreq, stamps - excess, stamps)
+
     def _n_unbroken(self, stamps: np.ndarray) -> int:
         """How many of these samples surely continue those before."""
         n_recent = math.ceil(_RECENT * self._sfreq)
@@ -73,7 +90,7 @@ class Timeline:
         for i in np.flatnonzero((jumps > tolerance) | (jumps < -PATIENCE)):
             at = len(known) + i
             ceiling = max(high, lateness[at - 1]) + tolerance
-            if jumps[i] < 0 or lateness[at : at + self._patience].min() > ceiling:
+            if jumps[i] < 0 or lateness[at:].min() > ceiling:
                 return int(i)
         return len(stamps)
 
@@ -86,5 +103,5 @@ class Timeline:
             self._stamps, gap = np.empty(0), n_lost / self._sfreq
         self.is_broken = False
         self._count += len(stamps)
-        self._stamps = np.r_[self._stamps[-math.ceil(LATEST_CUE * self._sfreq) :], stamps]
+        self._stamps = np.r_[self._stamps[-self._n_kept :], stamps]
         return gap

@@ -82,7 +82,7 @@ def _bridge(data: np.ndarray, missing: np.ndarray, names: list[str], file: str) 
     if empty.any():
         raise InputError(
             f"{file}: channel {listing(np.array(names)[empty])} holds no numbers. "
-            "Leave it out with data.channels."
+            "When training, leave it out with data.channels."
         )
     for at in map(tuple, np.argwhere(missing.any(axis=-1))):
         known, unknown = np.flatnonzero(~missing[at]), np.flatnonzero(missing[at])

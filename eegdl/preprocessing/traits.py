@@ -88,9 +88,9 @@ def note_traits(device: Recording | Trials, trials: Trials, origin: Origin) -> N
         origin.before_cue.update(
             _before_cues(whole, picks, modality, trials.table.drop_duplicates("trial"))
         )
-    origin.files[trials.table["file"].iloc[0]] = {
-        key: np.round(x, 3).tolist() for key, x in traits.items()
-    }
+    # The audit compares rounded traits; a decoder records the exact rate.
+    rounded = {key: np.round(x, 3).tolist() for key, x in traits.items()}
+    origin.files[trials.table["file"].iloc[0]] = rounded | {"sfreq": [float(whole.sfreq)]}
 
 
 def _before_cues(

@@ -113,3 +113,22 @@ def test_a_recording_unlike_the_training_data_is_pointed_out(
         else warnings.catch_warnings(action="error", category=UserWarning)
     ):
         assert len(Decoder.load(trained).predict(tmp_path / "c_raw.fif")) == 20
+
+
+@pytest.mark.parametrize(
+    ("reference", "first", "words"),
+    [("average", 0, "Cz is flat before"), (None, 0.6, "Cz is unlike the training data")],
+)
+def test_a_channel_that_dies_partway_or_under_a_reference_is_named(
+    reference, first, words, tmp_path
+):
+    write_recording(tmp_path / "a_raw.fif")
+    trials = load("files", root=tmp_path, window=[0, 2], reference=reference)
+    decoder = Decoder.load(
+        run(trials, tmp_path / "run", protocol="all").folder / "models/all.eegdl"
+    )
+    raw = mne.io.read_raw(tmp_path / "a_raw.fif", preload=True, verbose="error")
+    raw["Cz", int(first * raw.n_times) :] = 0
+    raw.save(tmp_path / "b_raw.fif", verbose="error")
+    with pytest.warns(UserWarning, match=words):
+        decoder.predict(tmp_path / "b_raw.fif")

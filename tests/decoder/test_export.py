@@ -61,17 +61,20 @@ def test_fitted_parts_are_exported(choices, tmp_path, monkeypatch):
     assert of_flat.sum() == pytest.approx(1)
 
 
-def test_the_graph_can_preprocess_a_raw_window_as_a_stream_does(tmp_path, capsys):
+@pytest.mark.parametrize("more", [{}, {"resample": 90, "causal": True, "scale": 2}], ids=str)
+def test_the_graph_can_preprocess_a_raw_window_as_a_stream_does(tmp_path, capsys, more):
     write_recording(tmp_path / "a_raw.fif", channels=["C3", "M1", "C4", "Cz"])
-    steps = {"bandpass": [2, 40], "notch": 50, "baseline": [-0.5, 0], "reference": ["M1"]}
+    steps = {"bandpass": [2, 40], "notch": 50, "baseline": [-0.5, 0], "reference": ["M1"]} | more
     trials = load(
         "files", root=tmp_path / "a_raw.fif", window=[0, 2], channels=["C4", "C3"], **steps
     )
     path = run(trials, tmp_path / "run", "lda", "all").folder / "models/all.eegdl"
     assert main(["export", str(path), "--onnx", str(tmp_path / "m.onnx"), "--preprocess"]) == 0
-    assert "(batch, 3, 640) at 128 Hz, from -3 s: C4, C3, M1" in capsys.readouterr().out
+    said = "".join(capsys.readouterr())
+    assert "(batch, 3, 640) in uV at 128 Hz, from -3 s: C4, C3, M1" in said
+    assert ("by 2 first" in said) == bool(more) != ("look ahead" in said)
     raw = np.random.default_rng(0).normal([[3000], [-500], [0]], 10, (3, 640))
-    expected = Decoder.load(path).stream(step=2.5).push(raw)[1].probabilities
+    expected = Decoder.load(path).stream(step=2.5, sfreq=128).push(raw)[1].probabilities
     session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
     (actual,) = session.run(None, {"eeg": raw[None].astype(np.float32)})
     np.testing.assert_allclose(actual[0], list(expected.values()), atol=1e-3)

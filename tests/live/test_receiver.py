@@ -65,7 +65,7 @@ def signal(recording):
     return raw.get_data(units="uV").T, raw.times
 
 
-def decode(decoder, inlet, markers=(), seconds=23, output=lambda *_: None, **how):
+def decode(decoder, inlet, markers=(), seconds=23, output=lambda *_: None, sfreq=None, **how):
     """The probability of `left` by onset, and the session."""
     found, display = {}, Display()
 
@@ -73,7 +73,7 @@ def decode(decoder, inlet, markers=(), seconds=23, output=lambda *_: None, **how
         found[round(prediction.onset, 3)] = prediction.probabilities["left"]
 
     source = receiver.Receiver(
-        inlet, markers, decoder.description, ReadOptions(), display.warn, **how
+        inlet, markers, decoder.description, ReadOptions(sfreq), display.warn, **how
     )
     running = session.Session(decoder, display, [keep, output])
     running.run(source, seconds)
@@ -159,6 +159,27 @@ def test_a_sender_may_come_back_with_other_channels(clock, decoder, signal, reco
     kept = (times < 8) | (times >= 10)
     found, _ = decode(decoder, Restarting(clock, HEADER, values[kept], times[kept]), step=0.5)
     assert found == offline(decoder, recording, (8, 10), step=0.5)
+
+
+def test_a_rate_that_is_stated_wrongly_is_named_and_can_be_given(
+    clock, decoder, signal, recording, capsys
+):
+    header = replace(HEADER, sfreq=100)
+    decode(decoder, FakeInlet(clock, header, *signal), step=1)
+    said = capsys.readouterr().out
+    assert "about 125 samples a second" in said and said.count("nothing above 50 Hz") == 1
+    clock.now = 0
+    found, _ = decode(decoder, FakeInlet(clock, header, *signal), step=1, sfreq=125)
+    assert found == offline(decoder, recording, step=1) and "Warn" not in capsys.readouterr().out
+
+
+def test_a_reference_does_not_hide_a_dead_channel(clock, train, signal, capsys):
+    values, times = signal
+    values[times > 10, 0] = 187500
+    decode(
+        Decoder.load(train(reference="average")), FakeInlet(clock, HEADER, values, times), step=1
+    )
+    assert "channel C4 is flat before it is referenced" in capsys.readouterr().out
 
 
 def test_a_slow_decoder_skips_windows_and_stays_current(clock, decoder, signal, capsys):

@@ -179,7 +179,7 @@ def test_speed_sets_the_pace_and_ctrl_c_keeps_the_rows(
     [
         ("", "eegdl's 'live' extra"),
         ("--speed 2", "only be given with --replay"),
-        ("--sfreq 100", "data.sfreq can only be given with --replay"),
+        ("--marker x", "data.marker can only be given with --replay"),
         ("--replay FILE --stream x", "takes no --stream"),
         ("--replay FILE --step 1 --events 1", "takes no events"),
         ("--replay FILE --step 0", "--step=0.0 is not valid"),

@@ -59,6 +59,24 @@ def test_lost_samples_are_found_where_they_were(clock, lost):
     assert gaps[3000 + lost] == pytest.approx(lost / RATE, rel=0.35)
 
 
+@pytest.mark.parametrize("is_interrupted", [False, True])
+def test_a_backlog_that_is_stamped_late_loses_no_time(is_interrupted):
+    is_backlog = (INDEX >= 5500) & (INDEX < 6250)
+    stamps, timeline, gaps = np.where(is_backlog, 6250, INDEX) / RATE, Timeline(RATE), []
+    for chunk in INDEX.reshape(-1, 10):
+        if is_interrupted and chunk[0] == 5500:
+            timeline.interrupt()
+        gaps += [gap for _, gap in timeline.add(chunk[None], stamps[chunk]) if gap]
+    assert not gaps
+    for moment in (22.5, 24, 29):
+        assert timeline.place(moment) == pytest.approx(moment, abs=1 / RATE)
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_the_stamps_show_the_rate(clock):
+    assert follow(CLOCKS[clock])[0].measured_rate() == pytest.approx(RATE, rel=0.01)
+
+
 def test_a_clock_that_is_set_back_makes_a_gap():
     assert follow(INDEX / RATE - 100 * (INDEX >= 3000))[2] == {3000: 0}
 
