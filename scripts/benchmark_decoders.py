@@ -3,6 +3,7 @@
 Usage: python scripts/benchmark_decoders.py DATA calibration | predict
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -67,8 +68,9 @@ def predict(data: Path, folder: Path) -> Iterator[list[str]]:
         path = folder / name / "models/all.eegdl"
         if name == "auto" or eegdl.Decoder.load(path).networks:
             commands[name] = ["-m", "eegdl", "predict", path, recording, "--out", folder / "p.csv"]
+    compileall.compile_dir(Path(eegdl.__file__).parent, quiet=1)  # As pip did for the libraries.
     call = partial(subprocess.run, check=True, capture_output=True)
-    seconds = race({name: partial(call, [sys.executable, *x]) for name, x in commands.items()}, 3)
+    seconds = race({name: partial(call, [sys.executable, *x]) for name, x in commands.items()}, 7)
     for name, own in seconds.items():
         yield [name, f"{own:.1f}", f"{own / seconds['imports']:.2f}"]
 
