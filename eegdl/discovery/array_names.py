@@ -57,7 +57,7 @@ def _with_all_signals(
 ) -> dict[str, Any]:
     """Take in the arrays that are shaped like the signal, or ask about them."""
     signal = guessed["eeg"]
-    if rivals := _other_labels(guessed, leaves):
+    if rivals := _other_labels(guessed, variables.columns(leaves) | leaves):
         notes.append(
             f"{UNSURE}Does {guessed.get('label') or guessed['trigger']} hold the classes, and not "
             f"{listing(rivals, 5)}? It is taken to. For {rivals[0]}, give "
@@ -91,8 +91,8 @@ def _other_labels(guessed: dict[str, str], leaves: dict[str, Any]) -> list[str]:
         is_beside = name.rpartition(".")[0] == chosen.rpartition(".")[0]
         if not is_beside or name in guessed.values() or codes.shape != own.shape:
             continue
-        if own.ndim == 1 and variables.n_labels(codes):
-            pairs = pd.DataFrame({"own": own, "other": codes}).drop_duplicates()
+        if not variables.is_one_hot(own) and variables.n_labels(codes.ravel()):
+            pairs = pd.DataFrame({"own": own.ravel(), "other": codes.ravel()}).drop_duplicates()
             is_same = pairs["own"].is_unique and pairs["other"].is_unique
             is_flag = "trigger" in guessed and np.array_equal(codes != 0, own != 0)
             if not is_same and not (is_flag and pairs["other"].nunique() == 2):

@@ -20,8 +20,14 @@ def is_unnamed(channels: tuple[str, ...]) -> bool:
 
 
 def amend(content: Recording | Trials, file: object, options: ReadOptions) -> Recording | Trials:
-    """Apply `data.channel_names`, `data.scale`, and a `data.marker` that names a channel."""
+    """Apply `data.channel_names`, `data.scale`, and a `data.marker` that names a channel.
+
+    What a file says itself wins, with a warning.
+    """
     warnings = content.origin.warnings if isinstance(content, Trials) else content.warnings
+    rates = [signal.sfreq for signal in content.signals.values()]
+    if options.sfreq and not np.isclose(rates, options.sfreq, rtol=0.01).any():
+        warnings.append(f"It has its own rate, {rates[0]:g} Hz, so data.sfreq is not used.")
     signals, renamed = dict(content.signals), dict[str, str]()
     for modality, signal in signals.items():
         if options.channel_names:

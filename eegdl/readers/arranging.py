@@ -42,8 +42,12 @@ def arranged(path: Path, options: ReadOptions, warnings: list[str]) -> list[dict
         raise InputError("data.variables must name the signal, as in data.variables.eeg=X.")
     axes = named.pop("axes", None)
     content = _content(path, named, warnings)
-    signal = content[next(modality for modality in UNITS if modality in content)]
-    parts = [content]
+    modality = next(modality for modality in UNITS if modality in content)
+    if isinstance(content[modality], np.ndarray) and variables.has_row_for_each_piece(
+        variables.largest(content.get("trigger", ())), content[modality].shape
+    ):
+        content, axes = _in_pieces(content, axes), None
+    signal, parts = content[modality], [content]
     if isinstance(signal, Parts):
         parts = [_part(content, i, len(signal)) for i, x in enumerate(signal) if np.size(x)]
     for part in parts:
@@ -82,6 +86,22 @@ def _content(path: Path, named: dict[str, Any], warnings: list[str]) -> dict[str
             found = variables.summary(everything)
             warnings.append(f"It lacks {name}, which data.variables names. It has: {found}.")
     return content
+
+
+def _in_pieces(content: dict[str, Any], axes: Any) -> dict[str, Any]:
+    """With a row of triggers for each, the pieces of a signal are continuous, and not trials."""
+    shape = np.shape(content["trigger"])
+    count, is_first = min(shape), shape[0] < shape[1]
+
+    def pieces(role: str, value: Any) -> Any:
+        if role not in UNITS and np.shape(variables.largest(value)) != shape:
+            return value
+        places = np.flatnonzero(np.equal(value.shape, count))
+        is_named = role in UNITS and isinstance(axes, list) and "trials" in axes
+        axis = axes.index("trials") if is_named else places[0 if is_first else -1]
+        return Parts(np.moveaxis(value, axis, 0))
+
+    return {role: pieces(role, value) for role, value in content.items()}
 
 
 def _part(content: dict[str, Any], index: int, n_parts: int) -> dict[str, Any]:

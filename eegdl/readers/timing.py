@@ -68,10 +68,10 @@ def find_timing(
                 warnings.append(f"Column {headings[column]} is taken to be in {unit}.")
         sfreq = nominal_rate(1 / (step * _SECONDS[unit]))
         if expected and abs(sfreq / expected - 1) > 0.1:
-            warnings.append(
-                f"Its time stamps give {sfreq:g} Hz, not {expected:g} Hz; "
-                f"{stated or sfreq:g} Hz is used."
-            )
+            if stated:
+                warnings.append(
+                    f"Its time stamps give {sfreq:g} Hz; its stated {stated:g} Hz is used."
+                )
             expected = stated
         sfreq = float(expected or sfreq)
     return sfreq, [float(i / sfreq) for i in after_gaps]

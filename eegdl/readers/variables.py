@@ -21,7 +21,7 @@ _LABELS = re.compile(r"y|.*(trig|mark|mrk|stim|event|label|class|target|cond|tri
 _STATES = re.compile(r"y|.*(label|class|cond|state).*")
 _SIGNAL = re.compile(r"(?i)(?<![a-z])(x|data|eeg|signals?|epochs)(?![a-z])")
 _ID_FILES = ("subject", "subjects", "subject_ids", "participants", "groups", "sessions", "runs")
-_MOST_CODES = 64
+_MOST_CODES, _MOST_COLUMNS = 64, 32
 
 
 class Parts(list[Any]):
@@ -81,20 +81,31 @@ def _dotted(name: str) -> str:
     return name.strip("/").replace("/", ".")
 
 
+def columns(leaves: dict[str, Any]) -> dict[str, np.ndarray]:
+    """The columns of narrow matrices, counted from 1, under names such as `trialinfo.2`."""
+    return {
+        f"{name}.{i}": column
+        for name, value in leaves.items()
+        if isinstance(value, np.ndarray) and value.ndim == 2 and value.shape[1] <= _MOST_COLUMNS
+        for i, column in enumerate(value.T, 1)
+    }
+
+
 def pick(path: Path, leaves: dict[str, Any], name: str) -> Any:
     """The variable of that name; `/` may stand for the dot, as in HDF5 paths.
 
     If a name with `*` fits several, they are parts.
     """
     dotted = _dotted(name)
-    if "*" in name and (fits := [leaves[fit] for fit in matching(leaves, name).values()]):
+    known = columns(leaves) | leaves if _last(dotted).isdecimal() else leaves
+    if "*" in name and (fits := [known[fit] for fit in matching(known, name).values()]):
         return Parts(fits) if len(fits) > 1 else fits[0]
-    if dotted not in leaves:
+    if dotted not in known:
         raise InputError(
             f"{path} has no variable {name}, which data.variables names."
             f"{did_you_mean(dotted, leaves)} It has: {summary(leaves)}."
         )
-    return leaves[dotted]
+    return known[dotted]
 
 
 def summary(leaves: dict[str, Any]) -> str:
@@ -141,8 +152,16 @@ def guess(leaves: dict[str, Any]) -> dict[str, str]:
         is_cut = len(shape) > 2 or isinstance(parts, Parts)
         candidates[role] = ids if is_cut or role == "subject" else []
         others = {name: values for name, values in others.items() if name not in ids}
-    found = {"eeg": signal} | _labels(shape, parts, others, sfreq)
-    return found | {role: names[0] for role, names in candidates.items() if names}
+    labels = _labels(shape, parts, others, sfreq) or _label_column(others, n_trials)
+    return {"eeg": signal} | labels | {role: x[0] for role, x in candidates.items() if x}
+
+
+def _label_column(others: dict[str, np.ndarray], n_trials: tuple[int, ...]) -> dict[str, str]:
+    """Codes in a table with a row for each trial; ones that only rise are likelier to be blocks."""
+    tables = {name: x for name, x in others.items() if _LABELS.fullmatch(_last(name))}
+    codes = {name: x for name, x in columns(tables).items() if n_labels(x) in n_trials}
+    by_order = sorted(codes, key=lambda name: bool(np.all(codes[name][1:] >= codes[name][:-1])))
+    return {"label": by_order[0]} if codes else {}
 
 
 def _labels(
@@ -150,7 +169,13 @@ def _labels(
 ) -> dict[str, str]:
     codes = {name: n_labels(values) for name, values in others.items()}
     if len(shape) > 2:
-        return next(({"label": name} for name, n in codes.items() if n in shape), {})
+        found = [{"label": name} for name, n in codes.items() if n in shape]
+        found += [
+            {"trigger": name}
+            for name, values in others.items()
+            if has_row_for_each_piece(values, shape) and n_labels(values.ravel())
+        ]
+        return found[0] if found else {}
     if trigger := [name for name, n in codes.items() if n == max(shape)]:
         # In a trigger 0 is no event. Among labels that are held, it is a class.
         name = trigger[0]
@@ -165,6 +190,12 @@ def _labels(
                 return {role: name, "label": labels[0]}
     n_parts = len(parts) if isinstance(parts, Parts) else -1
     return next(({"label": name} for name, n in codes.items() if n == n_parts), {})
+
+
+def has_row_for_each_piece(values: np.ndarray, shape: tuple[int, ...]) -> bool:
+    """Whether it has a value for each sample of a signal of pieces x channels x samples."""
+    is_alike = values.ndim == 2 and len(shape) == 3 and set(values.shape) <= set(shape)
+    return is_alike and min(values.shape) < max(values.shape) == max(shape)
 
 
 def is_event_list(values: np.ndarray) -> bool:

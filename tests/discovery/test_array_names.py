@@ -170,3 +170,40 @@ def test_ids_in_a_file_beside_the_signal(tmp_path):
         np.save(tmp_path / "subjects.npy", np.repeat(people, 12))
         trials = follow(inspect(tmp_path, "data.sfreq=100"))
         assert trials.table["subject"].unique().tolist() == people
+
+
+def test_labels_may_be_a_column_of_a_table(tmp_path):
+    number, block, is_correct = np.arange(12), np.arange(12) // 6, np.arange(12) % 4 > 0
+    table = np.c_[number, block, LABELS, np.linspace(0.3, 0.9, 12), is_correct]
+    savemat(tmp_path / "a.mat", {"data": {"trial": cut(0), "trialinfo": table, "fsample": 100}})
+    facts = inspect(tmp_path)
+    assert follow(facts).table["label"].tolist() == list(map(str, LABELS))
+    assert "not data.trialinfo.2, data.trialinfo.5" in questions(facts)[0]
+    by_block = inspect(tmp_path, *remedies(questions(facts)[0]))
+    assert counts(follow(by_block)) == {"0": 6, "1": 6}
+    with pytest.raises(InputError, match=r"lacks data.trialinfo.6.*\(12 x 5\)"):
+        follow(facts, "data.variables.label=data.trialinfo.6", "data.labels=events")
+
+
+@pytest.mark.parametrize("n_channels", [3, 4])
+@pytest.mark.parametrize("is_turned", [False, True])
+def test_pieces_with_a_row_of_triggers_each_are_continuous(tmp_path, n_channels, is_turned):
+    signal = np.random.default_rng(0).normal(0, 10, (4, 1400, n_channels))
+    codes = np.zeros((4, 1400))
+    codes[:, 100:1300:100] = np.tile([1, 2, 3], 4)
+    arrays = {"signal": signal, "stim_code": codes, "stim_type": 1.0 * (codes == 2)}
+    savemat(
+        tmp_path / "a.mat", {k: x.T if is_turned else x for k, x in arrays.items()} | {"fs": 100}
+    )
+    facts = inspect(tmp_path)
+    assert counts(follow(facts)) == {"1": 16, "2": 16, "3": 16}
+    trials = follow(inspect(tmp_path, *remedies(questions(facts)[0])))
+    assert counts(trials) == {"0": 32, "1": 16} and trials.table["label"][13] == "1"
+    np.testing.assert_allclose(trials.signals["eeg"].data[13].T, signal[1, 200:300], rtol=1e-6)
+
+
+def test_a_rate_that_is_given_in_vain_is_pointed_out(tmp_path):
+    np.savez(tmp_path / "a.npz", eeg=cut(0), label=LABELS, sfreq=100)
+    assert not load("files", root=tmp_path, sfreq=100).origin.warnings
+    (text,) = load("files", root=tmp_path, sfreq=250).origin.warnings
+    assert "its own rate, 100 Hz, so data.sfreq is not used" in text
