@@ -1,7 +1,7 @@
 """`Classifier`: any of eegdl's models as a scikit-learn estimator."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -14,10 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from eegdl.catalogue import Spec
 from eegdl.errors import InputError
+from eegdl.outside import is_estimator
 from eegdl.runs.settings import Settings
 from eegdl.runs.study import Study
 from eegdl.training.trainers import TrainerOptions, device_at, device_ids
 from eegdl.trials import Trials, as_name
+
+_CHOICES = ("model", "transform", "head", "trainer")
 
 
 class Classifier(ClassifierMixin, BaseEstimator):
@@ -62,6 +65,18 @@ class Classifier(ClassifierMixin, BaseEstimator):
         self.channels = channels
         self.unit = unit
         self.seed = seed
+
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn; in `params`, `model__lr` also names an option of a choice."""
+        for key in sorted(params, key=lambda key: "__" in key):
+            group, _, option = key.partition("__")
+            spec = getattr(self, group, None)
+            if option and group in _CHOICES and not is_estimator(spec):
+                named = spec if isinstance(spec, Mapping) else {"name": spec} if spec else {}
+                setattr(self, group, {**named, option: params[key]})
+            else:
+                super().set_params(**{key: params[key]})
+        return self
 
     def fit(self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None) -> Self:
         """Fit on all trials.

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 from eegdl.errors import InputError
@@ -88,8 +89,18 @@ def fingerprint(code: Any) -> str:
             is_library = "site-packages" in Path(inspect.getfile(part)).parts
             texts.append(full_name(part) if is_library else inspect.getsource(part))
         except (OSError, TypeError):
-            texts.append(full_name(part))
+            # A notebook's classes have no source to read.
+            methods = vars(part).values() if isinstance(part, type) else [part]
+            functions = filter(inspect.isfunction, map(inspect.unwrap, methods))
+            texts += [full_name(part), *(_spelled(each.__code__) for each in functions)]
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:12]
+
+
+def _spelled(value: Any) -> str:
+    """Compiled code, or one of its constants, without anything that depends on the process."""
+    if isinstance(value, CodeType):
+        return repr([value.co_code, value.co_names, *map(_spelled, value.co_consts)])
+    return repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
 
 
 def is_plain(value: Any) -> bool:

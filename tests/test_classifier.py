@@ -116,3 +116,13 @@ def test_moabbs_evaluations(kind, tmp_path, monkeypatch):
         network = Classifier({"name": "eegnet", "epochs": 1}, rate)
         results = evaluation.process({"tangent": Classifier("tangent_lr", rate), "eegnet": network})
     assert len(results) == 8 and results["score"].between(0.05, 0.95).all()
+
+
+@pytest.mark.parametrize("model", ["knn", {"name": "knn", "k": 2}], ids=str)
+def test_a_grid_search_reaches_the_options_of_a_named_model(model):
+    grid = {"model__k": [1, 9], "seed": [1]}
+    search = GridSearchCV(Classifier(model, 128), grid, cv=2, error_score="raise").fit(X, Y)
+    (member,) = search.best_estimator_.decoder_.blend.members
+    assert member.plan.model.options["k"] == search.best_params_["model__k"]
+    with pytest.raises(InputError, match="model.nope"):
+        Classifier(model, 128).set_params(model__nope=1).fit(X, Y)

@@ -1,6 +1,5 @@
-# A metrics.csv for each fit, in the run's logs folder
+# A metrics.csv for each fit, in the run's logs folder; a resumed fit adds a version
 csv:
   _target_: lightning.pytorch.loggers.CSVLogger
-  save_dir: "{out}"
-  name: logs
-  version: "{fold}"
+  save_dir: "{out}/logs"
+  name: "{fold}"

@@ -35,12 +35,15 @@ _INDEX, _SEEN, _HISTORY = "decoder.json", "trained_on.int64", "history.safetenso
 def write(
     path: Path, description: Description, blend: Blend, seen: np.ndarray, history: History | None
 ) -> None:
+    for member in blend.members:
+        _check_it_comes_back(member, description)
     readouts = [member.frozen() for member in blend.members]
     index = {
         "format_version": FORMAT_VERSION,
         "eegdl_version": __version__,
         "description": asdict(description),
         "members": [member.plan.as_dict() for member in blend.members],
+        "seeds": [member.seed for member in blend.members],
         "readouts": [readout.names if readout else None for readout in readouts],
         "weights": blend.weights,
         "sharpness": blend.sharpness,
@@ -131,7 +134,8 @@ def _blend(
         frontend = Frontend(plan.transform, description.layouts, len(description.classes))
         if frontend.mixing is None:
             frontend = frontends.setdefault(json.dumps(choices["transform"]), frontend)
-        member = make_predictor(plan, frontend, len(description.classes), readout=readout)
+        seed = int(index.get("seeds", {i: 0})[i])
+        member = make_predictor(plan, frontend, len(description.classes), seed, readout)
         if member.state_dict():
             member.load_state_dict(safetensors.torch.load(archive.read(f"{i}.safetensors")))
         if (member.estimator is None) != (estimator is None):
@@ -163,10 +167,41 @@ def _plan(specs: dict[str, Any]) -> Plan:
 @torch.no_grad()
 def _try_out(member: Predictor, description: Description) -> None:
     """Classify a row of noise, so that what cannot run fails on loading."""
-    generator, layouts = torch.Generator().manual_seed(0), description.layouts.values()
-    noise = [torch.randn(1, len(at.channels), at.n_times, generator=generator) for at in layouts]
-    if member.classify(member.frontend(noise)).shape != (1, len(description.classes)):
+    if member.classify(member.frontend(_noise(description))).shape != (1, len(description.classes)):
         raise ValueError("a member does not give one value for each class")
+
+
+def _noise(description: Description) -> list[torch.Tensor]:
+    generator, layouts = torch.Generator().manual_seed(0), description.layouts.values()
+    return [torch.randn(1, len(at.channels), at.n_times, generator=generator) for at in layouts]
+
+
+@torch.no_grad()
+def _check_it_comes_back(member: Predictor, description: Description) -> None:
+    """Loading builds outside code anew, and restores only its `state_dict`."""
+    plan, transform = member.plan, member.frontend.choice
+    is_network = plan.family == "network"
+    if not (transform.is_outside or (is_network and plan.model.is_outside)):
+        return
+    from eegdl.training.randomness import own_stream
+
+    frontend = Frontend(transform, description.layouts, member.n_classes)
+    device = next(member.buffers(), torch.empty(0)).device
+    again = make_predictor(plan, frontend, member.n_classes, member.seed, member.readout)
+    with outside.blamed("A new instance of the model does not take its state_dict"):
+        again.load_state_dict(portable_state(member))
+
+    def outputs(each: Predictor) -> torch.Tensor:
+        noise = [x.to(device) for x in _noise(description)]
+        with own_stream(0):
+            return each(*noise) if is_network else each.estimator_inputs(each.frontend(noise))
+
+    was, now = outputs(member.eval()), outputs(again.to(device).eval())
+    if not torch.allclose(was, now, rtol=1e-3, atol=1e-3, equal_nan=True):
+        raise InputError(
+            "The model or transform would predict otherwise once loaded, as it has state outside "
+            "its state_dict. Keep whatever it learns or draws in parameters or persistent buffers."
+        )
 
 
 def _needs_code(group: str, spec: dict[str, Any]) -> bool:

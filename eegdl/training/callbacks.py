@@ -15,6 +15,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from eegdl.errors import InputError
+from eegdl.training.randomness import seed_cpu
 
 MONITOR = "validation/loss"
 
@@ -27,7 +28,9 @@ class Reseed(Callback):
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         entropy = [self.seed, trainer.current_epoch, 0]
-        torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+        seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
+        seed_cpu(seed)
+        torch.manual_seed(seed)  # Also on the GPUs.
 
 
 class History(Checkpoint):

@@ -18,6 +18,7 @@ from eegdl.models.wrapping import ModuleNetwork, embedding
 from eegdl.training.own_models import family_of
 from eegdl.training.plan import Plan
 from eegdl.training.predictors import Predictor
+from eegdl.training.randomness import own_stream
 from eegdl.transforms.frontend import Frontend, standardise
 
 
@@ -34,14 +35,13 @@ class NetworkPredictor(Predictor):
         seed: int = 0,
         readout: Readout | None = None,
     ) -> None:
-        super().__init__(plan, frontend, n_classes, readout)
+        super().__init__(plan, frontend, n_classes, seed, readout)
         self.branched = is_branched(plan)
         for i, shape in enumerate(frontend.shapes):
             shared = (1, *shape[:-1], 1 if frontend.has_time_axis else shape[-1])
             self.register_buffer(f"mean{i}", torch.zeros(shared))
             self.register_buffer(f"std{i}", torch.ones(shared))
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
+        with own_stream(seed):
             self.network = self._build(n_classes)
             if plan.model.is_outside or isinstance(self.network, Braindecode):
                 self._check_logits(n_classes)
@@ -89,6 +89,10 @@ class NetworkPredictor(Predictor):
             raise InputError(
                 f"{name} must give logits of shape (2, {n_classes}) for a batch of shape {shape}, "
                 f"and gives {found}."
+            )
+        if odd := [k for k, x in self.network.state_dict().items() if not isinstance(x, Tensor)]:
+            raise InputError(
+                f"{name} has {odd[0]} in its state_dict, which is no tensor. Use a buffer."
             )
 
     def example(self) -> Inputs:

@@ -5,13 +5,13 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-import torch
 from torch import nn
 
 from eegdl import catalogue, outside
 from eegdl.errors import InputError, check_choice
 from eegdl.models.base import Network
 from eegdl.models.wrapping import own_training, trains_itself
+from eegdl.training.randomness import own_stream
 
 FAMILIES = ("network", "lightning", "estimator")
 """eegdl trains a `network`. A `lightning` module has its own training step and optimiser."""
@@ -60,7 +60,7 @@ def _example(code: Any, spec: dict[str, Any]) -> Any:
     if outside.is_estimator(code) or isinstance(code, nn.Module):
         return code
     arguments = {key: x for key, x in spec.items() if key in outside.parameters(code)}
-    with suppress(Exception), torch.random.fork_rng(devices=[]):
+    with suppress(Exception), own_stream(0):
         return outside.call(code, arguments, _STAND_IN_SIZES)
     return None
 

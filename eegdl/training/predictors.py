@@ -24,11 +24,12 @@ class Predictor(nn.Module):
     estimator: Any = None
 
     def __init__(
-        self, plan: Plan, frontend: Frontend, n_classes: int, readout: Readout | None
+        self, plan: Plan, frontend: Frontend, n_classes: int, seed: int, readout: Readout | None
     ) -> None:
         """A stored predictor has the `readout` of its estimator, in place of the estimator."""
         super().__init__()
-        self.plan, self.frontend, self.n_classes, self.readout = plan, frontend, n_classes, readout
+        self.plan, self.frontend, self.n_classes = plan, frontend, n_classes
+        self.seed, self.readout = seed, readout
 
     @property
     def has_estimator(self) -> bool:
@@ -82,7 +83,7 @@ class EstimatorPredictor(Predictor):
         seed: int = 0,
         readout: Readout | None = None,
     ) -> None:
-        super().__init__(plan, frontend, n_classes, readout)
+        super().__init__(plan, frontend, n_classes, seed, readout)
         kinds = accepted_kinds(plan.model)
         self.flat = "features" in kinds or frontend.kind == "features"
         joins_flat = self.flat and len(frontend.shapes) > 1

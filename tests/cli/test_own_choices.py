@@ -62,7 +62,7 @@ def test_a_sweep_over_own_and_built_in_models(project, capsys):
     assert main(["train", *words, *DATA]) == 0
     assert "model=forest" in capsys.readouterr().out
     assert Run("sweep/01_forest").config["model"]["n_estimators"] == 9
-    assert len(list(project.glob("sweep/00_lit/logs/*/metrics.csv"))) == 2
+    assert len(list(project.glob("sweep/00_lit/logs/*/version_0/metrics.csv"))) == 2
     assert "no callback or logger" in Run("sweep/02_csp_lda").metrics["warnings"][0]
 
 

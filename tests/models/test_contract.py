@@ -1,3 +1,4 @@
+import inspect
 from types import SimpleNamespace
 
 import pytest
@@ -17,8 +18,8 @@ each_network = pytest.mark.parametrize("kind", NETWORKS, ids=models.__all__)
 
 
 def build(kind, batch=3, n_times=130):
-    rows = {"CNNTFDF": (11,), "CNNTFDFPaper": (11,)}.get(kind.__name__, (64,))
-    shape = (*rows, 7) if "image" in kind.accepts else (n_times,)
+    rows = inspect.signature(kind).parameters.get("n_rows")
+    shape = (rows.default if rows else 64, 7) if "image" in kind.accepts else (n_times,)
     torch.manual_seed(0)
     return kind(2, shape[-1], 3), torch.randn(batch, 2, *shape)
 

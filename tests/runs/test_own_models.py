@@ -1,4 +1,5 @@
 import json
+import random
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -376,3 +377,82 @@ def test_a_damaged_tree_inside_a_forest_is_refused(tmp_path):
     content = skops.io.dumps(fitted)
     with pytest.raises(InputError, match="tree is damaged"):
         persistence.loads(content, [])
+
+
+class Projecting(nn.Module):
+    """Draws from all three global generators, and keeps the result outside its `state_dict`."""
+
+    def __init__(self, n_channels, n_classes, remembers=False):
+        super().__init__()
+        self.mix = torch.randn(8, n_channels) + np.random.normal() + random.random()
+        self.out, self.remembers, self.mean = nn.Linear(8, n_classes), remembers, 0.0
+
+    def forward(self, x):
+        power = (self.mix @ x).var(-1).log()
+        if self.training:
+            power = power + np.random.normal()
+            self.mean = power.mean().item() if self.remembers else 0.0
+        return self.out(power - self.mean)
+
+
+def test_the_seed_covers_a_module_and_its_decoder_and_spares_the_callers_generators(tmp_path):
+    def draw():
+        return torch.rand(1).item(), np.random.random(), random.random()
+
+    def start_from(seed):
+        torch.manual_seed(seed), np.random.seed(seed), random.seed(seed)
+
+    trials, found = planted(), []
+    model = {"name": Projecting, "epochs": 2, "ensemble": 2}
+    for outer in (1, 2):
+        start_from(outer)
+        expected = draw()
+        start_from(outer)
+        found.append(run(trials, tmp_path / str(outer), model, seed=3))
+        assert draw() == expected
+    np.testing.assert_array_equal(*(probabilities(each.predictions) for each in found))
+    decoder = Decoder.load(found[0].folder / DECODER, allow=Projecting)
+    tested = trials[trials.table["held_out"]]
+    np.testing.assert_allclose(
+        decoder.predict_proba(tested), probabilities(found[0].predictions), atol=1e-5
+    )
+
+
+class Scrambled(Power):
+    def __init__(self):
+        super().__init__()
+        self.gain = 1 + np.random.default_rng().exponential(100)
+
+    def forward(self, x):
+        return super().forward(self.gain * x)
+
+
+@pytest.mark.parametrize(
+    ("model", "transform"),
+    [({"name": Projecting, "epochs": 1, "remembers": True}, "raw"), ("lda", Scrambled)],
+)
+def test_code_that_would_not_come_back_gets_no_decoder(model, transform, tmp_path):
+    found = run(planted(), tmp_path, model, transform=transform)
+    assert "outside its state_dict" in " ".join(found.metrics["warnings"])
+    assert not list(tmp_path.glob("models/*"))
+
+
+def test_state_that_is_no_tensor_is_refused_at_the_start(tmp_path):
+    class Noting(PowerNet):
+        def get_extra_state(self):
+            return {"note": 1}
+
+    with pytest.raises(InputError, match="_extra_state in its state_dict"):
+        run(planted(), tmp_path, Noting)
+
+
+def test_an_edit_is_seen_in_a_class_without_a_source_file(tmp_path):
+    def typed(power):
+        names = {"PowerNet": PowerNet, "__name__": "a_notebook"}
+        exec(f"class Net(PowerNet):\n def forward(s, x): return super().forward(x**{power})", names)
+        return {"name": names["Net"], "epochs": 1}
+
+    first = run(planted(), tmp_path, typed(1))
+    assert run(planted(), tmp_path, typed(1)).metrics == first.metrics
+    with pytest.raises(InputError, match="holds a different run"):
+        run(planted(), tmp_path, typed(3))

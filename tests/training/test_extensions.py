@@ -74,7 +74,9 @@ def test_named_choices_write_by_fold_also_with_jobs(tmp_path):
     trainer = {"logger": "csv", "callbacks": ["every_epoch", "learning_rate"]}
     run(planted(subjects=2), tmp_path, trainer=trainer, jobs=2, **SMALL_CNN)
     for fold in ("subject-1", "subject-2"):
-        assert pd.read_csv(tmp_path / f"logs/{fold}/metrics.csv")["train/loss"].count() == 4
+        assert (
+            pd.read_csv(tmp_path / f"logs/{fold}/version_0/metrics.csv")["train/loss"].count() == 4
+        )
         paths = list(tmp_path.glob(f"epochs/{fold}/*.ckpt"))
         network = CNN2DArch2.load_from_checkpoint(paths[0], weights_only=True)
         assert len(paths) == 4 and network(torch.zeros(1, 3, 8, 8)).shape == (1, 2)
