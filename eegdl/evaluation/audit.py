@@ -23,6 +23,10 @@ _AMPLIFIER = (
     "Confounded with the recording: its {} alone tells the class, so a difference in equipment or "
     "set-up passes for the class. Record the classes in one sitting, with the same equipment."
 )
+_PADDING = (
+    "Confounded with the trials' lengths: their padding alone tells the class. Cut all trials to "
+    "the shortest, with data.window."
+)
 
 _QUESTIONS = {
     "order": "The order of the trials",
@@ -179,8 +183,8 @@ def audit(
     return [asdict(finding) for finding in findings]
 
 
-def amplifier_mark(split: Split, rows: suspects.Features) -> dict[str, str]:
-    """`confounded`, if the hum or the offsets of the recording alone all but give the class."""
+def recording_mark(split: Split, rows: suspects.Features) -> dict[str, str]:
+    """`confounded`, if the hum, the offsets or the padding alone all but give the class."""
     if "confounded" in split.marks or not len(split.folds[0].test):
         return {}
     scorer, properties = _Scorer(split), _properties(split, rows)
@@ -195,6 +199,8 @@ def amplifier_mark(split: Split, rows: suspects.Features) -> dict[str, str]:
         return {"confounded": _AMPLIFIER.format("mains noise")}
     if gives_class(properties.get("offset")):
         return {"confounded": _AMPLIFIER.format("offset")}
+    if gives_class(rows.get("length")):
+        return {"confounded": _PADDING}
     return {}
 
 

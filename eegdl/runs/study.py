@@ -15,7 +15,7 @@ from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
 from eegdl.decoder.likeness import with_levels
 from eegdl.errors import InputError
-from eegdl.evaluation.audit import amplifier_mark
+from eegdl.evaluation.audit import recording_mark
 from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
 from eegdl.preprocessing.quality import fingerprints, source_prints
@@ -58,7 +58,7 @@ class Study:
         trials, self.design = self.split.trials, self.split.design
         self.marks = {"simulated": SIMULATED} if trials.origin.simulated else {}
         self.row_features = {} if self.protocol.name == "all" else row_features(trials)
-        self.marks |= self.split.marks | amplifier_mark(self.split, self.row_features)
+        self.marks |= self.split.marks | recording_mark(self.split, self.row_features)
         if settings.align:
             self.marks["adapted"] = ADAPTED
         decoder, source = settings.start, f"init={settings.init}"
