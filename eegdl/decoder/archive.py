@@ -166,14 +166,15 @@ def _plan(specs: dict[str, Any]) -> Plan:
 
 @torch.no_grad()
 def _try_out(member: Predictor, description: Description) -> None:
-    """Classify a row of noise, so that what cannot run fails on loading."""
-    if member.classify(member.frontend(_noise(description))).shape != (1, len(description.classes)):
+    """Classify some noise, so that what cannot run fails on loading."""
+    if member.classify(member.frontend(_noise(description))).shape != (2, len(description.classes)):
         raise ValueError("a member does not give one value for each class")
 
 
 def _noise(description: Description) -> list[torch.Tensor]:
+    """Two rows, as a module that squeezes its batch fails on one."""
     generator, layouts = torch.Generator().manual_seed(0), description.layouts.values()
-    return [torch.randn(1, len(at.channels), at.n_times, generator=generator) for at in layouts]
+    return [torch.randn(2, len(at.channels), at.n_times, generator=generator) for at in layouts]
 
 
 @torch.no_grad()
@@ -188,15 +189,15 @@ def _check_it_comes_back(member: Predictor, description: Description) -> None:
     frontend = Frontend(transform, description.layouts, member.n_classes)
     device = next(member.buffers(), torch.empty(0)).device
     again = make_predictor(plan, frontend, member.n_classes, member.seed, member.readout)
-    with outside.blamed("A new instance of the model does not take its state_dict"):
-        again.load_state_dict(portable_state(member))
 
     def outputs(each: Predictor) -> torch.Tensor:
         noise = [x.to(device) for x in _noise(description)]
         with own_stream(0):
             return each(*noise) if is_network else each.estimator_inputs(each.frontend(noise))
 
-    was, now = outputs(member.eval()), outputs(again.to(device).eval())
+    with outside.blamed("The model fails when it is built anew from its state_dict"):
+        again.load_state_dict(portable_state(member))
+        was, now = outputs(member.eval()), outputs(again.to(device).eval())
     if not torch.allclose(was, now, rtol=1e-3, atol=1e-3, equal_nan=True):
         raise InputError(
             "The model or transform would predict otherwise once loaded, as it has state outside "

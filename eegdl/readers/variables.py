@@ -173,7 +173,8 @@ def _labels(
         found += [
             {"trigger": name}
             for name, values in others.items()
-            if has_row_for_each_piece(values, shape) and n_labels(values.ravel())
+            if _LABELS.fullmatch(_last(name)) and has_row_for_each_piece(values, shape)
+            if n_labels(values.ravel())
         ]
         return found[0] if found else {}
     if trigger := [name for name, n in codes.items() if n == max(shape)]:

@@ -207,3 +207,9 @@ def test_a_rate_that_is_given_in_vain_is_pointed_out(tmp_path):
     assert not load("files", root=tmp_path, sfreq=100).origin.warnings
     (text,) = load("files", root=tmp_path, sfreq=250).origin.warnings
     assert "its own rate, 100 Hz, so data.sfreq is not used" in text
+
+
+def test_a_mask_beside_cut_trials_is_no_trigger(tmp_path):
+    for seed, name in enumerate(["left", "right"]):
+        np.savez(tmp_path / f"{name}.npz", X=cut(seed), valid=cut(seed)[:, 0] > -20, fs=100)
+    assert counts(follow(inspect(tmp_path))) == {"left": 12, "right": 12}

@@ -392,7 +392,7 @@ class Projecting(nn.Module):
         if self.training:
             power = power + np.random.normal()
             self.mean = power.mean().item() if self.remembers else 0.0
-        return self.out(power - self.mean)
+        return self.out(power - self.mean).squeeze()
 
 
 def test_the_seed_covers_a_module_and_its_decoder_and_spares_the_callers_generators(tmp_path):
