@@ -77,6 +77,7 @@ def test_connectivity_one_against_the_rest_and_into_a_cnn(tmp_path):
         "transform=connectivity",
         "model.recombine=0",
         "model.shift=0",
+        "model.steps=100",
     ).metrics
     assert len(metrics["by_class"]) == 3 and metrics["balanced_accuracy"] > 0.6
 

@@ -210,6 +210,6 @@ def test_a_rate_that_is_given_in_vain_is_pointed_out(tmp_path):
 
 
 def test_a_mask_beside_cut_trials_is_no_trigger(tmp_path):
-    for seed, name in enumerate(["left", "right"]):
+    for seed, name in enumerate(["s1_left", "s1_right", "s2_left", "s2_right"]):
         np.savez(tmp_path / f"{name}.npz", X=cut(seed), valid=cut(seed)[:, 0] > -20, fs=100)
-    assert counts(follow(inspect(tmp_path))) == {"left": 12, "right": 12}
+    assert counts(follow(inspect(tmp_path))) == {"left": 24, "right": 24}
