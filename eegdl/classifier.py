@@ -1,7 +1,7 @@
 """`Classifier`: any of eegdl's models as a scikit-learn estimator."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from eegdl.catalogue import Spec
+from eegdl.catalogue import Spec, split_spec
 from eegdl.errors import InputError
 from eegdl.outside import is_estimator
 from eegdl.runs.settings import Settings
@@ -72,8 +72,8 @@ class Classifier(ClassifierMixin, BaseEstimator):
             group, _, option = key.partition("__")
             spec = getattr(self, group, None)
             if option and group in _CHOICES and not is_estimator(spec):
-                named = spec if isinstance(spec, Mapping) else {"name": spec} if spec else {}
-                setattr(self, group, {**named, option: params[key]})
+                name, options = split_spec(spec)
+                setattr(self, group, {"name": name, **options, option: params[key]})
             else:
                 super().set_params(**{key: params[key]})
         return self

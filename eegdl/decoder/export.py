@@ -3,6 +3,7 @@
 import json
 import logging
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -16,7 +17,7 @@ from eegdl.errors import InputError, listing, require
 from eegdl.estimators.readout import Readout
 from eegdl.storage import write_bytes
 from eegdl.training.blend import Blend
-from eegdl.trials import UNITS
+from eegdl.trials import UNITS, Layout
 
 if TYPE_CHECKING:
     from eegdl.training.network_predictor import NetworkPredictor
@@ -136,18 +137,18 @@ def describe_inputs(
 
     `scale` is the factor by which the training files had to be multiplied to be in `unit`.
     """
-    inputs = {}
-    for i, (modality, at) in enumerate(description.layouts.items()):
-        form = windows[i] if windows else at
-        inputs[modality] = {
+    forms: Sequence[RawWindow | Layout] = windows or list(description.layouts.values())
+    return {
+        modality: {
             "channels": list(form.channels),
             "samples": form.n_times,
             "sfreq": form.sfreq,
-            "start": windows[i].start if windows else at.tmin,
+            "start": form.tmin,
             "unit": UNITS[modality],
             "scale": description.reader.get("scale") or 1.0,
         }
-    return inputs
+        for modality, form in zip(description.layouts, forms, strict=True)
+    }
 
 
 def _readouts(description: Description, blend: Blend) -> list[Readout | None]:

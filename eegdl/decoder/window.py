@@ -22,7 +22,7 @@ class RawWindow(nn.Module):
     """Raw (batch, channels, samples) -> the window that a `Stream` cuts.
 
     `sfreq` is that of the training files, and `channels` include those of the reference. The input
-    begins `start` seconds after the cue, and so holds the signal on which the filters settle.
+    begins `tmin` seconds after the cue, and so holds the signal on which the filters settle.
     """
 
     across: Tensor
@@ -37,11 +37,11 @@ class RawWindow(nn.Module):
         before, after = description.reach()
         is_filtered = modality in (settled.bandpass or {}) or (modality == "eeg" and settled.notch)
         if abs(self.sfreq / at.sfreq - 1) > RATE_TOLERANCE:
-            self.start = float(math.floor(before - past))  # Here both rates have a sample.
+            self.tmin = float(math.floor(before - past))  # Here both rates have a sample.
         else:
-            self.start = round((before - (past if is_filtered else future)) * at.sfreq) / at.sfreq
+            self.tmin = round((before - (past if is_filtered else future)) * at.sfreq) / at.sfreq
         self.n_times = math.ceil(
-            round((after + future - self.start) * at.sfreq) * self.sfreq / at.sfreq - 1e-6
+            round((after + future - self.tmin) * at.sfreq) * self.sfreq / at.sfreq - 1e-6
         )
         if self.n_times > _MOST_SAMPLES or self.n_times * at.n_times > _MOST_VALUES:
             raise InputError(f"Windows of {self.n_times} samples are too long for --preprocess.")
@@ -65,7 +65,7 @@ class RawWindow(nn.Module):
         impulses = np.eye(min(_BLOCK, self.n_times - first), self.n_times, first, np.float32)
         signal = Signal(impulses[:, None], self.sfreq, ("x",), UNITS[modality])
         filtered = filter_signal(signal, modality, settled, "the window", goes_on=True)[0]
-        times = np.array([-self.start]), np.array(settled.window[:1])
+        times = np.array([-self.tmin]), np.array(settled.window[:1])
         return cut_signal(filtered, modality, settled, *times)[0].data[:, 0]
 
     def forward(self, x: Tensor) -> Tensor:

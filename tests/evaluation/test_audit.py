@@ -129,6 +129,13 @@ def test_a_few_stimuli_for_each_class_are_told(n_stimuli, protocol, fires, tmp_p
 
 def test_trials_padded_to_one_length_are_told_by_their_own(tmp_path, rng):
     x, labels = rng.normal(0, 10, (N, 3, 256)), rng.permutation(N) % 2
+    lengths = rng.integers(150, 200, N) + 40 * labels
+    x *= np.arange(256) < lengths[:, None, None]
+    assert "(length)" in fired(run(Trials.from_arrays(x, labels, sfreq=128), tmp_path))["files"]
+
+
+def test_padding_that_gives_the_class_is_marked(tmp_path, rng):
+    x, labels = rng.normal(0, 10, (N, 3, 256)), rng.permutation(N) % 2
     lengths = rng.integers(150, 200, N) + 50 * labels
     x *= np.arange(256) < lengths[:, None, None]
     result = run(Trials.from_arrays(x, labels, sfreq=128), tmp_path / "padded")
