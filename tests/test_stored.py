@@ -3,10 +3,11 @@
 import shutil
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 
-from eegdl import Decoder
+from eegdl import Decoder, load
 from eegdl.cli.main import main
 from eegdl.report.writing import write_report
 from eegdl.runs.folder import Run
@@ -14,20 +15,72 @@ from eegdl.runs.progress import Progress
 from tests.factories import planted, probabilities, run
 
 STORED = Path(__file__).parent / "stored"
+V2 = STORED / "v2"
+EEG_DECODERS = ["network", "auto", "head", "skops", "epochs"]
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*/*.eegdl")), ids=lambda path: path.stem)
+@pytest.fixture(scope="module")
+def expected():
+    with np.load(V2 / "expected.npz") as arrays:
+        return dict(arrays)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("v1/*.eegdl")), ids=lambda path: path.stem)
 def test_a_stored_decoder_predicts_as_it_did(path):
     with np.load(path.with_name("expected.npz")) as expected:
         actual = Decoder.load(path).predict_proba(expected["inputs"])
         np.testing.assert_allclose(actual, expected[path.stem], atol=1e-4)
 
 
-def test_a_stored_run_folder_opens(tmp_path):
-    first, second = (shutil.copytree(STORED / "v1/run", tmp_path / name) for name in "ab")
+@pytest.mark.parametrize("name", [*EEG_DECODERS, "fnirs"])
+def test_a_decoder_of_format_2_classifies_arrays_as_it_did(name, expected, tmp_path):
+    decoder = Decoder.load(V2 / f"{name}.eegdl")
+    decoder.save(tmp_path / "again.eegdl")
+    for each in (decoder, Decoder.load(tmp_path / "again.eegdl")):
+        actual = each.predict_proba(expected[f"{name}_inputs"])
+        np.testing.assert_allclose(actual, expected[f"{name}_arrays"], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", EEG_DECODERS)
+def test_a_decoder_of_format_2_preprocesses_a_file_as_it_did(name, expected):
+    table = Decoder.load(V2 / f"{name}.eegdl").predict(V2 / "new_raw.fif", events=["left", "right"])
+    np.testing.assert_allclose(probabilities(table), expected[f"{name}_file"], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", EEG_DECODERS)
+def test_a_decoder_of_format_2_streams_as_it_did(name, expected):
+    raw = mne.io.read_raw_fif(V2 / "new_raw.fif", verbose="error")
+    stream = Decoder.load(V2 / f"{name}.eegdl").stream(step=2.0, sfreq=64, channels=raw.ch_names)
+    actual = [list(each.probabilities.values()) for each in stream.push(raw.get_data() * 1e6)]
+    np.testing.assert_allclose(actual, expected[f"{name}_stream"], atol=1e-4)
+
+
+def test_a_stored_study_file_gives_the_trials_that_it_did(expected):
+    data = load(str(V2 / "study.yaml")).signals["eeg"].data
+    assert data.shape == tuple(expected["study_shape"])
+    np.testing.assert_allclose(data[0], expected["study_first_trial"], atol=1e-4)
+
+
+@pytest.mark.parametrize(("version", "n_tested"), [("v1", 12), ("v2", 20)])
+def test_a_stored_run_folder_opens(version, n_tested, tmp_path):
+    first, second = (shutil.copytree(STORED / version / "run", tmp_path / name) for name in "ab")
     write_report(Run(first))
-    assert len(Run(first).predictions) == 12 and "csp_lda" in (first / "report.html").read_text()
+    assert len(Run(first).predictions) == n_tested
+    assert "csp_lda" in (first / "report.html").read_text()
     assert main(["compare", str(first), str(second), "--out", str(tmp_path / "compared")]) == 0
+
+
+def test_a_stored_run_on_files_resumes_with_the_window_that_was_guessed_for_it(tmp_path):
+    folder = shutil.copytree(V2 / "run", tmp_path / "run")
+    for lost in ("metrics.json", "predictions.csv", "folds/subject-1_fold-2.json"):
+        (folder / lost).unlink()
+    words = ["data=files", f"data.root={V2 / 'recordings'}", "model=csp_lda", "protocol=kfold"]
+    assert main(["train", *words, "protocol.folds=2", f"out={folder}", "jobs=1"]) == 0
+    np.testing.assert_allclose(
+        probabilities(Run(folder).predictions),
+        probabilities(Run(V2 / "run").predictions),
+        atol=1e-4,
+    )
 
 
 @pytest.mark.parametrize("recipe", [{}, {"patience": 6}, {"average": 0.7}], ids=str)
