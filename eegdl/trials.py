@@ -14,6 +14,9 @@ from eegdl.errors import InputError, check_choice, check_number, listing
 UNITS = {"eeg": "uV", "hbo": "uM", "hbr": "uM"}
 """The modalities, and the one unit in which each is held."""
 
+MODALITIES = {"eeg": "EEG", "hbo": "HbO", "hbr": "HbR"}
+"""How each is written in a text."""
+
 UNIT_FACTORS = {
     "uV": {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3},
     "uM": {"M": 1e6, "mM": 1e3, "uM": 1.0},

@@ -10,8 +10,8 @@ from eegdl.cli.overrides import data_keys
 from eegdl.datasets.loading import resolve_data
 from eegdl.discovery.describe import Findings, describe
 from eegdl.discovery.inference import UNSURE
-from eegdl.discovery.study_file import is_study_file, study_text, with_study
 from eegdl.errors import InputError, check_choice, listing
+from eegdl.layout.study_file import is_study_file, study_text, with_study
 from eegdl.storage import write_text
 from eegdl.trials import natural_sorted
 from eegdl.words import as_word

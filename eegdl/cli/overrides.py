@@ -14,8 +14,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from eegdl import catalogue
 from eegdl.cli.main import FLAGS, GROUPS, TRAINER_GROUPS
-from eegdl.discovery.study_file import is_study_file, with_study
 from eegdl.errors import InputError, check_choice, listing
+from eegdl.layout.study_file import is_study_file, with_study
 from eegdl.words import TAKEN_AS_TEXT, quoted
 
 KEYS = (

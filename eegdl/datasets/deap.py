@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from eegdl.datasets.finding import chosen_from, one_each
-from eegdl.discovery.dataset import (
+from eegdl.discovery.walking import search
+from eegdl.errors import InputError, check_choice, check_number
+from eegdl.layout.dataset import (
     Dataset,
     LabelledRecording,
     Subjects,
     choose_subjects,
     subject_list,
 )
-from eegdl.discovery.walking import search
-from eegdl.errors import InputError, check_choice, check_number
 from eegdl.readers.array_pickle import read_arrays
 from eegdl.readers.matlab import read_mat
 from eegdl.trials import UNLABELLED, Trials

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from eegdl.datasets.finding import chosen_from, one_each
-from eegdl.discovery.dataset import (
+from eegdl.discovery.walking import search
+from eegdl.errors import InputError, check_number, listing
+from eegdl.layout.dataset import (
     Dataset,
     LabelledRecording,
     Subjects,
     choose_subjects,
     subject_list,
 )
-from eegdl.discovery.walking import search
-from eegdl.errors import InputError, check_number, listing
 from eegdl.readers.matlab import member, reading, stored_size
 from eegdl.readers.recording import Recording
 from eegdl.trials import UNLABELLED, Signal

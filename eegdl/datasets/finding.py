@@ -5,8 +5,8 @@ from filecmp import cmp
 from pathlib import Path
 from typing import TypeVar
 
-from eegdl.discovery.dataset import Subjects, choose_subjects, subject_list
 from eegdl.errors import InputError, check_choice
+from eegdl.layout.dataset import Subjects, choose_subjects, subject_list
 
 Key = TypeVar("Key", bound=Hashable)
 

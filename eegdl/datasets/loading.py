@@ -11,9 +11,9 @@ from typing import Any
 from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
 from eegdl.datasets.download import cache_folder
-from eegdl.discovery.dataset import Dataset, LabelledRecording
-from eegdl.discovery.study_file import with_study
 from eegdl.errors import InputError, ShortRecording, check_choice
+from eegdl.layout.dataset import Dataset, LabelledRecording
+from eegdl.layout.study_file import with_study
 from eegdl.preprocessing.assembly import prepare
 from eegdl.preprocessing.cache import cached
 from eegdl.preprocessing.options import Preprocessing
@@ -128,6 +128,11 @@ def read_recordings(
 def _started(recordings: Iterator[LabelledRecording]) -> Iterator[LabelledRecording]:
     """Read the first one now, so that a refusal comes early; the rest may be too large to hold."""
     return itertools.chain(list(itertools.islice(recordings, 1)), recordings)
+
+
+def prepare_dataset(dataset: Dataset, keys: Mapping[str, Any]) -> Trials:
+    """Cut recordings that are already in memory, by the `data.*` keys that are given."""
+    return prepare(dataset, catalogue.call(Preprocessing, keys))
 
 
 def _checksums(files: list[Path]) -> dict[str, str]:

@@ -11,14 +11,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from eegdl.discovery.dataset import (
+from eegdl.errors import InputError, check_choice, require
+from eegdl.layout.dataset import (
     Dataset,
     LabelledRecording,
     Subjects,
     choose_subjects,
     subject_list,
 )
-from eegdl.errors import InputError, check_choice, require
 from eegdl.readers.from_mne import annotation_events, to_recording
 from eegdl.readers.guard import reading_with_mne
 from eegdl.readers.options import ReadOptions

@@ -6,15 +6,15 @@ from pathlib import Path, PurePosixPath
 
 from eegdl.datasets.download import Remote, unpack
 from eegdl.datasets.finding import cache_notes, one_each
-from eegdl.discovery.dataset import (
+from eegdl.discovery.walking import search
+from eegdl.errors import InputError
+from eegdl.layout.dataset import (
     Dataset,
     LabelledRecording,
     Subjects,
     choose_subjects,
     subject_list,
 )
-from eegdl.discovery.walking import search
-from eegdl.errors import InputError
 from eegdl.readers import formats
 
 URL = "http://brain.bio.msu.ru/eeg_data/schizophrenia/"

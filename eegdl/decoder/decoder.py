@@ -20,8 +20,8 @@ from eegdl.decoder.intake import prepare_for
 from eegdl.decoder.likeness import level_warnings
 from eegdl.decoder.stream import Stream
 from eegdl.decoder.window import raw_windows
-from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import InputError, check_number, listing
+from eegdl.layout.dataset import LabelledRecording
 from eegdl.outside import import_code
 from eegdl.preprocessing.alignment import align
 from eegdl.training.blend import Blend

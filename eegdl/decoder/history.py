@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eegdl.discovery.naming import spelling_key
 from eegdl.splits.labels import OWNER_KEYS
+from eegdl.vocabulary import spelling_key
 
 _LEVELS = ("person", "session", "run")
 _OWN_DATA, _ANY_DATA = "", "*"

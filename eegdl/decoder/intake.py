@@ -8,8 +8,8 @@ import pandas as pd
 
 from eegdl.decoder.description import Description
 from eegdl.decoder.likeness import level_warnings, raw_warnings
-from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import InputError, check_number, condensed, listing
+from eegdl.layout.dataset import LabelledRecording
 from eegdl.preprocessing.assembly import concatenate
 from eegdl.preprocessing.epoching import epoch
 from eegdl.preprocessing.options import Preprocessing

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from eegdl.discovery import participants
-from eegdl.discovery.dataset import (
+from eegdl.discovery.manifest import Entry
+from eegdl.discovery.reading import Reader, with_progress
+from eegdl.errors import InputError, check_choice, listing
+from eegdl.layout.dataset import (
     Dataset,
     LabelledRecording,
     Subjects,
     choose_subjects,
     subject_list,
 )
-from eegdl.discovery.manifest import Entry
-from eegdl.discovery.reading import Reader, with_progress
-from eegdl.errors import InputError, check_choice, listing
 from eegdl.readers import event_files, event_tables, formats
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording

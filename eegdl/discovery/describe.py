@@ -11,11 +11,11 @@ import pandas as pd
 
 from eegdl import catalogue
 from eegdl.discovery import bids, files, probing, suggesting
-from eegdl.discovery.dataset import Dataset
 from eegdl.discovery.manifest import find_manifest
 from eegdl.discovery.outline import Outline, outline
 from eegdl.discovery.public_sets import PublicSet, recognise
 from eegdl.errors import InputError, condensed, listing
+from eegdl.layout.dataset import Dataset
 from eegdl.readers import formats, roles
 from eegdl.readers.amending import is_unnamed
 from eegdl.readers.options import reading_keys

@@ -8,7 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from eegdl.discovery import participants
-from eegdl.discovery.dataset import (
+from eegdl.discovery.inference import infer, relative_name
+from eegdl.discovery.manifest import Entry, find_manifest, read_manifest
+from eegdl.discovery.pattern import Pattern
+from eegdl.discovery.reading import Reader, warnings_of, with_progress
+from eegdl.discovery.walking import find_recordings
+from eegdl.errors import InputError, listing
+from eegdl.layout.dataset import (
     Dataset,
     LabelledRecording,
     Subjects,
@@ -16,12 +22,6 @@ from eegdl.discovery.dataset import (
     is_chosen,
     subject_list,
 )
-from eegdl.discovery.inference import infer, relative_name
-from eegdl.discovery.manifest import Entry, find_manifest, read_manifest
-from eegdl.discovery.pattern import Pattern
-from eegdl.discovery.reading import Reader, warnings_of, with_progress
-from eegdl.discovery.walking import find_recordings
-from eegdl.errors import InputError, listing
 from eegdl.readers import event_files, event_tables, formats, variables
 from eegdl.readers.arrays import stored_subjects
 from eegdl.readers.options import ReadOptions

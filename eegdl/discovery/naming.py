@@ -1,12 +1,12 @@
 """Subjects, sessions, runs and classes from the names of files and folders."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from eegdl.readers.formats import ending
 from eegdl.readers.text import tidy
+from eegdl.vocabulary import spelling_key
 
 _START = r"(?<![a-z0-9])"
 _PATTERNS = {
@@ -87,11 +87,6 @@ def person_in_stem(stem: str, label: str) -> str:
     if re.search(r"[^\W\d_]", unlabelled):
         bare = unlabelled
     return bare.strip("-_ .") or stem
-
-
-def spelling_key(name: str) -> str:
-    """The same for names that differ only in case, width, leading zeros or a full stop."""
-    return unicodedata.normalize("NFKC", name).casefold().lstrip("0").rstrip(".")
 
 
 def one_spelling(names: Iterable[str | None]) -> list[str | None]:

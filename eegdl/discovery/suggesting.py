@@ -9,10 +9,10 @@ import pandas as pd
 from eegdl.channels import canonical
 from eegdl.discovery import windows
 from eegdl.discovery.cycle import as_marks, guess_classes
-from eegdl.discovery.dataset import RESTING_SEGMENT
 from eegdl.discovery.inference import UNSURE
 from eegdl.discovery.outline import Outline
 from eegdl.errors import InputError, listing
+from eegdl.layout.dataset import RESTING_SEGMENT
 from eegdl.readers.channel_faults import CODES, PLAUSIBLE, scale_for
 from eegdl.trials import UNLABELLED, as_name, natural_sorted
 from eegdl.words import typed

@@ -11,12 +11,12 @@ import pandas as pd
 
 from eegdl.catalogue import plain
 from eegdl.channels import canonical
-from eegdl.discovery.cycle import as_marks, guess_classes
-from eegdl.discovery.dataset import Dataset, LabelledRecording
 from eegdl.errors import InputError, condensed, listing
+from eegdl.guess.defaults import default_classes, unlikely_classes
+from eegdl.layout.dataset import Dataset, LabelledRecording
 from eegdl.preprocessing.epoching import epoch
 from eegdl.preprocessing.filtering import RATE_TOLERANCE
-from eegdl.preprocessing.options import Preprocessing, default_classes
+from eegdl.preprocessing.options import Preprocessing
 from eegdl.preprocessing.quality import clean_rows, signal_warnings
 from eegdl.preprocessing.traits import note_traits
 from eegdl.readers.channel_faults import CODES, code_channels
@@ -145,7 +145,7 @@ def _each_prepared(
     ]
     if wanted.events is None and resting == {False}:
         settled = replace(settled, events=used_events)
-        warnings[:0] = _unlikely_classes(timelines, used_events)
+        warnings[:0] = unlikely_classes(timelines, used_events)
     warnings[:] = condensed(warnings)
     if n_kept < n_cut:
         notes.append(f"Rejected {n_cut - n_kept} of {n_cut} trials or windows.")
@@ -197,20 +197,6 @@ def _check_signal(
             f"{file}: channel {listing(extra)} is not in the first file, and is not used."
         )
     return warnings
-
-
-def _unlikely_classes(timelines: list[list[Event]], used: dict[str, str]) -> list[str]:
-    """Without `data.events` every event is a class, beeps and crosses too."""
-    if len(used) < 3 or any(name != label for name, label in used.items()):
-        return []
-    guess = guess_classes(as_marks(timelines), used)
-    if guess is None or guess.doubt or set(guess.names) == set(used):
-        return []
-    others = listing(natural_sorted(set(used) - set(guess.names)), 8)
-    return [
-        f"Every event is taken for a class, but {others} seem to be other markers. "
-        f"To leave them out, give {typed('data.events', guess.names)}."
-    ]
 
 
 def _check_outcome(settled: Preprocessing, seen_events: set[str], n_cut: int, n_kept: int) -> None:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from eegdl.discovery.dataset import LabelledRecording
 from eegdl.errors import InputError, ShortRecording, listing
+from eegdl.layout.dataset import LabelledRecording
 from eegdl.preprocessing.filtering import filter_signal
 from eegdl.preprocessing.options import Preprocessing
 from eegdl.readers.limits import check_size

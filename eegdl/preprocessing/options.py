@@ -4,16 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from eegdl.channels import canonical, find_channels
-from eegdl.discovery.cycle import companions
-from eegdl.discovery.dataset import RESTING_SEGMENT, LabelledRecording
 from eegdl.errors import InputError, check_choice, check_number, listing
+from eegdl.guess.defaults import default_classes, default_duration
+from eegdl.layout.dataset import RESTING_SEGMENT, LabelledRecording
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNITS, UNLABELLED, Signal, as_name
-
-LONGEST_GUESSED_WINDOW = 4.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +107,7 @@ class Preprocessing:
         elif window is None and isinstance(first, Recording):
             window = [
                 0.0,
-                _guess_duration(self.cues(first), labelled.file.lower().endswith(".gdf")),
+                default_duration(self.cues(first), labelled.file.lower().endswith(".gdf")),
             ]
         elif window is None:
             signal = signals[modalities[0]]
@@ -160,26 +156,6 @@ class Preprocessing:
             picks = dict.fromkeys(find_channels(names, signal.channels, file))
             chosen[modality] = [signal.channels[i] for i in picks]
         return chosen
-
-
-def default_classes(recording: Recording) -> dict[str, str]:
-    """Without `data.events`: the format's cues or else all events, but for a cue's companions."""
-    classes = recording.cues or {event.name: event.name for event in recording.events}
-    doubles = companions([event for event in recording.events if event.name in classes])
-    return {name: label for name, label in classes.items() if name not in doubles}
-
-
-def _guess_duration(cues: list[Event], is_cue_on_screen: bool) -> float:
-    """The events' own duration, or else the time to the next cue, within a usual trial length.
-
-    In GDF an event's duration is how long the cue was shown, not how long the task lasted.
-    """
-    durations = [event.duration for event in cues if event.duration >= 0.25]
-    if durations and len(durations) == len(cues) and not is_cue_on_screen:
-        return float(np.floor(np.median(durations) * 10 + 1e-6) / 10)
-    intervals = np.diff([event.onset for event in cues])
-    typical = np.median(intervals) if len(intervals) else LONGEST_GUESSED_WINDOW
-    return float(np.clip(np.floor(typical * 10) / 10, 0.8, LONGEST_GUESSED_WINDOW))
 
 
 def _as_list(value: Any) -> list[str]:

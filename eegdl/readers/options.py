@@ -50,6 +50,7 @@ class ReadOptions:
     optode_distance: float | None = None
     scale: float | None = None
     channels: Any = None
+    projectors: bool | None = None
 
     def __post_init__(self) -> None:
         if self.sfreq is not None:

@@ -3,6 +3,7 @@
 import re
 
 from eegdl.channels import canonical
+from eegdl.vocabulary import id_kind
 
 _AUXILIARY = re.compile(
     r"(?<![a-z])([a-z]?eog[a-z]?|ecg|ekg|emg|aux|acc|accel\w*|acc[xyz]|gyro\w*|mag[xyz]?|ppg"
@@ -19,12 +20,6 @@ _TRIGGER = re.compile(
     r"([ _-]?(channel|code|id|value( ?int)?|\d+))?"
 )
 _LABEL = re.compile(r"(labels?|class|target|condition|state)([ _-]?(id|name))?")
-_IDS = {
-    # `groups` is scikit-learn's word.
-    "subject": "sub|subj|subject|participant|person|patient|user|volunteer|groups",
-    "session": "ses|sess|session",
-    "run": "run|block",
-}
 _BAD_FLAG = re.compile(r"(is[ _]?)?(bad|art[ei]facts?|reject(ed)?)")
 _HAEMOGLOBIN = re.compile(
     r"[ _-]*(?<![a-z])((?P<hbo>hbo2?|o2hb|oxy[ _-]?hb)|hbr|hhb|de-?oxy[ _-]?hb)(?![a-z])[ _-]*",
@@ -42,13 +37,6 @@ def is_trigger(name: str) -> bool:
 
 def is_marker(name: str) -> bool:
     return is_trigger(name) or bool(_LABEL.fullmatch(name.strip().casefold()))
-
-
-def id_kind(name: str) -> str | None:
-    """`subject`, `session` or `run`, for a column or an array that holds such ids."""
-    form = r"({})s?([ _-]?(ids?|no|num|number))?"
-    plain = name.strip().casefold()
-    return next((kind for kind, x in _IDS.items() if re.fullmatch(form.format(x), plain)), None)
 
 
 def is_bad_flag(name: str) -> bool:

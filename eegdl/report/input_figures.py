@@ -6,9 +6,9 @@ import json
 import numpy as np
 
 from eegdl.report.canvas import COLOURS, Picture, Sheet
-from eegdl.report.methods import MODALITIES
 from eegdl.report.panels import Axis, Images, Traces, mosaic, traces
 from eegdl.runs.folder import Run
+from eegdl.trials import MODALITIES
 
 _MOST_PLANES, _MOST_IMAGE_CLASSES = 3, 6
 

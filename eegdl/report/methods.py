@@ -7,12 +7,11 @@ from typing import Any
 
 from eegdl import catalogue
 from eegdl.errors import listing
-from eegdl.preprocessing.filtering import BUTTERWORTH_ORDER
+from eegdl.report.preprocessing_text import preprocessing_text
 from eegdl.report.text import as_option, counted
 from eegdl.runs.folder import Run
 from eegdl.splits.splitting import Controls
-
-MODALITIES = {"eeg": "EEG", "hbo": "HbO", "hbr": "HbR"}
+from eegdl.trials import MODALITIES
 
 _AUGMENTATIONS = ("recombine", "shift", "channel_dropout", "noise", "mixup")
 _OPTIMISATION = ("optimizer", "lr", "weight_decay", "momentum", "schedule", "label_smoothing")
@@ -29,7 +28,7 @@ def methods(run: Run) -> dict[str, str]:
     """Map headings to paragraphs."""
     paragraphs = {
         "Data": _data(run),
-        "Preprocessing": _preprocessing(run),
+        "Preprocessing": preprocessing_text(run),
         "Model": _model(run.config, run.provenance["data"]["signals"]),
         "Protocol": _protocol(run),
         "Statistics": _statistics(run),
@@ -81,44 +80,6 @@ def _data(run: Run) -> list[str]:
         )
     if data["n_artefacts"]:
         texts.append(f"Kept although flagged as artefacts: {counted(data['n_artefacts'], 'row')}.")
-    return texts
-
-
-def _preprocessing(run: Run) -> list[str]:
-    data = run.provenance["data"]
-    done, texts = data["preprocessing"], []
-    if reference := done.get("reference"):
-        to = "the average of its channels" if reference == "average" else as_option(reference)
-        texts.append(f"The EEG was re-referenced to {to}.")
-    way = "forwards only" if done.get("causal") else "forwards and backwards"
-    for modality, (low, high) in (done.get("bandpass") or {}).items():
-        band = (
-            f"high-pass filtered at {low:g}" if high is None else f"filtered to {low:g} to {high:g}"
-        )
-        texts.append(
-            f"The {MODALITIES[modality]} was {band} Hz (Butterworth, "
-            f"order {BUTTERWORTH_ORDER}, {way})."
-        )
-    if done.get("notch"):
-        texts.append(f"A notch filter removed {done['notch']:g} Hz from the EEG.")
-    if done and not texts:
-        texts.append("No filter or new reference was applied before the transform.")
-    if run.config["data"].get("resample"):
-        texts.append("Signals were resampled to the rates above.")
-    if window := done.get("window"):
-        origin = "the recording's start" if done.get("resting") else "the cue"
-        texts.append(f"Trials ran from {window[0]:g} to {window[1]:g} s after {origin}.")
-    if baseline := done.get("baseline"):
-        texts.append(f"The mean from {baseline[0]:g} to {baseline[1]:g} s was subtracted.")
-    if segment := done.get("segment"):
-        step = done.get("step") or segment
-        texts.append(f"Each trial was cut into windows of {segment:g} s, one every {step:g} s.")
-    if done.get("reject"):
-        texts.append(f"EEG above {done['reject']:g} µV peak to peak was rejected.")
-    if done.get("drop_artefacts"):
-        texts.append("Trials flagged as artefacts were dropped.")
-    if "adapted" in run.metrics["marks"]:
-        texts.append("Each session was aligned using its own unlabelled trials, tested ones too.")
     return texts
 
 

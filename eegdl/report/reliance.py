@@ -6,11 +6,11 @@ from matplotlib.patches import Circle
 
 from eegdl.errors import listing
 from eegdl.report.canvas import BLUE, GREY, INK, WIDTH, Picture, Sheet, room_for
-from eegdl.report.methods import MODALITIES
 from eegdl.report.panels import colour_bar
 from eegdl.report.scalp import position
 from eegdl.report.text import counted, short
 from eegdl.runs.folder import Run
+from eegdl.trials import MODALITIES
 
 _LEAST_PLACED, _LEAST_FOR_MAP, _MOST_BARS, _MOST_NAMED = 0.8, 16, 16, 5
 _LABEL, _COLOURS, _SIDE = "Change in probability", "YlOrRd", 2.1

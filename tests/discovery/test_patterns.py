@@ -7,8 +7,8 @@ import pytest
 from eegdl import Decoder, load
 from eegdl.discovery.files import find
 from eegdl.discovery.guessing import guess_pattern
-from eegdl.discovery.study_file import read_study
 from eegdl.errors import InputError
+from eegdl.layout.study_file import read_study
 from tests.discovery.folders import counts, follow, inspect, remedies, run, write_fif
 from tests.readers.writers import alternating, noise, write_csv
 

@@ -4,7 +4,7 @@ from scipy import signal as scipy_signal
 
 from eegdl import InputError, Trials
 from eegdl.channels import find_channels
-from eegdl.discovery.dataset import Dataset, LabelledRecording
+from eegdl.layout.dataset import Dataset, LabelledRecording
 from eegdl.preprocessing.assembly import prepare
 from eegdl.preprocessing.options import Preprocessing
 from eegdl.readers.recording import Event, Recording

@@ -6,8 +6,8 @@ import numpy as np
 
 from eegdl.datasets.deap import CHANNELS, SFREQ
 from eegdl.datasets.simulated import sources as sim
-from eegdl.discovery.dataset import Dataset, LabelledRecording, Subjects
 from eegdl.errors import check_number
+from eegdl.layout.dataset import Dataset, LabelledRecording, Subjects
 from eegdl.trials import Trials
 
 CLASSES = ("low", "high")

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from eegdl.datasets.simulated import sources as sim
-from eegdl.discovery.dataset import Dataset, Subjects
+from eegdl.layout.dataset import Dataset, Subjects
 
 CHANNELS = ("Fp2", "F3", "F4", "Fz", "Cz", "Pz")
 SFREQ = 250.0

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from eegdl.datasets.simulated import sources as sim
-from eegdl.discovery.dataset import Dataset, Subjects
 from eegdl.errors import check_number
+from eegdl.layout.dataset import Dataset, Subjects
 
 CHANNELS = ("Fz", "FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4")
 CLASSES = ("left_hand", "right_hand", "feet", "tongue")

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from eegdl.datasets.simulated import sources as sim
-from eegdl.discovery.dataset import Dataset, LabelledRecording, Subjects
 from eegdl.errors import check_number
+from eegdl.layout.dataset import Dataset, LabelledRecording, Subjects
 from eegdl.readers.recording import Recording
 from eegdl.trials import Signal
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from eegdl.discovery.dataset import Dataset, LabelledRecording, Subjects, subject_list
 from eegdl.errors import InputError, check_number
+from eegdl.layout.dataset import Dataset, LabelledRecording, Subjects, subject_list
 from eegdl.trials import Trials
 
 MAX_SUBJECT = 1000
