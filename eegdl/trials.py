@@ -120,6 +120,8 @@ class Layout:
 class Origin:
     """Where trials came from and what was done to them; plain values only.
 
+    `options` are the `data.*` keys that the user gave, and `reader` further keys that were found
+    to be needed for reading. A decoder reads new recordings by both.
     `files` and `before_cue` hold what the audit needs of the recordings as they were read.
     """
 
@@ -133,6 +135,7 @@ class Origin:
     warnings: list[str] = field(default_factory=list)
     files: dict[str, dict[str, list[float]]] = field(default_factory=dict, repr=False)
     before_cue: dict[str, list[float]] = field(default_factory=dict, repr=False)
+    reader: dict[str, Any] = field(default_factory=dict)
 
 
 class Trials:

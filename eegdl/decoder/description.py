@@ -52,7 +52,8 @@ class Description:
             "resample": {modality: at.sfreq for modality, at in layouts.items()},
             "context": max(at.margin[0] / at.sfreq for at in layouts.values()),
         }
-        reader = {key: origin.options[key] for key in READER_KEYS if key in origin.options}
+        keys = origin.options | origin.reader
+        reader = {key: keys[key] for key in READER_KEYS if key in keys}
         preprocessing = catalogue.plain(origin.preprocessing or as_given)
         return cls(trials.classes, layouts, preprocessing, origin.name, reader, align, marks)
 
