@@ -21,7 +21,7 @@ _FIRST_RELEASE: dict[str, dict[str, Any]] = {
 """The models' defaults that have changed since."""
 
 
-def settled(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[str]]:
+def with_defaults(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[str]]:
     """The plan and the protocol to run, and what to tell the user of them."""
     if (stored := _begun_by_first_release(settings)) is not None:
         return *_as_begun(settings, stored), []

@@ -19,7 +19,7 @@ from eegdl.evaluation.audit import recording_mark
 from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
 from eegdl.preprocessing.quality import fingerprints, source_prints
-from eegdl.runs.defaults import settled
+from eegdl.runs.defaults import with_defaults
 from eegdl.runs.settings import Settings
 from eegdl.runs.starting import check_form, check_unseen, starting_weights
 from eegdl.search.calibration import calibrated, is_cheap
@@ -44,7 +44,7 @@ class Study:
     def __init__(self, trials: Trials, settings: Settings) -> None:
         check_labels(trials)
         self.settings = settings = copy.copy(settings)
-        settings.plan, protocol, self.notes = settled(settings, trials)
+        settings.plan, protocol, self.notes = with_defaults(settings, trials)
         self.protocol, self.token = resolve_protocol(protocol, trials), uuid.uuid4().hex
         if self.protocol.options["permutations"] and self.protocol.name == "all":
             raise InputError("protocol=all has no score, so protocol.permutations cannot test it.")
