@@ -24,8 +24,8 @@ from timing import print_table
 import eegdl
 from eegdl.estimators.linear import balancing
 from eegdl.evaluation.predictions import by_trial, by_window
-from eegdl.splits.split import split
-from eegdl.splits.splitting import resolve_protocol
+from eegdl.splits.checked_split import split
+from eegdl.splits.folds import resolve_protocol
 
 
 def credits(predictions: pd.DataFrame) -> pd.Series:

@@ -14,8 +14,8 @@ import real_sets
 
 import eegdl
 from eegdl.evaluation.audit import audit
-from eegdl.splits.split import split
-from eegdl.splits.splitting import resolve_protocol
+from eegdl.splits.checked_split import split
+from eegdl.splits.folds import resolve_protocol
 
 PIPELINES: dict[str, dict[str, Any]] = {
     "exo_ssvep": {"model": "tangent_lr", "transform": {"bands": [[12, 14], [16, 18], [20, 22]]}},

@@ -180,7 +180,7 @@ def _differences(
 def _drop_unusable_presets(
     arguments: dict[str, Any], typed: set[str], presets: dict[str, Any]
 ) -> None:
-    from eegdl.splits.splitting import resolve_protocol
+    from eegdl.splits.folds import resolve_protocol
     from eegdl.training.plan import family, resolve_model, takes
     from eegdl.transforms.scope import resolve_transform
 

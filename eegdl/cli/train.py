@@ -137,7 +137,7 @@ def _resolve(arguments: dict[str, Any]) -> tuple[dict[str, Any], "Settings"]:
 
 def _print_options(arguments: dict[str, Any]) -> None:
     from eegdl.datasets.loading import resolve_data
-    from eegdl.splits.splitting import resolve_protocol
+    from eegdl.splits.folds import resolve_protocol
 
     data, settings = _resolve(arguments)
     protocol = resolve_protocol(settings.protocol).as_dict()

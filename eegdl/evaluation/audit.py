@@ -10,8 +10,8 @@ from eegdl.errors import listing
 from eegdl.estimators.linear import balancing
 from eegdl.evaluation import suspects
 from eegdl.evaluation.statistics import effective_size, interval
+from eegdl.splits.checked_split import Split
 from eegdl.splits.labels import group_codes
-from eegdl.splits.split import Split
 from eegdl.trials import TRIAL_KEY
 
 _SURE, _LIKELY = 3.0, 1.96
@@ -85,7 +85,7 @@ class _Scorer:
         trial = group_codes(split.trials.table, TRIAL_KEY)
         self.trials = pd.factorize(turns * len(trial) + trial[rows])[0]
         rows = rows[np.unique(self.trials, return_index=True)[1]]
-        self.labels, self.units = first.labels[rows], first.owners[rows]
+        self.labels, self.units = first.labels[rows], first.units[rows]
         self.n_classes, self.chance = len(first.classes), 1 / len(np.unique(self.labels))
 
     def of_outputs(self, by_row: np.ndarray) -> _Control:

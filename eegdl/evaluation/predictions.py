@@ -18,7 +18,7 @@ def by_window(trials: Trials, folds: Sequence[Fold], probabilities: Sequence[Any
     """A row for each tested row of `trials`."""
     rows = np.concatenate([fold.test for fold in folds])
     names = np.repeat([fold.name for fold in folds], [len(fold.test) for fold in folds])
-    table = trials.table.assign(unit=folds[0].owners, cluster=folds[0].clusters).iloc[rows]
+    table = trials.table.assign(unit=folds[0].units, cluster=folds[0].clusters).iloc[rows]
     table = table.assign(fold=names)[[*TRIAL_KEY, "window", "fold", "label", *GROUPING]]
     stacked = np.concatenate([np.reshape(p, (-1, len(trials.classes))) for p in probabilities])
     return with_predictions(table, stacked, trials.classes)

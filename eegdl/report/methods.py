@@ -10,7 +10,7 @@ from eegdl.errors import listing
 from eegdl.report.preprocessing_text import preprocessing_text
 from eegdl.report.text import as_option, counted
 from eegdl.runs.folder import Run
-from eegdl.splits.splitting import Controls
+from eegdl.splits.folds import Controls
 from eegdl.trials import MODALITIES
 
 _AUGMENTATIONS = ("recombine", "shift", "channel_dropout", "noise", "mixup")

@@ -26,7 +26,7 @@ def write_results(
     windows = by_window(study.trials, folds, [result["probabilities"] for result in results])
     predictions = by_trial(windows, classes)
     write_csv(folder / "predictions.csv", predictions.drop(columns=GROUPING))
-    fingerprints = [f"{value:016x}" for value in study.prints.view(np.uint64)]
+    fingerprints = [f"{value:016x}" for value in study.row_hashes.view(np.uint64)]
     write_csv(folder / "trials.csv", table.assign(fingerprint=fingerprints))
     kept = [
         (fold.name, name)

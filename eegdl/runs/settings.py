@@ -10,7 +10,7 @@ from eegdl.catalogue import Spec
 from eegdl.decoder import Decoder
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.search.tuning import Search, resolve_search
-from eegdl.splits.splitting import resolve_protocol
+from eegdl.splits.folds import resolve_protocol
 from eegdl.training.networks import watches_validation
 from eegdl.training.plan import Plan, make_plan
 from eegdl.training.trainers import TrainerOptions, device_ids, plain_trainer, resolve_trainer

@@ -20,14 +20,14 @@ from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
 from eegdl.preprocessing.quality import fingerprints, source_prints
 from eegdl.runs.defaults import with_defaults
+from eegdl.runs.fine_tuning import check_form, check_unseen, starting_weights
 from eegdl.runs.settings import Settings
-from eegdl.runs.starting import check_form, check_unseen, starting_weights
 from eegdl.search.calibration import calibrated, is_cheap
 from eegdl.search.tuning import tune
+from eegdl.splits.checked_split import marked, split
 from eegdl.splits.fold import Fold
+from eegdl.splits.folds import resolve_protocol
 from eegdl.splits.labels import check_labels
-from eegdl.splits.split import marked, split
-from eegdl.splits.splitting import resolve_protocol
 from eegdl.training.fitting import check_plan, fit
 from eegdl.training.precision import true_float32
 from eegdl.training.store import InputStore
@@ -48,9 +48,9 @@ class Study:
         self.protocol, self.token = resolve_protocol(protocol, trials), uuid.uuid4().hex
         if self.protocol.options["permutations"] and self.protocol.name == "all":
             raise InputError("protocol=all has no score, so protocol.permutations cannot test it.")
-        self.prints = fingerprints(trials)
+        self.row_hashes = fingerprints(trials)
         sources = source_prints(trials)
-        known = [self.prints] if sources is None else [self.prints, sources]
+        known = [self.row_hashes] if sources is None else [self.row_hashes, sources]
         self.identities = np.column_stack(known)
         self.split = split(trials, self.protocol, settings.seed)
         self.warnings = device_warnings(settings.trainer_options)
@@ -112,7 +112,7 @@ class Study:
         table, origin = self.trials.table, self.trials.origin
         described = table.drop(columns="file").to_csv().encode()
         layouts = {modality: asdict(at) for modality, at in self.description.layouts.items()}
-        content = [self.prints.tobytes(), described, repr(layouts).encode()]
+        content = [self.row_hashes.tobytes(), described, repr(layouts).encode()]
         if self.design.has_blocks or self.design.has_copies:  # These change the folds.
             content.append(self.design.units.astype("<i8").tobytes())
         content += [x.numpy().tobytes() for x in (self.start or {}).values()]

@@ -17,7 +17,7 @@ from eegdl.runs.progress import Progress
 from eegdl.runs.study import Study
 from eegdl.splits.design import shuffled, shuffled_by_stimulus
 from eegdl.splits.fold import Fold
-from eegdl.splits.splitting import make_folds
+from eegdl.splits.folds import make_folds
 from eegdl.storage import write_json, write_npz
 from eegdl.training import ranks
 from eegdl.training.blend import Blend

@@ -61,7 +61,7 @@ def calibrated(
     except InputError as error:
         options.warn(f"The probabilities are not calibrated, as that failed: {error}")
         return blend
-    power = best_power(logits, fold.labels[rows], len(np.unique(fold.owners[rows])))
+    power = best_power(logits, fold.labels[rows], len(np.unique(fold.units[rows])))
     options.details["calibration"] = power
     return replace(blend, sharpness=[power * own for own in blend.sharpness], held_out=None)
 
@@ -76,6 +76,6 @@ def _held_out(
         blend = fit(plan, store, inner, own, start)
         logits.append(logits_of(ranks.from_first(partial(store.probabilities, blend, inner.test))))
         rows = np.concatenate([rows, inner.test])
-        if len(np.unique(fold.owners[rows])) >= _ENOUGH_EXAMPLES:
+        if len(np.unique(fold.units[rows])) >= _ENOUGH_EXAMPLES:
             break
     return rows, np.concatenate(logits)

@@ -198,7 +198,7 @@ def suits_networks(at: Layout | None, is_cued: bool, fold: Fold) -> bool:
     """With fewer examples, or on evoked responses, networks added nothing to the other models."""
     if at is None or at.sfreq < 64 or (is_cued and at.n_inner / at.sfreq < 1.95):
         return False
-    return len(np.unique(fold.owners[fold.pool])) >= FEWEST_FOR_NETWORKS
+    return len(np.unique(fold.units[fold.pool])) >= FEWEST_FOR_NETWORKS
 
 
 def network(name: str, at: Layout, fold: Fold) -> Candidate:

@@ -62,7 +62,7 @@ class Race:
         self.labels = self.fold.labels[self.rows]
 
     def n_examples(self, n_rows: int) -> int:
-        return len(np.unique(self.fold.owners[self.rows[:n_rows]]))
+        return len(np.unique(self.fold.units[self.rows[:n_rows]]))
 
     def accuracy(self, logits: np.ndarray) -> float:
         labels = self.labels[: len(logits)]
@@ -108,7 +108,7 @@ class Race:
         parts = np.repeat(np.arange(len(self.inner)), [len(part.test) for part in self.inner])
         for part in range(len(self.inner)):
             rest = parts != part
-            count = len(np.unique(self.fold.owners[self.rows[rest]]))
+            count = len(np.unique(self.fold.units[self.rows[rest]]))
             factors = of_classical(logits[:, rest], self.labels[rest], count, prior)
             blended.append(np.tensordot(factors, logits[:, ~rest], 1))
         return self.rows, np.concatenate(blended)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import InputError
-from eegdl.splits.splitting import make_folds, resolve_protocol
+from eegdl.splits.folds import make_folds, resolve_protocol
 from eegdl.trials import Signal, Trials
 
 _OTHERS: tuple[dict[str, Any], ...] = (

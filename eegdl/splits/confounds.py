@@ -77,7 +77,7 @@ def _tells_class(
     tested = np.concatenate([fold.test for fold in folds])
     truth = folds[0].labels[tested]
     n_classes = len(np.unique(truth))
-    if n_classes < 2 or len(np.unique(folds[0].owners[tested])) < 4:
+    if n_classes < 2 or len(np.unique(folds[0].units[tested])) < 4:
         return False
     weights = 1 / (n_classes * np.bincount(truth)[truth])
     score, chance = weights @ (guesses == truth), 1 / n_classes

@@ -17,7 +17,7 @@ class Fold:
 
     `pool` adds the training rows of the other subjects' like folds, for pre-training.
     The other arrays have an integer for every row of the trials. `labels` index `classes`. Rows
-    with the same `owners` are one example: a trial, a block, a run or a person, with its copies.
+    with the same `units` are one example: a trial, a block, a run or a person, with its copies.
     Rows with the same `groups` stay on one side when validation rows are held out. `order` is the
     place in time, if validation is to follow it. `clusters` are wider sets of rows that the class
     is tied to, such as runs that are mostly one class; all 0 if there are none.
@@ -28,7 +28,7 @@ class Fold:
     test: np.ndarray
     pool: np.ndarray
     labels: np.ndarray
-    owners: np.ndarray
+    units: np.ndarray
     groups: np.ndarray
     subjects: np.ndarray
     classes: list[str]

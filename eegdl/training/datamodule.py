@@ -15,10 +15,10 @@ from torch import Tensor
 from eegdl.catalogue import Spec
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.models.base import Inputs, Network
+from eegdl.splits.checked_split import split
 from eegdl.splits.fold import Fold
+from eegdl.splits.folds import resolve_protocol
 from eegdl.splits.labels import check_labels
-from eegdl.splits.split import split
-from eegdl.splits.splitting import resolve_protocol
 from eegdl.training.allocator import keep_freed_memory
 from eegdl.training.spatial import fitted_frontend
 from eegdl.training.store import InputStore

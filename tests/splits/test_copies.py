@@ -4,9 +4,9 @@ from scipy import signal
 
 from eegdl import InputError, Trials
 from eegdl.splits import copies
+from eegdl.splits.checked_split import split
 from eegdl.splits.design import find_copies
-from eegdl.splits.split import split
-from eegdl.splits.splitting import resolve_protocol
+from eegdl.splits.folds import resolve_protocol
 
 RATE = 128
 

@@ -3,8 +3,8 @@ import pytest
 
 from eegdl import InputError, Trials
 from eegdl.splits.design import Design, shuffled
+from eegdl.splits.folds import make_folds, resolve_protocol
 from eegdl.splits.labels import label_owner
-from eegdl.splits.splitting import make_folds, resolve_protocol
 from eegdl.trials import Origin
 from tests.factories import people, planted
 

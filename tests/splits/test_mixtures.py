@@ -3,8 +3,8 @@ import pytest
 from scipy import signal
 
 from eegdl import Trials
-from eegdl.splits.split import split
-from eegdl.splits.splitting import resolve_protocol
+from eegdl.splits.checked_split import split
+from eegdl.splits.folds import resolve_protocol
 from tests.factories import run
 from tests.splits.test_copies import RATE, brain_like
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from eegdl import Decoder, Trials
+from eegdl.splits.checked_split import split
 from eegdl.splits.design import Design
-from eegdl.splits.split import split
-from eegdl.splits.splitting import resolve_protocol
+from eegdl.splits.folds import resolve_protocol
 from eegdl.storage import read_json, write_json
 from tests.factories import planted, run
 

@@ -11,9 +11,9 @@ from eegdl.splits.confounds import clock_guesses, confounding, group_guesses
 from eegdl.splits.copies import signatures
 from eegdl.splits.design import Design, copy_warnings, find_copies, shuffled
 from eegdl.splits.fold import Fold
+from eegdl.splits.folds import Controls, make_folds
 from eegdl.splits.labels import against_rest
 from eegdl.splits.mixtures import mixed_classes
-from eegdl.splits.splitting import Controls, make_folds
 from eegdl.trials import Trials, as_name
 
 _LEAKY = "Leaky split: related data may be on both sides, so the score is inflated."

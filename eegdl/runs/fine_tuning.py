@@ -7,8 +7,8 @@ from eegdl.channels import canonical
 from eegdl.decoder import Decoder
 from eegdl.errors import InputError, listing
 from eegdl.models.wrapping import class_layer
+from eegdl.splits.checked_split import Split
 from eegdl.splits.copies import copy_links, joined
-from eegdl.splits.split import Split
 from eegdl.training.network_predictor import NetworkPredictor
 from eegdl.training.plan import Plan
 from eegdl.training.predictors import Weights, portable_state

@@ -119,7 +119,7 @@ def make_folds(
     fold = partial(
         Fold,
         labels=pd.Index(trials.classes).get_indexer(table["label"]),
-        owners=design.units,
+        units=design.units,
         groups=pd.factorize(same_groups(table, table[tested]) if imitates else table["unit"])[0],
         subjects=group_codes(table, ["subject"]),
         classes=trials.classes,
