@@ -4,3 +4,4 @@ _target_: eegdl.transforms.covariance.Covariance
 bands: [[8, 30]]
 segments: 1
 shrink: true
+_fnirs_: {bands: null}

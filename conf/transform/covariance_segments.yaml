@@ -3,3 +3,4 @@ name: covariance_segments
 _target_: eegdl.transforms.emotion.SegmentCovariance
 band: [4, 45]
 seconds: 1.0
+_fnirs_: {band: null}

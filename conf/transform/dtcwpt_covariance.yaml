@@ -4,3 +4,4 @@ _target_: eegdl.transforms.emotion.PacketsAndCovariance
 n_bands: 12
 band: [4, 45]  # of the covariance
 _shown_as_: dtcwpt
+_fnirs_: {band: null}

@@ -5,3 +5,4 @@ bands: [[1, 4], [4, 8], [8, 13], [13, 20], [20, 30], [30, 45]]
 order: 4
 segments: 1
 shrink: true
+_fnirs_: {bands: null}

@@ -4,3 +4,4 @@ _target_: eegdl.transforms.signals.Filtered
 band: [8, 30]
 order: 5
 rate: null
+_fnirs_: {band: null}

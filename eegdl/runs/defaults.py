@@ -4,13 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from eegdl import catalogue
-from eegdl.catalogue import Spec
+from eegdl.catalogue import Choice, Spec
 from eegdl.runs.folder import read_provenance
 from eegdl.runs.settings import Settings
 from eegdl.training.plan import Plan, make_plan
-from eegdl.trials import Trials
+from eegdl.transforms.filters import band_fits
+from eegdl.transforms.fnirs_warnings import removes_response, transform_warnings
+from eegdl.transforms.frontend import Frontend
+from eegdl.transforms.scope import FORCED, SCOPE_KEYS, filter_bands, is_eeg_rhythm
+from eegdl.trials import Layout, Trials
+from eegdl.words import typed
 
-DENSE_MONTAGE = 9
+DENSE_MONTAGE = 9  # EEG channels from which CSP filters help a network that sees no phase.
 
 _FIRST_RELEASE: dict[str, dict[str, Any]] = {
     "cnn2d_arch2": {"epochs": 15, "lr": 0.0003, "average": 0.0, "recombine": 0.5, "shift": 0.05},
@@ -22,38 +27,110 @@ _FIRST_RELEASE: dict[str, dict[str, Any]] = {
 
 
 def with_defaults(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[str]]:
-    """The plan and the protocol to run, and what to tell the user of them."""
-    if (stored := _begun_by_first_release(settings)) is not None:
+    """Give the plan and the protocol to run, and what to tell the user of them."""
+    plan, stored = settings.plan, _stored_config(settings)
+    if stored and "unordered" not in stored["protocol"]:  # The first release lacked that key.
         return *_as_begun(settings, stored), []
-    plan, notes = settings.plan, list[str]()
-    if plan.transform is None or plan.family != "network" or settings.start:
-        return plan, settings.protocol, notes
-    transform, given = plan.transform, catalogue.split_spec(settings.transform)
-    is_ours = not (plan.model.is_outside or transform.is_outside)
-    eeg = trials.signals.get("eeg")
-    if not is_ours or eeg is None or "eeg" not in str(transform.options["modalities"] or "eeg"):
-        return plan, settings.protocol, notes
-    spec, band = transform.spec(), (trials.origin.preprocessing.get("bandpass") or {}).get("eeg")
+    if plan.transform is None or settings.start:
+        return plan, settings.protocol, []
+    spec = plan.transform.spec() | {"fnirs": _fnirs_options(settings, plan.transform, trials)}
+    notes = []
+    # Earlier releases added less to what the user gave, and their folders must still resume.
+    as_given = catalogue.split_spec(settings.transform)[1].get("fnirs")
+    if stored.get("transform") and stored["transform"].get("fnirs") == as_given != spec["fnirs"]:
+        spec["fnirs"] = as_given
+        if _fnirs_rates(plan.transform, trials):
+            notes.append(f"This run was begun with {typed('transform.fnirs', as_given)}.")
+    if plan.family == "network" and not (plan.model.is_outside or plan.transform.is_outside):
+        spec = _for_network(settings, plan.transform, spec, trials, notes)
+    if spec != plan.transform.spec():
+        plan = make_plan(**plan.specs() | {"transform": spec})
+    return plan, settings.protocol, notes + fnirs_warnings(plan, settings, trials)
+
+
+def fnirs_warnings(plan: Plan, settings: Settings, trials: Trials) -> list[str]:
+    """Warn of what in the plan removes the haemodynamic response, or has no effect."""
+    model, transform = plan.model, plan.transform
+    if transform is None:
+        return []
+    given = dict.fromkeys(_tuned_options(settings)) | _given_options(settings)
+    layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
+    frontend = Frontend(transform, layouts, len(trials.classes))
+    texts = transform_warnings(frontend, given)
+    fnirs = [modality for modality in frontend.layouts if modality != "eeg"]
+    bands = trials.origin.preprocessing.get("bandpass") or {}
+    if lowest := max((bands[m][0] or 0 for m in fnirs if m in bands), default=0):
+        texts += removes_response("data.bandpass", lowest, "Give a band such as [0.01,0.2].")
+    if fnirs and not model.is_outside and isinstance(model.options.get("fmin"), int | float):
+        remedy = "For fNIRS, use model=evoked_lda or auto."
+        texts += removes_response(f"model={model.name}", model.options["fmin"], remedy)
+    return texts
+
+
+def _given_options(settings: Settings) -> dict[str, Any]:
+    """The transform's options that the user gave; a spec that spells out all is a stored one."""
+    given = catalogue.split_spec(settings.transform)[1]
+    return {} if given.keys() >= SCOPE_KEYS else given
+
+
+def _tuned_options(settings: Settings) -> list[str]:
+    keys = settings.search.space if settings.search else ()
+    return [key.removeprefix("transform.") for key in keys if key.startswith("transform.")]
+
+
+def _used_modalities(transform: Choice, trials: Trials) -> list[str]:
+    return [m for m in trials.signals if m in str(transform.options["modalities"] or m)]
+
+
+def _fnirs_rates(transform: Choice, trials: Trials) -> list[float]:
+    return [trials.signals[m].sfreq for m in _used_modalities(transform, trials) if m != "eeg"]
+
+
+def _fnirs_options(settings: Settings, transform: Choice, trials: Trials) -> dict[str, Any] | None:
+    """Let a band that the user tunes reach the fNIRS, and any that is given for fNIRS alone."""
+    options, key = transform.options["fnirs"] or {}, transform.target.filter_option
+    given = _given_options(settings)
+    if transform.is_outside or "name" in options or key in (given.get("fnirs") or ()):
+        return transform.options["fnirs"]
+    if key in _tuned_options(settings):
+        return {name: value for name, value in options.items() if name != key} or None
+    if key in given and "eeg" not in _used_modalities(transform, trials):
+        slowest = min(_fnirs_rates(transform, trials), default=0)
+        rhythms = filter(is_eeg_rhythm, filter_bands(given[key]))
+        if any(band_fits(low, slowest) for low, _ in rhythms):
+            return options | {FORCED: True}
+    return transform.options["fnirs"]
+
+
+def _for_network(
+    settings: Settings, transform: Choice, spec: dict[str, Any], trials: Trials, notes: list[str]
+) -> dict[str, Any]:
+    """Suit the transform `spec` of one of eegdl's networks to the EEG, and add to the `notes`."""
+    if "eeg" not in _used_modalities(transform, trials):
+        return spec
+    n_channels = len(trials.signals["eeg"].channels)
     loses_phase = transform.target.kind == "image" and transform.target.log_scale
-    if loses_phase and spec["spatial"] is None and len(eeg.channels) >= DENSE_MONTAGE:
-        spec["spatial"] = "csp"
+    if loses_phase and spec["spatial"] is None and n_channels >= DENSE_MONTAGE:
         notes.append(
-            f"The {len(eeg.channels)} EEG channels pass through CSP filters, fitted on each "
+            f"The {n_channels} EEG channels pass through CSP filters, fitted on each "
             "training side, since a network cannot form them from magnitudes. To keep the "
             "channels, give transform.spatial=none."
         )
-    elif transform.name == "filtered" and given == (None, {}) and band == spec["band"]:
-        spec = {"name": "raw"}
+        return spec | {"spatial": "csp"}
+    band = (trials.origin.preprocessing.get("bandpass") or {}).get("eeg")
+    is_default = catalogue.split_spec(settings.transform) == (None, {})
+    if transform.name == "filtered" and is_default and band == spec["band"]:
         notes.append("data.bandpass has filtered the signal already, so the transform is raw.")
-    return make_plan(**plan.specs() | {"transform": spec}), settings.protocol, notes
+        return {"name": "raw"}
+    return spec
 
 
-def _begun_by_first_release(settings: Settings) -> dict[str, Any] | None:
+def _stored_config(settings: Settings) -> dict[str, Any]:
+    """The keys of the run that was begun in the folder `out`; empty if there is none."""
     folder = Path(str(settings.out)).expanduser()
     if settings.out is None or not (folder / "provenance.json").is_file():
-        return None
-    stored = read_provenance(folder)["config"]
-    return None if "unordered" in stored["protocol"] else stored
+        return {}
+    return read_provenance(folder)["config"]
 
 
 def _as_begun(settings: Settings, stored: dict[str, Any]) -> tuple[Plan, Spec]:

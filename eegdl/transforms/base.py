@@ -32,6 +32,8 @@ class Transform(nn.Module):
     kind: ClassVar[Kind]
     log_scale: bool = False
     """Whether the output is a magnitude or power, which models should see as a logarithm."""
+    filter_option: ClassVar[str | None] = None
+    """The option that holds the band, or bands, of a filter; the value None switches it off."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -13,9 +13,9 @@ from eegdl.errors import InputError, check_choice
 from eegdl.transforms.base import Axes, Transform
 from eegdl.transforms.batching import centred, in_chunks, ratio
 from eegdl.transforms.filters import FilterBank, design_band
-from eegdl.transforms.options import is_list
+from eegdl.transforms.options import Band, is_list
 
-BANDS = {
+BANDS: dict[str, Band] = {
     "delta": (0.5, 4),
     "theta": (4, 8),
     "alpha": (8, 13),
@@ -23,6 +23,7 @@ BANDS = {
     "beta": (13, 30),
     "gamma": (30, 100),
 }
+NAMED_BANDS = BANDS | {"slow": (0.01, 0.2)}  # The haemodynamic band is no part of `all`.
 FILTER_ORDER = 2
 PAIRS = ("pcc_plv", "pcc_mi", "mi_plv")
 
@@ -37,6 +38,10 @@ def chosen(key: str, value: str | Sequence[str], allowed: Collection[str]) -> li
     if not names or len(set(names)) < len(names):
         raise InputError(f"{key}={value} is not valid: give at least one name, and each once.")
     return names
+
+
+def chosen_bands(value: str | Sequence[str]) -> list[str]:
+    return list(BANDS) if value == "all" else chosen("transform.band", value, NAMED_BANDS)
 
 
 def _standardised(x: Tensor) -> Tensor:
@@ -106,8 +111,9 @@ class Connectivity(Transform):
         super().__init__()
         check_choice("transform.pair", pair, PAIRS)
         self.pair = pair
-        self.bands = chosen("transform.band", band, BANDS)
-        self.bank = FilterBank([design_band(*BANDS[b], sfreq, FILTER_ORDER) for b in self.bands])
+        self.bands = chosen_bands(band)
+        edges = [NAMED_BANDS[name] for name in self.bands]
+        self.bank = FilterBank([design_band(*band, sfreq, FILTER_ORDER) for band in edges])
 
     def forward(self, x: Tensor) -> Tensor:
         if x.ndim < 2 or min(x.shape[-2:]) < 2:

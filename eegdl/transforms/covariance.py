@@ -9,10 +9,10 @@ from torch import Tensor
 from eegdl.errors import InputError, check_number
 from eegdl.transforms.base import Axes, Transform
 from eegdl.transforms.batching import centred, in_chunks, ratio, stretches
-from eegdl.transforms.filters import FilterBank, band_applies, band_fits, design_band
+from eegdl.transforms.filters import FilterBank, band_fits, design_band
 from eegdl.transforms.options import as_bands, band_names, check_flag, numbered
 
-LAG = 0.012
+LAG = 0.012  # Seconds between delayed copies: about a quarter of a period of beta.
 
 
 def sample_covariance(x: Tensor) -> Tensor:
@@ -43,18 +43,18 @@ class Covariance(Transform):
     """(..., channels, time) -> (..., bands * segments, channels, channels).
 
     Each band is cut out by a zero-phase Butterworth filter, then into `segments` equal stretches.
-    Bands above the Nyquist frequency are dropped. With `bands=None`, and for HbO and HbR given
-    only EEG bands, the signal is not filtered. With `delays`, each channel is joined by that many
-    copies, each `lag` seconds later than the last (Carrara and Papadopoulo, 2024), so that the
-    matrix also holds the spectrum. The lag is 12 ms unless given.
+    Bands above the Nyquist frequency are dropped. With `bands=None`, the signal is not filtered.
+    With `delays`, each channel is joined by that many copies, each `lag` seconds later than the
+    last (Carrara and Papadopoulo, 2024), so that the matrix also holds the spectrum. The lag is
+    12 ms unless given.
     """
 
     kind = "covariance"
+    filter_option = "bands"
 
     def __init__(
         self,
         sfreq: float = 250,
-        modality: str = "eeg",
         bands: Sequence[Sequence[float]] | None = ((8, 30),),
         order: int = 5,
         segments: int = 1,
@@ -72,8 +72,7 @@ class Covariance(Transform):
         self.segments, self.shrink = segments, shrink
         self.shifts = [i * max(round((lag or LAG) * sfreq), 1) for i in range(delays + 1)]
         key = "transform.bands"
-        given = [] if bands is None else as_bands(key, bands)
-        wanted = [band for band in given if band_applies(band, modality)]
+        wanted = [] if bands is None else as_bands(key, bands)
         self.bands = [band for band in wanted if band_fits(band[0], sfreq)]
         if wanted and not self.bands:
             raise InputError(

@@ -25,18 +25,18 @@ class SegmentCovariance(Transform):
     """
 
     kind = "covariance"
+    filter_option = "band"
 
     def __init__(
         self,
         sfreq: float,
-        modality: str = "eeg",
         band: Sequence[float] | None = DEAP_BAND,
         seconds: float = 1.0,
     ) -> None:
         super().__init__()
         check_number("transform.seconds", seconds, 2 / sfreq)
         self.length = round(seconds * sfreq)
-        self._build = partial(_plain_covariance, sfreq, modality, band)
+        self._build = partial(_plain_covariance, sfreq, band)
         self._by_count = {1: self._build()}
 
     def _covariance(self, n_times: int) -> Covariance:
@@ -59,18 +59,18 @@ class PacketsAndCovariance(Transform):
     """
 
     kind = "features"
+    filter_option = "band"
 
     def __init__(
         self,
         sfreq: float,
         channels: Sequence[str],
-        modality: str = "eeg",
         n_bands: int = 12,
         band: Sequence[float] | None = DEAP_BAND,
     ) -> None:
         super().__init__()
         self.packets = WaveletPackets(sfreq, channels, n_bands)
-        self.covariance = _plain_covariance(sfreq, modality, band)
+        self.covariance = _plain_covariance(sfreq, band)
 
     def forward(self, x: Tensor) -> Tensor:
         return torch.cat([self.packets(x).flatten(-2), self.covariance(x).flatten(-3)], dim=-1)
@@ -80,8 +80,6 @@ class PacketsAndCovariance(Transform):
         return {"feature": [*self.packets.feature_names(channels, n_times), *entries]}
 
 
-def _plain_covariance(
-    sfreq: float, modality: str, band: Sequence[float] | None, segments: int = 1
-) -> Covariance:
+def _plain_covariance(sfreq: float, band: Sequence[float] | None, segments: int = 1) -> Covariance:
     bands = None if band is None else [as_band("transform.band", band)]
-    return Covariance(sfreq, modality, bands, segments=segments, shrink=False)
+    return Covariance(sfreq, bands, segments=segments, shrink=False)

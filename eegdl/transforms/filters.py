@@ -30,11 +30,6 @@ def band_fits(low: float, sfreq: float) -> bool:
     return low < HIGHEST_EDGE * sfreq / 2
 
 
-def band_applies(band: Band, modality: str) -> bool:
-    """Bands from 1 Hz up are EEG rhythms; they would remove all of a haemodynamic response."""
-    return modality == "eeg" or band[0] < 1
-
-
 def design_band(
     low: float,
     high: float,

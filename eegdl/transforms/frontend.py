@@ -28,6 +28,18 @@ def _takes_margin(transform: Transform) -> bool:
     return "margin" in inspect.signature(type(transform)).parameters
 
 
+def _build(choice: Choice, modality: str, at: Layout) -> Transform:
+    own = for_modality(choice, modality)
+    try:
+        return own.build(sfreq=at.sfreq, channels=at.channels, modality=modality, margin=at.margin)
+    except InputError as error:
+        if modality == "eeg" or choice.is_outside:
+            raise
+        raise InputError(
+            f"{error} This concerns {modality}; transform.fnirs sets options for fNIRS alone."
+        ) from error
+
+
 class Frontend(nn.Module):
     """One tensor of trials a modality in, one transformed tensor a modality out.
 
@@ -61,12 +73,7 @@ class Frontend(nn.Module):
             )
         self.choice, self.layouts = choice, layouts
         self.kind: Kind = choice.target.kind
-        self.transforms: list[Transform] = [
-            for_modality(choice, m).build(
-                sfreq=at.sfreq, channels=at.channels, modality=m, margin=at.margin
-            )
-            for m, at in layouts.items()
-        ]
+        self.transforms = [_build(choice, modality, at) for modality, at in layouts.items()]
         self.with_margin = list(map(_takes_margin, self.transforms))
         self.uses_margin = any(self.with_margin)
         self.registered = nn.ModuleList(self.transforms)

@@ -7,10 +7,13 @@ from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.transforms.base import Transform
-from eegdl.transforms.options import is_list
+from eegdl.transforms.options import Band, as_band, as_bands, is_list
 from eegdl.trials import Layout
 
 SPATIAL = ("csp", "xdawn")
+
+EEG_RHYTHM_HERTZ = 1.0  # A filter's band that starts here or higher is taken to be for the EEG.
+FORCED = "forced"  # The flag in `transform.fnirs` by which fNIRS gets such a band all the same.
 
 
 @dataclass(frozen=True)
@@ -67,22 +70,70 @@ def resolve_transform(spec: Spec | None, default: Spec = "raw") -> Choice:
         )
     catalogue.call(Scope, choice.options)
     given = catalogue.split_spec(spec)[1]
-    if "fnirs" not in given:
-        own = set(given) - SCOPE_KEYS
-        usual = choice.options["fnirs"] or choice.entry.get("_fnirs_", {})
-        # What the user set holds for every modality.
-        kept = {} if own and "name" in usual else {k: x for k, x in usual.items() if k not in own}
-        choice.options["fnirs"] = catalogue.plain(kept) or None
+    # A spec that spells out every option, as a stored one does, keeps the meaning that it had.
+    if not given.keys() >= SCOPE_KEYS:
+        choice.options["fnirs"] = _fnirs_options(choice, given)
     return choice
 
 
+def _fnirs_options(choice: Choice, given: dict[str, Any]) -> dict[str, Any] | None:
+    """Fill in `transform.fnirs`, so that fNIRS gets what the user set and no default of EEG."""
+    own = given.keys() - SCOPE_KEYS
+    defaults = choice.entry.get("_fnirs_", {})
+    if "fnirs" not in given:
+        from_model = choice.options["fnirs"] or {}
+        # Another transform could not take the user's options, nor their bands.
+        if from_model and not (own and "name" in from_model):
+            defaults = from_model
+        elif "name" in defaults and "bands" in own:
+            defaults = {}
+        return catalogue.plain({key: x for key, x in defaults.items() if key not in own}) or None
+    stated = given["fnirs"]
+    if not stated or choice.is_outside or "_target_" in stated:
+        return stated
+    if "name" in stated:
+        choice, own = Choice("transform", str(stated["name"]), {}), set()
+        defaults = choice.entry.get("_fnirs_", {})
+    kept = {key: x for key, x in defaults.items() if key not in own and "name" not in defaults}
+    bands = filter_bands(stated.get(choice.target.filter_option))
+    forced = {FORCED: True} if any(map(is_eeg_rhythm, bands)) else {}
+    return catalogue.plain(kept | forced | stated)
+
+
+def filter_bands(value: Any) -> list[Band]:
+    """Check the value of an option that is one band, a list of bands, or None."""
+    if value is None:
+        return []
+    if is_list(value) and any(map(is_list, value)):
+        return as_bands("transform.bands", value)
+    return [as_band("transform.band", value)]
+
+
+def is_eeg_rhythm(band: Band) -> bool:
+    return band[0] >= EEG_RHYTHM_HERTZ
+
+
 def for_modality(choice: Choice, modality: str) -> Choice:
-    changes = choice.options.get("fnirs")
-    if modality == "eeg" or not changes or choice.is_outside:
+    """The transform that one modality gets, with its options."""
+    if modality == "eeg":
         return choice
+    changes = {} if choice.is_outside else dict(choice.options.get("fnirs") or {})
+    is_forced = changes.pop(FORCED, False)
     if "_target_" in changes:
         raise InputError("transform.fnirs takes eegdl's own transforms, by name.")
-    other = resolve_transform(changes if "name" in changes else choice.spec() | changes)
+    other = choice
+    if changes:
+        other = resolve_transform(changes if "name" in changes else choice.spec() | changes)
     if other.target.kind != choice.target.kind:
         raise InputError(f"transform.fnirs: {other.name} and {choice.name} give different kinds.")
-    return other
+    return other if is_forced else _without_eeg_rhythms(other)
+
+
+def _without_eeg_rhythms(choice: Choice) -> Choice:
+    key = choice.target.filter_option
+    bands = filter_bands(choice.options.get(key))
+    slow = [list(band) for band in bands if not is_eeg_rhythm(band)]
+    if len(slow) == len(bands):
+        return choice
+    change = {key: slow or None}
+    return replace(choice, options=choice.options | change, arguments=choice.arguments | change)

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from eegdl.errors import InputError
 from eegdl.transforms.base import Axes, Transform
-from eegdl.transforms.filters import FilterBank, band_applies, decimation, design_band
+from eegdl.transforms.filters import FilterBank, decimation, design_band
 from eegdl.transforms.options import as_band, time_names
 
 
@@ -30,24 +30,24 @@ class Filtered(Transform):
     """A zero-phase Butterworth band-pass: (..., time) -> (..., time / step).
 
     With a `rate`, every step-th sample is kept, for the largest step that leaves at least that
-    rate and does not alias; `output_sfreq` is the result. An EEG band leaves HbO and HbR as is.
+    rate and does not alias; `output_sfreq` is the result. Without a band, nothing is changed.
     """
 
     kind = "signal"
+    filter_option = "band"
 
     def __init__(
         self,
         sfreq: float = 250,
-        band: Sequence[float] = (8, 30),
+        band: Sequence[float] | None = (8, 30),
         order: int = 5,
         rate: float | None = None,
-        modality: str = "eeg",
     ) -> None:
         super().__init__()
-        low, high = as_band("transform.band", band)
         self.bank: FilterBank | None = None
         self.step = 1
-        if band_applies((low, high), modality):
+        if band is not None:
+            low, high = as_band("transform.band", band)
             filters = [design_band(low, high, sfreq, order)]
             self.bank = FilterBank(filters)
             self.step = decimation(filters, sfreq, rate, "transform.rate")

@@ -40,11 +40,6 @@ def test_positive_definite_whatever_the_rank(x):
     assert Covariance()(trials[0, :1]) > 0
 
 
-def test_fnirs_is_not_cut_by_eeg_bands(x):
-    x = torch.from_numpy(x)
-    assert torch.equal(Covariance(10, "hbo")(x), Covariance(10, bands=None)(x))
-
-
 @pytest.mark.parametrize(
     "options", [{"bands": [8, 30]}, {"bands": [[200, 300]]}, {"segments": 400}, {"shrink": 0.1}]
 )

@@ -69,10 +69,9 @@ def test_decimates_as_far_as_nothing_aliases(rng, sfreq, rate, step):
     assert len(transform.axes("ab", 501)["time"]) == transform(x).shape[-1]
 
 
-def test_only_slow_bands_apply_to_fnirs(rng):
+def test_without_a_band_nothing_is_filtered(rng):
     x = torch.from_numpy(rng.standard_normal((2, 300)))
-    assert torch.equal(Filtered(10, modality="hbo")(x), Raw(10)(x))
-    assert Filtered(10, band=[0.01, 0.1], modality="hbo")(x).diff().std() < 0.05
+    assert torch.equal(Filtered(10, band=None)(x), Raw(10)(x))
 
 
 @pytest.mark.parametrize(
