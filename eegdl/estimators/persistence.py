@@ -32,6 +32,7 @@ _TRUSTED = {
     "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
     "sklearn.tree._tree.Tree",
     "eegdl.estimators.csp.CSP",
+    "eegdl.estimators.csp.JointCSP",
     "eegdl.estimators.heads.GaussianKPCA",
     "eegdl.estimators.kernel_nmf.KernelNMF",
     "eegdl.estimators.ksvd.KSVDClassifier",

@@ -1,10 +1,9 @@
-"""The field's baselines, from pyRiemann."""
+"""The field's baselines on covariance matrices, most of them from pyRiemann."""
 
 from typing import Self
 
 import numpy as np
 from pyriemann.estimation import XdawnCovariances
-from pyriemann.spatialfilters import CSP
 from pyriemann.tangentspace import TangentSpace
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -12,8 +11,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from eegdl.errors import InputError, check_number
+from eegdl.estimators.csp import JointCSP
 
-RESOLUTION, RIDGE = 1e-7, 1e-9
+RESOLUTION = 1e-7  # Beside the largest eigenvalue, a smaller one is lost in float32's rounding.
+RIDGE = 1e-9  # Added to the diagonal, it keeps the matrix of a wholly flat trial positive definite.
 
 
 class EachMatrix(TransformerMixin, BaseEstimator):
@@ -36,7 +37,6 @@ class EachMatrix(TransformerMixin, BaseEstimator):
         return np.hstack([fitted.transform(matrices) for fitted, matrices in pairs])
 
     def _split(self, X: np.ndarray) -> np.ndarray:
-        # The ridge keeps the matrix of a wholly flat trial positive definite.
         ridged = X / self.power_[:, None, None] + RIDGE * np.eye(X.shape[-1])
         return _positive_definite(ridged).swapaxes(0, 1)
 
@@ -70,7 +70,7 @@ def csp_lda(filters: int = 6, n_classes: int = 2) -> Pipeline:
     """Log power of common spatial patterns, then shrinkage LDA."""
     check_number("model.filters", filters, 1, whole=True)
     lda = LinearDiscriminantAnalysis("lsqr", "auto", [1 / n_classes] * n_classes)
-    return make_pipeline(EachMatrix(CSP(filters)), lda)
+    return make_pipeline(EachMatrix(JointCSP(filters)), lda)
 
 
 def xdawn_lr(filters: int = 2, C: float = 1.0) -> Pipeline:

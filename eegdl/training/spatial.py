@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy import linalg
 
 from eegdl.catalogue import Choice
+from eegdl.estimators.csp import csp_filters
 from eegdl.estimators.evoked import xdawn_filters
 from eegdl.training.store import InputStore
 from eegdl.transforms.frontend import Frontend
 from eegdl.transforms.options import is_list
 from eegdl.transforms.scope import resolve_transform
 
-SHRINKAGE = 0.02
-_MOST_EVOKED_ROWS = 4000
+SHRINKAGE = 0.02  # Of a channel's usual variance; it keeps CSP off directions of mere noise.
+_MOST_EVOKED_ROWS = 4000  # xDAWN holds its trials in memory at once, and needs no more.
 
 
 def fitted_frontend(
@@ -34,7 +34,9 @@ def fitted_frontend(
     if options["spatial"] == "csp":
         spec = {"name": "covariance", "bands": [_csp_band(options)], "shrink": False}
         matrices = values(spec, rows)
-        by_class = csp_filters(matrices[:, 0], labels)
+        by_class = _most_telling_first(
+            csp_filters(matrices[:, 0], labels, robust=True, shrinkage=SHRINKAGE)
+        )
     else:
         some = np.argsort(labels, kind="stable")[:: -(-len(rows) // _MOST_EVOKED_ROWS)]
         signals = values({"name": "filtered", "band": [1, 20], "rate": 60}, rows[some])
@@ -54,17 +56,8 @@ def _csp_band(options: dict[str, Any]) -> list[float]:
     return [low, high] if is_range and not (low <= 8 and high >= 30) else [8, 30]
 
 
-def csp_filters(covariances: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """(classes, filters, channels): each class against the rest, its most telling filters first."""
-    power = np.trace(covariances, axis1=1, axis2=2)
-    usual = np.median(power) or 1.0
-    weights = 1 / np.maximum(power / usual, 1)  # An artefact counts no more than a usual trial.
-    ridge = SHRINKAGE * usual / covariances.shape[-1] * np.eye(covariances.shape[-1])
-    means = [
-        np.average(covariances[labels == label], axis=0, weights=weights[labels == label]) + ridge
-        for label in np.unique(labels)
-    ]
-    rising = np.array([linalg.eigh(mean, np.mean(means, axis=0))[1].T for mean in means])
-    if len(means) == 2:  # What is weak in one class is strong in the other.
+def _most_telling_first(rising: np.ndarray) -> np.ndarray:
+    """Take each class's CSP filters from both ends in turn: (classes, filters, channels)."""
+    if len(rising) == 2:  # What is weak in one class is strong in the other.
         return rising
-    return np.stack([rising, rising[:, ::-1]], axis=2).reshape(len(means), -1, rising.shape[-1])
+    return np.stack([rising, rising[:, ::-1]], axis=2).reshape(len(rising), -1, rising.shape[-1])

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from pyriemann import spatialfilters
 from scipy import linalg
 
 from eegdl.errors import InputError
-from eegdl.estimators.csp import CSP
+from eegdl.estimators.csp import CSP, JointCSP, csp_filters
 
 
 def covariances(rng, y, mixing):
@@ -35,6 +36,23 @@ def test_each_class_gets_a_filter_for_its_source_from_rank_deficient_input(rng):
     assert np.abs(filters @ linalg.null_space(mixing.T)).max() < 1e-3
 
 
+@pytest.mark.parametrize("n_classes", [2, 4])
+def test_joint_filters_give_pyriemanns_features_up_to_an_offset(rng, n_classes):
+    y = np.r_[np.arange(40) % n_classes, np.zeros(15, int)]
+    matrices = covariances(rng, y, rng.normal(size=(7, 7)))
+    ours = JointCSP(4).fit_transform(matrices, y)
+    theirs = spatialfilters.CSP(4).fit_transform(matrices, y)
+    np.testing.assert_allclose(ours - ours[0], theirs - theirs[0], atol=1e-6)
+
+
+def test_robust_filters_withstand_an_artefact(rng):
+    y = np.arange(40) % 2
+    matrices = covariances(rng, y, np.eye(4))
+    matrices[1, 3, 3] *= 1000
+    assert np.abs(csp_filters(matrices, y)[0, 0]).argmax() == 3
+    assert np.abs(csp_filters(matrices, y, robust=True)[0, 0]).argmax() == 1
+
+
 def test_each_segment_has_its_own_filters(rng):
     y = np.arange(20) % 2
     parts = [covariances(rng, y, rng.normal(size=(5, 5))) for _ in range(3)]
@@ -50,5 +68,6 @@ def test_few_channels_and_flat_trials_stay_finite(rng):
     matrices = covariances(rng, y, np.eye(3, 2))
     matrices[0] = 0
     assert np.isfinite(CSP(3).fit_transform(matrices, y)).all()
+    assert np.isfinite(CSP(3).fit_transform(0 * matrices, y)).all()
     with pytest.raises(InputError, match="two channels"):
         CSP(1).fit(matrices[:, :1, :1], y)

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 import torch
-from pyriemann.spatialfilters import CSP
 
 from eegdl import Decoder, EEGDataModule, InputError, Trials
-from eegdl.training import spatial
 from tests.factories import SMALL_CNN, SMALL_IMAGE, planted, probabilities, run
 
 MIXING = np.random.default_rng(1).standard_normal((12, 12))
@@ -20,21 +18,6 @@ def dense(n_classes=2, n=120, seed=0, evoked=False):
     else:
         sources[np.arange(n), labels] *= 0.6
     return Trials.from_arrays(MIXING @ sources, labels, sfreq=128, held_out=np.arange(n) >= n // 2)
-
-
-def test_two_classes_get_pyriemanns_filters(rng, monkeypatch):
-    monkeypatch.setattr(spatial, "SHRINKAGE", 0)
-    x = rng.standard_normal((40, 5, 30))
-    matrices, labels = x @ x.swapaxes(1, 2), np.arange(40) % 2
-    matrices /= np.trace(matrices, axis1=1, axis2=2)[:, None, None]
-    ours, theirs = (
-        spatial.csp_filters(matrices, labels)[:, 0],
-        CSP(5).fit(matrices, labels).filters_,
-    )
-    cosines = np.abs(ours @ theirs.T) / np.outer(
-        *(np.linalg.norm(w, axis=1) for w in (ours, theirs))
-    )
-    np.testing.assert_allclose(cosines.max(axis=1), 1)
 
 
 @pytest.mark.parametrize(("kind", "n_classes"), [("csp", 2), ("csp", 4), ("xdawn", 3)])
