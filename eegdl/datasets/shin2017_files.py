@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from eegdl.errors import InputError
+from eegdl.readers.haemoglobin import from_intensity
 from eegdl.readers.matlab import read_mat, reading
-from eegdl.readers.optics import to_haemoglobin
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Signal
 
@@ -17,7 +17,9 @@ TASKS = {"imagery": ("left_hand", "right_hand"), "arithmetic": ("arithmetic", "r
 _N_SESSIONS = 6
 _TASK_SECONDS = 10.0
 _CODES = {"EEG": (16, 32), "NIRS": (1, 2)}
-_WAVELENGTHS, _PATHLENGTH_FACTORS, _DISTANCE = (760, 850), (5.98, 7.15), 0.03
+_WAVELENGTHS = (760, 850)  # Nanometres, of the channels named lowWL and highWL.
+_PATH_LENGTH_FACTORS = (5.98, 7.15)  # One for each wavelength.
+_OPTODE_METRES = 0.03  # Every detector is this far from its source.
 
 
 def read_sessions(device: str, signals: Path, markers: Path, task: str) -> list[Recording]:
@@ -70,8 +72,12 @@ def _nirs(path: Path, samples: np.ndarray, sfreq: float, names: list[str]) -> di
             f"{path} does not hold fNIRS channels at 760 nm (lowWL) and then the same at 850 nm "
             "(highWL). Give the original cnt.mat of the NIRS folder."
         )
-    light = samples.reshape(2, half, -1)
-    hbo, hbr = to_haemoglobin(light, _WAVELENGTHS, _DISTANCE, _PATHLENGTH_FACTORS, path)
+    light = np.abs(samples.reshape(2, half, -1), dtype=np.float64)
+    if not (np.isfinite(light).all() and light.any()):
+        raise InputError(f"{path} has missing or no light intensities. Export it again.")
+    # A dark sample gets the faintest other value; MNE finds none if every channel has one.
+    light = light.clip(light[light > 0].min())
+    hbo, hbr = from_intensity(light, _WAVELENGTHS, _OPTODE_METRES, _PATH_LENGTH_FACTORS)
     return {"hbo": Signal(hbo, sfreq, channels, "uM"), "hbr": Signal(hbr, sfreq, channels, "uM")}
 
 

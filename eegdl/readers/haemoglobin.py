@@ -1,6 +1,7 @@
 """HbO and HbR in micromolar, from files that may not say their unit or their optodes' places."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 from eegdl.errors import InputError
 from eegdl.readers.options import ReadOptions, unit_factor
 
-PATH_LENGTH_FACTOR = 6.0
-_LIKELY_MILLIMETRES = (7, 100)
+PATH_LENGTH_FACTOR = 6.0  # MNE's default: how much longer light's path is than the distance.
+_LIKELY_MILLIMETRES = (7, 100)  # From the shortest of short channels to where no light arrives.
 _PREFIXES = {"": 1e6, "m": 1e3, "u": 1.0, "n": 1e-3, "p": 1e-6, "f": 1e-9}
 _LITRES = {"l": 1.0, "dm^3": 1.0, "m^3": 1e3}
 _GIVE_DISTANCE = "Give the distance in millimetres, as in data.optode_distance=30."
@@ -44,8 +45,6 @@ def _stated_factor(unit: str) -> float | None:
 
 def as_haemoglobin(path: Path, raw: Any, options: ReadOptions, warnings: list[str]) -> Any:
     """Apply the modified Beer-Lambert law to intensity or optical density; pass on the rest."""
-    from mne.preprocessing import nirs
-
     light = [
         channel
         for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
@@ -56,10 +55,52 @@ def as_haemoglobin(path: Path, raw: Any, options: ReadOptions, warnings: list[st
     # MNE keeps the source's position at 3:6 of `loc`, and the detector's at 6:9.
     stated = np.array([np.linalg.norm(each["loc"][3:6] - each["loc"][6:9]) for each in light])
     for channel, metres in zip(light, _distances(path, stated, options, warnings), strict=True):
-        channel["loc"][:9] = 0, 0, 0, 0, 0, 0, metres, 0, 0
+        _set_distance(channel, metres)
+    return _beer_lambert(raw, PATH_LENGTH_FACTOR)
+
+
+def from_intensity(
+    intensity: np.ndarray,
+    wavelengths: Sequence[int],
+    metres: float,
+    path_length_factors: Sequence[float] | float = PATH_LENGTH_FACTOR,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Convert an array of light intensity, as `as_haemoglobin` converts a recording.
+
+    Args:
+        intensity: (wavelengths, channels, time).
+        wavelengths: in nanometres, in rising order.
+        metres: the distance from each source to its detector.
+        path_length_factors: one, or one for each wavelength.
+
+    Returns:
+        HbO and HbR, each (channels, time) in micromolar.
+    """
+    import mne
+
+    _, n_channels, n_times = intensity.shape
+    names = [f"S{i + 1}_D1 {nanometres}" for i in range(n_channels) for nanometres in wavelengths]
+    info = mne.create_info(names, 1.0, "fnirs_cw_amplitude")
+    for channel, nanometres in zip(info["chs"], list(wavelengths) * n_channels, strict=True):
+        _set_distance(channel, metres)
+        channel["loc"][9] = nanometres
+    with mne.use_log_level("error"):
+        raw = mne.io.RawArray(intensity.swapaxes(0, 1).reshape(-1, n_times), info)
+        raw = _beer_lambert(raw, path_length_factors)
+    hbo, hbr = ((1e6 * raw.get_data(kind)).astype(np.float32) for kind in ("hbo", "hbr"))
+    return hbo, hbr
+
+
+def _set_distance(channel: dict[str, Any], metres: float) -> None:
+    channel["loc"][:9] = 0, 0, 0, 0, 0, 0, metres, 0, 0
+
+
+def _beer_lambert(raw: Any, path_length_factors: Sequence[float] | float) -> Any:
+    from mne.preprocessing import nirs
+
     if "fnirs_cw_amplitude" in raw:
         raw = nirs.optical_density(raw)
-    return nirs.beer_lambert_law(raw, ppf=PATH_LENGTH_FACTOR)
+    return nirs.beer_lambert_law(raw, ppf=path_length_factors)
 
 
 def _distances(

@@ -8,7 +8,7 @@ import eegdl
 from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError
 from eegdl.readers.formats import read
-from eegdl.readers.optics import to_haemoglobin
+from eegdl.readers.haemoglobin import from_intensity
 
 TIMES = np.arange(2000) / 5
 ONSETS = 20.0 + 30 * np.arange(12)
@@ -19,7 +19,7 @@ HBO = np.array([sum((at <= TIMES) & (at + 10 > TIMES) for at in ONSETS[i::2]) fo
 def intensity():
     """(pairs, wavelengths, time) that gives `HBO`, with optodes 30 mm apart."""
     probe = np.exp(-np.array([[[1e-3, -1e-3, 0, 0]], [[0, 0, 1e-3, -1e-3]]]))
-    per_density = np.array(to_haemoglobin(probe, (760, 850), 0.03))[:, 0, ::2] / 1e-3
+    per_density = np.array(from_intensity(probe, (760, 850), 0.03))[:, 0, ::2] / 1e-3
     return np.exp(-np.linalg.inv(per_density)[None, :, :1] * HBO[:, None])
 
 
