@@ -1,6 +1,6 @@
 # Your own recordings: EDF, BrainVision, CSV, SNIRF, XDF and more
 name: files
-_target_: eegdl.discovery.files.find
+_target_: eegdl.guess.folder.find
 root: null
 subjects: null
 pattern: null

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from eegdl.cli.overrides import data_keys
+from eegdl.datasets.findings import Findings, describe
 from eegdl.datasets.loading import resolve_data
-from eegdl.discovery.describe import Findings, describe
-from eegdl.discovery.inference import UNSURE
 from eegdl.errors import InputError, check_choice, listing
+from eegdl.guess.ids import UNSURE
 from eegdl.layout.study_file import is_study_file, study_text, with_study
 from eegdl.storage import write_text
 from eegdl.trials import natural_sorted

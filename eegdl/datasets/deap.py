@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from eegdl.datasets.finding import chosen_from, one_each
-from eegdl.discovery.walking import search
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.layout.dataset import (
     Dataset,
@@ -15,6 +14,7 @@ from eegdl.layout.dataset import (
     choose_subjects,
     subject_list,
 )
+from eegdl.layout.walking import search
 from eegdl.readers.array_pickle import read_arrays
 from eegdl.readers.matlab import read_mat
 from eegdl.trials import UNLABELLED, Trials

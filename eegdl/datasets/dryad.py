@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from eegdl.datasets.finding import chosen_from, one_each
-from eegdl.discovery.walking import search
 from eegdl.errors import InputError, check_number, listing
 from eegdl.layout.dataset import (
     Dataset,
@@ -21,6 +20,7 @@ from eegdl.layout.dataset import (
     choose_subjects,
     subject_list,
 )
+from eegdl.layout.walking import search
 from eegdl.readers.matlab import member, reading, stored_size
 from eegdl.readers.recording import Recording
 from eegdl.trials import UNLABELLED, Signal

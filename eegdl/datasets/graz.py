@@ -7,9 +7,9 @@ from pathlib import Path
 from eegdl.datasets.download import Remote
 from eegdl.datasets.finding import cache_notes, chosen_from, numbered_subjects, one_each
 from eegdl.datasets.graz_forms import Design, read_gdf, read_matlab
-from eegdl.discovery.walking import search
 from eegdl.errors import InputError, listing
 from eegdl.layout.dataset import Dataset, LabelledRecording, Subjects
+from eegdl.layout.walking import search
 from eegdl.readers.matlab import read_mat
 from eegdl.readers.recording import Recording
 from eegdl.trials import UNLABELLED, Trials

@@ -109,7 +109,7 @@ def read_recordings(
     path: Path, data: str, options: Mapping[str, Any]
 ) -> Iterator[LabelledRecording]:
     """Read one file for prediction: as data set `data` does if it can, else as `data=files`."""
-    from eegdl.discovery.files import read_recordings as read_any
+    from eegdl.guess.folder import read_recordings as read_any
 
     refusal = None
     if data in catalogue.choices("data") and "_reader_" in catalogue.entry("data", data):

@@ -6,7 +6,6 @@ from pathlib import Path, PurePosixPath
 
 from eegdl.datasets.download import Remote, unpack
 from eegdl.datasets.finding import cache_notes, one_each
-from eegdl.discovery.walking import search
 from eegdl.errors import InputError
 from eegdl.layout.dataset import (
     Dataset,
@@ -15,6 +14,7 @@ from eegdl.layout.dataset import (
     choose_subjects,
     subject_list,
 )
+from eegdl.layout.walking import search
 from eegdl.readers import formats
 
 URL = "http://brain.bio.msu.ru/eeg_data/schizophrenia/"

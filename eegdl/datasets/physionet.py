@@ -8,9 +8,9 @@ from pathlib import Path
 
 from eegdl.datasets.download import Remote
 from eegdl.datasets.finding import cache_notes, numbered_subjects, one_each
-from eegdl.discovery.walking import search
 from eegdl.errors import InputError, check_choice
 from eegdl.layout.dataset import Dataset, LabelledRecording, Subjects
+from eegdl.layout.walking import search
 from eegdl.readers import formats
 from eegdl.readers.recording import Recording
 from eegdl.trials import UNLABELLED

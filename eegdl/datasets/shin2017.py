@@ -7,9 +7,9 @@ from pathlib import Path
 from eegdl.datasets.download import Remote, unpack
 from eegdl.datasets.finding import cache_notes, chosen_from, numbered_subjects, one_each
 from eegdl.datasets.shin2017_files import TASKS, read_sessions
-from eegdl.discovery.walking import search
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.layout.dataset import Dataset, LabelledRecording, Subjects
+from eegdl.layout.walking import search
 from eegdl.trials import UNITS, UNLABELLED
 
 URL = "http://doc.ml.tu-berlin.de/hBCI/"

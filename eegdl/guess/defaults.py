@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eegdl.discovery.cycle import as_marks, companions, guess_classes
 from eegdl.errors import listing
+from eegdl.guess.events import as_marks, companions, guess_classes
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import natural_sorted
 from eegdl.words import typed

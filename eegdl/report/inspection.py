@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from eegdl.discovery.describe import Findings
-from eegdl.discovery.inference import UNSURE
+from eegdl.datasets.findings import Findings
 from eegdl.errors import InputError
+from eegdl.guess.ids import UNSURE
 from eegdl.report import recording_figures
 from eegdl.report.canvas import drawing
 from eegdl.report.pages import embedded, render

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.signal import welch
 
-from eegdl.discovery.describe import Findings
-from eegdl.discovery.outline import Outline
+from eegdl.datasets.findings import Findings
+from eegdl.guess.outline import Outline
 from eegdl.report.canvas import BLUE, COLOURS, GREY, INK, RED, WIDTH, Picture, Sheet, room_for
 from eegdl.report.text import short
 from eegdl.trials import Signal, as_name, natural_sorted

@@ -171,7 +171,7 @@ def test_text_formats_need_neither_mne_nor_torch(tmp_path):
     write_csv(tmp_path / "a.csv")
     np.savetxt(tmp_path / "b.eea", np.arange(16 * 7680), "%d")
     code = (
-        "import sys; from eegdl.discovery.files import find;"
+        "import sys; from eegdl.guess.folder import find;"
         "print(len(list(find(sys.argv[1]).recordings())), {'mne', 'torch'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path]).split() == [

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError
+from eegdl.layout.walking import find_recordings
 from eegdl.readers.formats import companions, read
 from tests.readers.writers import SPIKED, mne_raw, noise, write_csv, write_set, write_xdf
 

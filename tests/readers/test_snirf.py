@@ -5,8 +5,8 @@ import pytest
 from scipy.io import savemat
 
 import eegdl
-from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError
+from eegdl.layout.walking import find_recordings
 from eegdl.readers.formats import read
 from eegdl.readers.haemoglobin import from_intensity
 

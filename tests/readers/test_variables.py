@@ -9,7 +9,7 @@ from eegdl import load
 from eegdl.errors import InputError
 from eegdl.readers.arrays import proposed_variables
 from eegdl.readers.formats import read
-from tests.discovery.folders import counts, follow, inspect, remedies
+from tests.folders import counts, follow, inspect, remedies
 
 RNG = np.random.default_rng(0)
 TRIALS, SIGNAL = RNG.normal(0, 10, (12, 3, 100)), RNG.normal(0, 10, (3, 2600))

@@ -10,12 +10,14 @@ from typing import Any
 import pandas as pd
 
 from eegdl import catalogue
-from eegdl.discovery import bids, files, probing, suggesting
-from eegdl.discovery.manifest import find_manifest
-from eegdl.discovery.outline import Outline, outline
-from eegdl.discovery.public_sets import PublicSet, recognise
+from eegdl.datasets.public_sets import PublicSet, recognise
 from eegdl.errors import InputError, condensed, listing
+from eegdl.guess import folder as files
+from eegdl.guess import probing, suggesting
+from eegdl.guess.outline import Outline, outline
+from eegdl.layout import bids
 from eegdl.layout.dataset import Dataset
+from eegdl.layout.manifest import find_manifest
 from eegdl.readers import formats, roles
 from eegdl.readers.amending import is_unnamed
 from eegdl.readers.options import reading_keys

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from eegdl.discovery.reading import warnings_of
 from eegdl.layout.dataset import LabelledRecording
+from eegdl.layout.reading import warnings_of
 from eegdl.readers import channel_faults
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import Signal, Trials

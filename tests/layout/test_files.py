@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegdl.datasets.loading import load
-from eegdl.discovery.files import find, read_recordings
 from eegdl.errors import InputError
+from eegdl.guess.folder import find, read_recordings
 from tests.readers.writers import alternating, write_csv
 
 

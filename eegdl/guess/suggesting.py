@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from eegdl.channels import canonical
-from eegdl.discovery import windows
-from eegdl.discovery.cycle import as_marks, guess_classes
-from eegdl.discovery.inference import UNSURE
-from eegdl.discovery.outline import Outline
 from eegdl.errors import InputError, listing
+from eegdl.guess import windows
+from eegdl.guess.events import as_marks, guess_classes
+from eegdl.guess.ids import UNSURE
+from eegdl.guess.outline import Outline
 from eegdl.layout.dataset import RESTING_SEGMENT
 from eegdl.readers.channel_faults import CODES, PLAUSIBLE, scale_for
 from eegdl.trials import UNLABELLED, as_name, natural_sorted

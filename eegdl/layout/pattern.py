@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from eegdl.discovery.manifest import Entry
 from eegdl.errors import InputError, check_choice, listing
+from eegdl.layout.manifest import Entry
 from eegdl.readers.formats import ending
 from eegdl.readers.text import tidy
 

@@ -7,13 +7,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from eegdl.discovery import participants
-from eegdl.discovery.inference import infer, relative_name
-from eegdl.discovery.manifest import Entry, find_manifest, read_manifest
-from eegdl.discovery.pattern import Pattern
-from eegdl.discovery.reading import Reader, warnings_of, with_progress
-from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError, listing
+from eegdl.guess.ids import infer, relative_name
+from eegdl.layout import participants
 from eegdl.layout.dataset import (
     Dataset,
     LabelledRecording,
@@ -22,6 +18,10 @@ from eegdl.layout.dataset import (
     is_chosen,
     subject_list,
 )
+from eegdl.layout.manifest import Entry, find_manifest, read_manifest
+from eegdl.layout.pattern import Pattern
+from eegdl.layout.reading import Reader, warnings_of, with_progress
+from eegdl.layout.walking import find_recordings
 from eegdl.readers import event_files, event_tables, formats, variables
 from eegdl.readers.arrays import stored_subjects
 from eegdl.readers.options import ReadOptions

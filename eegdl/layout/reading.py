@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegdl.discovery.manifest import Entry
 from eegdl.errors import InputError, listing
+from eegdl.layout.manifest import Entry
 from eegdl.readers import event_files, formats
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 from scipy.io import savemat
 
-from eegdl.discovery.files import find
-from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError, condensed
+from eegdl.guess.folder import find
+from eegdl.layout.walking import find_recordings
 from eegdl.words import as_override
-from tests.discovery.folders import counts, follow, inspect, remedies, write_fif
+from tests.folders import counts, follow, inspect, remedies, write_fif
 from tests.readers.writers import alternating, noise, write_csv, write_edf
 
 
@@ -269,6 +269,6 @@ def test_long_reads_show_progress(tmp_path, capsys, monkeypatch):
     edf(tmp_path / "a.edf")
     inspect(tmp_path)
     assert not capsys.readouterr().err
-    monkeypatch.setattr("eegdl.discovery.reading._QUIET_SECONDS", -1)
+    monkeypatch.setattr("eegdl.layout.reading._QUIET_SECONDS", -1)
     inspect(tmp_path)
     assert "Reading recording 1 of 1" in capsys.readouterr().err

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegdl.discovery import naming
-from eegdl.discovery.manifest import BLANK, Entry
 from eegdl.errors import InputError, check_choice, listing
+from eegdl.layout import naming
+from eegdl.layout.manifest import BLANK, Entry
 from eegdl.readers import roles
 from eegdl.readers.events import event_name
 from eegdl.readers.formats import FORMATS, ending

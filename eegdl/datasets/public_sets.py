@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegdl.discovery.walking import search
 from eegdl.errors import InputError
+from eegdl.layout.walking import search
 from eegdl.readers.matlab import read_mat
 
 

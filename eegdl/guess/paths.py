@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegdl.discovery.pattern import APART, SPLITS, Pattern
-from eegdl.discovery.tokens import Token, are_electrodes, line_up
 from eegdl.errors import listing
+from eegdl.guess.tokens import Token, are_electrodes, line_up
+from eegdl.layout.pattern import APART, SPLITS, Pattern
 from eegdl.readers.formats import ending
 from eegdl.readers.text import tidy
 from eegdl.trials import natural_sorted

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from eegdl.discovery import participants
-from eegdl.discovery.pattern import Pattern
 from eegdl.errors import InputError, listing
+from eegdl.layout import participants
+from eegdl.layout.pattern import Pattern
 from eegdl.readers import event_files
 from eegdl.readers.formats import FORMATS, companions, ending, is_recording, main_file
 from eegdl.readers.options import ReadOptions

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from eegdl import Decoder, load
-from eegdl.discovery.files import find
-from eegdl.discovery.guessing import guess_pattern
 from eegdl.errors import InputError
+from eegdl.guess.folder import find
+from eegdl.guess.paths import guess_pattern
 from eegdl.layout.study_file import read_study
-from tests.discovery.folders import counts, follow, inspect, remedies, run, write_fif
+from tests.folders import counts, follow, inspect, remedies, run, write_fif
 from tests.readers.writers import alternating, noise, write_csv
 
 PEOPLE = ["ann", "bob", "cyd", "dee"]

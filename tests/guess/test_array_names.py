@@ -4,7 +4,7 @@ from scipy.io import savemat
 
 from eegdl import load
 from eegdl.errors import InputError
-from tests.discovery.folders import counts, follow, inspect, remedies
+from tests.folders import counts, follow, inspect, remedies
 from tests.readers.writers import noise
 
 LABELS = np.array([1, 2] * 6)

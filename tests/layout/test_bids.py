@@ -1,8 +1,8 @@
 import pytest
 
-from eegdl.discovery import bids
 from eegdl.errors import InputError
-from tests.discovery.folders import counts, follow, inspect
+from eegdl.layout import bids
+from tests.folders import counts, follow, inspect
 from tests.readers.writers import noise, write_edf
 
 

@@ -6,7 +6,7 @@ import pytest
 from eegdl import load
 from eegdl.errors import InputError
 from eegdl.readers import delimited
-from tests.discovery.folders import follow, inspect
+from tests.folders import follow, inspect
 from tests.readers.writers import noise, write_columns
 
 SIGNAL = noise(3600)[0]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegdl.discovery import naming
-from eegdl.discovery.guessing import are_states
-from eegdl.discovery.inference import UNSURE
 from eegdl.errors import listing
+from eegdl.guess.ids import UNSURE
+from eegdl.guess.paths import are_states
+from eegdl.layout import naming
 from eegdl.readers import variables
 from eegdl.readers.arranging import top_name
 from eegdl.readers.arrays import proposed_variables

@@ -6,7 +6,7 @@ from eegdl import load
 from eegdl.errors import InputError
 from eegdl.readers import event_files
 from eegdl.readers.options import ReadOptions
-from tests.discovery.folders import counts, follow, inspect, remedies, write_fif
+from tests.folders import counts, follow, inspect, remedies, write_fif
 from tests.readers.writers import noise, write_columns, write_csv, write_edf
 
 SAMPLES = np.arange(200, 2500, 200)

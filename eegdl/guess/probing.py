@@ -10,16 +10,17 @@ import pandas as pd
 
 from eegdl import catalogue
 from eegdl.channels import canonical
-from eegdl.discovery import bids, files, naming, participants
-from eegdl.discovery.array_names import choose_variables
-from eegdl.discovery.cycle import as_marks, guess_classes, sounds_like
-from eegdl.discovery.guessing import GuessedPattern, guess_pattern
-from eegdl.discovery.inference import UNSURE, has_one_channel, relative_name
-from eegdl.discovery.manifest import Entry, find_manifest, read_manifest
-from eegdl.discovery.pattern import Pattern
-from eegdl.discovery.reading import Reader
-from eegdl.discovery.walking import find_recordings
 from eegdl.errors import InputError, listing
+from eegdl.guess import folder as files
+from eegdl.guess.arrays import choose_variables
+from eegdl.guess.events import as_marks, guess_classes, sounds_like
+from eegdl.guess.ids import UNSURE, has_one_channel, relative_name
+from eegdl.guess.paths import GuessedPattern, guess_pattern
+from eegdl.layout import bids, naming, participants
+from eegdl.layout.manifest import Entry, find_manifest, read_manifest
+from eegdl.layout.pattern import Pattern
+from eegdl.layout.reading import Reader
+from eegdl.layout.walking import find_recordings
 from eegdl.readers import event_files, event_tables, formats, roles, variables
 from eegdl.readers.amending import is_unnamed
 from eegdl.readers.channel_faults import code_channels

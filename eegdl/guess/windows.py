@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from eegdl.discovery.cycle import SAME_TIME, sounds_like
+from eegdl.guess.events import SAME_TIME, sounds_like
 
 RESPONSE = 0.8
 """Seconds that an evoked response takes, even if the next flash comes sooner."""

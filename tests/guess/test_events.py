@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from eegdl.discovery.cycle import as_marks, guess_classes
-from eegdl.discovery.windows import trial_length
+from eegdl.guess.events import as_marks, guess_classes
+from eegdl.guess.windows import trial_length
 from eegdl.readers.recording import Event
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from eegdl.discovery import naming
-from eegdl.discovery.guessing import guess_pattern
-from eegdl.discovery.manifest import Entry
-from eegdl.discovery.pattern import APART, Pattern
 from eegdl.errors import InputError, listing
+from eegdl.guess.paths import guess_pattern
+from eegdl.layout import naming
+from eegdl.layout.manifest import Entry
+from eegdl.layout.pattern import APART, Pattern
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials, natural_sorted
 from eegdl.words import typed

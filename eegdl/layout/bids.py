@@ -6,10 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegdl.discovery import participants
-from eegdl.discovery.manifest import Entry
-from eegdl.discovery.reading import Reader, with_progress
 from eegdl.errors import InputError, check_choice, listing
+from eegdl.layout import participants
 from eegdl.layout.dataset import (
     Dataset,
     LabelledRecording,
@@ -17,6 +15,8 @@ from eegdl.layout.dataset import (
     choose_subjects,
     subject_list,
 )
+from eegdl.layout.manifest import Entry
+from eegdl.layout.reading import Reader, with_progress
 from eegdl.readers import event_files, event_tables, formats
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
