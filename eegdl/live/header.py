@@ -10,6 +10,7 @@ from eegdl.channels import find_channels
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.options import ReadOptions, unit_factor
+from eegdl.readers.unused_keys import unused_key_warnings
 from eegdl.trials import UNITS
 
 
@@ -67,8 +68,11 @@ def pick_channels(
                 f"{source} gives no known unit for {modality}, so {UNITS[modality]} is assumed. "
                 "Otherwise give --unit."
             )
-        factors = np.array([factor or options.factor(modality) for factor in stated])
+        factors = np.array([options.factor(modality, factor) for factor in stated])
         picks[modality] = rows, factors * (options.scale or 1.0)
+    options.use("sfreq", "channel_names", "scale")  # These win over what a stream says.
+    for text in unused_key_warnings(options):
+        warn(f"{source}: {text}")
     return picks
 
 

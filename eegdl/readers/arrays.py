@@ -67,6 +67,7 @@ def proposed_variables(path: Path) -> dict[str, str] | None:
 def read(path: Path, options: ReadOptions) -> Recording | Trials:
     warnings: list[str] = []
     with reading(path, "arrays of trials"):
+        options.use("variables")
         if options.variables:
             parts = arranging.arranged(path, options, warnings)
         else:
@@ -196,12 +197,13 @@ def _signal(path: Path, content: dict[str, Any], modality: str, options: ReadOpt
     if times is not None and _are_milliseconds(times, stated or options.sfreq):
         times = times / 1000
     sfreq = _rate(path, stated, times, options)
-    factor = options.factor(modality, _DEFAULT_FACTORS[modality])
+    stated_factor = None
     if setting("unit") is not None:
         unit = arranging.as_names(setting("unit"))[0]
         if not any(unit_factor(unit, other) for other in UNITS):
             raise InputError(f"{path}: unit is {unit}. Use V, mV, uV or nV, or M, mM or uM.")
-        factor = unit_factor(unit, modality) or factor
+        stated_factor = unit_factor(unit, modality)
+    factor = options.factor(modality, stated_factor, _DEFAULT_FACTORS[modality])
     scaled = np.multiply(data, factor, order="C", dtype=np.float32)
     tmin = 0.0 if times is None else float(times[0])
     return Signal(scaled, sfreq, tuple(names), UNITS[modality], tmin)

@@ -8,7 +8,7 @@ from typing import Any
 from eegdl.readers.from_mne import to_recording
 from eegdl.readers.guard import cut_short, reading_with_mne
 from eegdl.readers.limits import check_channels, check_text_size
-from eegdl.readers.options import ReadOptions
+from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.parts import find_part
 from eegdl.readers.recording import Recording
 
@@ -43,6 +43,9 @@ def read(path: Path, options: ReadOptions) -> Recording:
         parts = _checked_parts(path, settings, notes)
         raw = _open(path, parts, renamed=parts != _named_parts(path, settings))
         recording = to_recording(path, raw, options)
+        # A channel's line is its name, reference, resolution and unit; no unit means microvolts.
+        unit = [*settings.get("ch1", "").split(","), "", "", ""][3]
+        options.factor("eeg", stated=unit_factor(unit) or 1.0)
     if any("outside data range" in text for text in said):
         raise cut_short(path, "it has markers after its last sample")
     recording.warnings.extend(notes + said)

@@ -19,6 +19,7 @@ from eegdl.readers.table_events import (
     table_marks,
     without_event_rows,
 )
+from eegdl.readers.text import is_unicode
 from eegdl.readers.timing import find_timing, is_time
 from eegdl.readers.unnamed import name_columns
 from eegdl.trials import UNITS, Signal
@@ -29,6 +30,11 @@ _SAMPLES_PREFIX = re.compile(r"RAW_|EEG\.", re.IGNORECASE)
 
 def read(path: Path, options: ReadOptions) -> Recording:
     columns = read_columns(path, options.encoding)
+    if options.encoding and not is_unicode(path):
+        options.use("encoding")
+    if set(options.variables or ()) <= {"subject"}:
+        options.use("variables")
+    options.effects.causes["variables"] = "It is a table, which takes no variable but the subject"
     warnings: list[str] = []
     aliases: dict[str, str] = {}
     headings, unused = _headings(columns, options, warnings)
@@ -75,8 +81,6 @@ def _headings(
     is_numbered = all(name.isdecimal() or not name for name in columns.headings)
     if not columns.headings or (is_numbered and options.channel_names is not None):
         return name_columns(columns, options, warnings)
-    if options.channel_names is not None:
-        warnings.append("It has headings, so data.channel_names is not used.")
     return columns.headings, set()
 
 
@@ -149,6 +153,6 @@ def _signal(
         bare = name if modality == "eeg" else roles.without_modality(name)
         names.append(bare + (f"-{i + 1}" if repeats[headings[i]] > 1 else ""))
         with np.errstate(over="ignore"):
-            row[:] = columns.numbers(i) * (unit_factor(unit, modality) or options.factor(modality))
+            row[:] = columns.numbers(i) * options.factor(modality, unit_factor(unit, modality))
         row[np.isinf(row)] = np.nan
     return Signal(data, sfreq, tuple(names), UNITS[modality])

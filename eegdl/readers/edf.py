@@ -68,6 +68,7 @@ def _open(path: Path, header: Header, options: ReadOptions) -> Any:
                 f"{path} has annotations that are not UTF-8 text. Name their code page, as in "
                 "data.encoding=cp1252."
             ) from error
+        options.use("encoding")
         return reader(path, stim_channel=stim, encoding=options.encoding)
 
 
@@ -103,6 +104,7 @@ def _scale_channels(
     stored = [i for i, label in enumerate(header.labels) if label not in ANNOTATIONS]
     gains = _gains(path, raw, header, stored)
     has_voltages = any(unit_factor(unit) for unit in header.units)
+    has_signals = not all(map(roles.is_auxiliary, raw.ch_names))
     factors, others, unstated, slow = {}, {}, [], []
     for name, kind, i, gain in zip(
         raw.ch_names, raw.get_channel_types(), stored, gains, strict=False
@@ -112,12 +114,16 @@ def _scale_channels(
         if kind == "stim":  # MNE leaves codes unscaled.
             factors[name] = 1.0
             continue
-        factors[name] = (factor or options.factor(modality)) / gain
-        if kind == "eeg" and not roles.is_auxiliary(name):
-            is_known = roles.is_electrode(name) or modality != "eeg"
-            if factor is None and has_voltages and not is_known:
-                others[name] = "misc"
-                continue
+        is_signal = kind == "eeg" and not roles.is_auxiliary(name)
+        is_known = roles.is_electrode(name) or modality != "eeg"
+        if is_signal and factor is None and has_voltages and not is_known:
+            others[name], is_signal = "misc", False
+        # Channels that are left out must not count as a use of data.unit, nor contradict it.
+        if is_signal or options.asks_for(name) or not has_signals:
+            factors[name] = options.factor(modality, factor) / gain
+        else:
+            factors[name] = (factor or unit_factor(options.unit or "", modality) or 1.0) / gain
+        if is_signal:
             if factor is None and options.unit is None:
                 unstated.append(name)
             if header.samples[i] < max(header.samples[j] for j in stored):

@@ -14,6 +14,7 @@ from eegdl.readers.events import bad_spans, event_name, sort_out
 from eegdl.readers.guard import reading_with_mne
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
+from eegdl.readers.unused_keys import unused_key_warning
 from eegdl.trials import Trials
 
 _WORDS = r"(?:eve|events?|markers?|labels?|onsets?|triggers?|annotations?)"
@@ -96,16 +97,21 @@ def add_events(
     """
     signal = next(iter(recording.signals.values()))
     n_times, aliases = signal.data.shape[-1], dict[str, str]()
+    takes_columns = True
     if re.search(r"(\.fif(\.gz)?|\.eve|-eve\.txt)$", file.name, re.IGNORECASE):
-        marks = _mne_events(file, path, signal.sfreq)
+        marks, takes_columns = _mne_events(file, path, signal.sfreq), False
     elif file.suffix.lower() == ".edf":
-        marks = _edf_annotations(file, signal.duration)
+        marks, takes_columns = _edf_annotations(file, signal.duration), False
     elif (table := read_rows(file, options)).empty:
         marks = []
     elif len(table) == n_times:
         marks = by_sample(table, signal.sfreq, options)
+        takes_columns = (options.event_columns or {}).get("label") in table
     else:
         marks, aliases = by_event(file, table, recording, options, by_value)
+    if options.event_columns and not takes_columns:
+        cause = f"Its event file, {file.name}, has no such columns"
+        recording.warnings.append(unused_key_warning("event_columns", cause))
     if outside := sum(not 0 <= mark.onset < signal.duration for mark in marks):
         recording.warnings.append(f"{outside} events of {file.name} lie outside the recording.")
     spans = recording.bad_spans + bad_spans(marks)
@@ -125,6 +131,9 @@ def add_events(
 def add_labels(trials: Trials, file: Path, options: ReadOptions) -> Trials:
     """Label cut trials that have no labels of their own, from a file with a row for each."""
     if trials.classes:
+        cause, remedy = "It has labels of its own", "Save it without them to use the file's."
+        given = [key for key in ("event_file", "event_columns") if getattr(options, key)]
+        trials.origin.warnings.extend(unused_key_warning(key, cause, remedy) for key in given)
         return trials
     table = read_rows(file, options)
     column = (options.event_columns or {}).get("label") or column_for("label", table)

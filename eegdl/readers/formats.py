@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any
 
 from eegdl.errors import InputError, listing
-from eegdl.readers import vendors
+from eegdl.readers import event_files, vendors
 from eegdl.readers.amending import amend
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
@@ -108,9 +108,22 @@ def read(path: str | Path, **given: Any) -> Recording | Trials:
     try:
         if not path.is_file() or not path.stat().st_size:
             raise InputError(f"{path} is empty. Remove it, or copy it again.")
-        return amend(reader.read(path, options), path, options)
+        content = reader.read(path, options)
+        _note_format(path, content, options)
+        return amend(content, path, options)
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}.") from error
+
+
+def _note_format(path: Path, content: Recording | Trials, options: ReadOptions) -> None:
+    """Record what the format and the place of a file mean for the keys that its reader left."""
+    is_unstated = "eeg" in content.signals and not options.effects.stated_units
+    if is_unstated and FORMATS[ending(path)][1] != "fif":
+        options.factor("eeg", stated=1.0)  # Other formats than MNE's own are in microvolts.
+    # The caller reads the event file. BIDS may keep that in a folder further up.
+    options.use("event_file")
+    if options.event_columns and (path.name.startswith("sub-") or event_files.find(path, options)):
+        options.use("event_columns")
 
 
 def companions(path: str | Path) -> list[Path]:

@@ -21,8 +21,7 @@ def micromolar_factors(
     values: np.ndarray, units: list[str], options: ReadOptions, warnings: list[str]
 ) -> np.ndarray:
     """Each channel's factor: by its own unit, else `data.unit`, else the size of the values."""
-    given = unit_factor(options.unit or "", "hbo")
-    factors = np.array([_stated_factor(unit) or given or np.nan for unit in units])
+    factors = np.array([options.factor("hbo", _stated_factor(unit), np.nan) for unit in units])
     if (unstated := np.isnan(factors)).any():
         spreads = np.ma.masked_invalid(values[unstated]).std(axis=1).filled(0)
         spread = np.median(spreads[spreads > 0]) if spreads.any() else 1.0
@@ -52,6 +51,7 @@ def as_haemoglobin(path: Path, raw: Any, options: ReadOptions, warnings: list[st
     ]
     if not light:
         return raw
+    options.effects.causes["unit"] = "Its haemoglobin is computed from light, which has no unit"
     # MNE keeps the source's position at 3:6 of `loc`, and the detector's at 6:9.
     stated = np.array([np.linalg.norm(each["loc"][3:6] - each["loc"][6:9]) for each in light])
     for channel, metres in zip(light, _distances(path, stated, options, warnings), strict=True):

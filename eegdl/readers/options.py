@@ -1,9 +1,10 @@
 """What the user may say about files that do not say it themselves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 from eegdl.channels import canonical
 from eegdl.errors import InputError, check_choice, check_number
@@ -31,11 +32,34 @@ def unit_factor(unit: str, modality: str = "eeg") -> float | None:
     return None
 
 
-@dataclass(frozen=True)
+@dataclass
+class Effects:
+    """What became of the keys while one file was read.
+
+    Attributes:
+        used: the keys that took effect, or that agree with the file.
+        causes: why a key had no effect, where the reader can say more than is usual.
+        stated_units: each modality with the factor of each unit that the file states for it.
+    """
+
+    used: set[str] = field(default_factory=set)
+    causes: dict[str, str] = field(default_factory=dict)
+    stated_units: set[tuple[str, float]] = field(default_factory=set)
+
+
+_USED_WHEN_LOOKED_UP = ("trigger_mask", "optode_distance", "projectors")
+"""A reader looks these keys up only where it applies them, so that counts as their use."""
+
+# Effects are kept beside the options, since every attribute of those is a key of the command line.
+_EFFECTS: "WeakKeyDictionary[ReadOptions, Effects]" = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
 class ReadOptions:
     """The `data.*` keys that concern a single file, checked.
 
     `channels` are those that the user asked for: a reader keeps them, whatever their names.
+    Reading a file records `effects`, from which `unused_keys` warns of every key that had none.
     """
 
     sfreq: float | None = None
@@ -67,6 +91,14 @@ class ReadOptions:
             check_number("data.optode_distance", self.optode_distance, 3, 100)  # Millimetres.
         if self.scale is not None:
             check_number("data.scale", self.scale, 1e-15, 1e15)
+        if not isinstance(self.projectors, bool | None):
+            raise InputError(
+                f"data.projectors={self.projectors} is not valid: give true, false or null."
+            )
+        if not isinstance(self.event_file, str | bool | None):
+            raise InputError(
+                f"data.event_file={self.event_file} is not valid: give a name as text, or false."
+            )
         forms = {"variables": dict, "event_columns": dict, "channel_names": list}
         for key, form in forms.items():
             if not isinstance(value := getattr(self, key), form | None):
@@ -80,10 +112,35 @@ class ReadOptions:
                     f"data.encoding={self.encoding} is not valid: give a code page such as "
                     "cp1252, cp1251 or gbk."
                 ) from error
+        self.take_effects()  # Checking a key is no use of it.
 
-    def factor(self, modality: str, default: float = 1.0) -> float:
-        """The factor for values of no stated unit."""
-        return unit_factor(self.unit or "", modality) or default
+    if not TYPE_CHECKING:  # A type checker would take this to allow any attribute.
+
+        def __getattribute__(self, name: str) -> Any:
+            if name in _USED_WHEN_LOOKED_UP:
+                self.use(name)
+            return object.__getattribute__(self, name)
+
+    @property
+    def effects(self) -> Effects:
+        return _EFFECTS.setdefault(self, Effects())
+
+    def take_effects(self) -> Effects:
+        """Give the effects so far, and start anew for the next file."""
+        return _EFFECTS.pop(self, Effects())
+
+    def use(self, *keys: str) -> None:
+        """Record that these keys took effect, or agree with the file."""
+        self.effects.used.update(keys)
+
+    def factor(self, modality: str, stated: float | None = None, default: float = 1.0) -> float:
+        """The factor to uV or uM: the one that the file states, else that of `data.unit`."""
+        if stated:
+            self.effects.stated_units.add((modality, stated))
+            return stated
+        if given := unit_factor(self.unit or "", modality):
+            self.use("unit")
+        return given or default
 
     def rate(self, path: Path, lacking: str) -> float:
         """The rate given by the user, for a file that has none."""
@@ -103,9 +160,13 @@ class ReadOptions:
         return "eeg" if isinstance(as_eeg, list) and name in as_eeg else roles.modality(name)
 
     def is_marker(self, name: str) -> bool:
-        return self.marker is not None and name.strip().casefold() == self.marker.casefold()
+        """Whether `data.marker` names this column, channel or stream; if so, the key is used."""
+        is_named = self.marker is not None and name.strip().casefold() == self.marker.casefold()
+        if is_named:
+            self.use("marker")
+        return is_named
 
 
 def reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Those of some `data.*` keys that are fields of `ReadOptions`."""
-    return {field.name: keys[field.name] for field in fields(ReadOptions) if field.name in keys}
+    return {each.name: keys[each.name] for each in fields(ReadOptions) if each.name in keys}

@@ -20,10 +20,7 @@ _OPENVIBE_TIME = re.compile(r"time:[\d.]+hz")
 
 def marker_columns(headings: list[str], options: ReadOptions, warnings: list[str]) -> list[int]:
     if options.marker is not None:
-        chosen = [i for i, name in enumerate(headings) if options.is_marker(name)]
-        if not chosen:
-            warnings.append(f"It has no column data.marker={options.marker}.")
-        return chosen
+        return [i for i, name in enumerate(headings) if options.is_marker(name)]
     markers = [i for i, name in enumerate(headings) if roles.is_marker(name)]
     if len(markers) > 1:
         warnings.append(

@@ -31,6 +31,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return "".join(_blocks(path, encoding))
 
 
+def is_unicode(path: Path) -> bool:
+    """Whether a text file is read without a code page."""
+    with path.open("rb") as binary:
+        return _unicode_codec(binary.read(4096)) != "utf-8" or not _first_line_not_utf8(path)
+
+
 def _blocks(path: Path, encoding: str | None) -> Iterator[str]:
     """The text in blocks of whole lines, several in each however long they are."""
     check_text_size(path)

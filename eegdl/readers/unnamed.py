@@ -73,6 +73,7 @@ def _with_given(
     measured = [i for i in channels if not columns.holds_codes(i)]
     for places in (everything, unnamed, channels, measured):
         if len(places) == len(options.channel_names):
+            options.use("channel_names")
             given = dict(zip(places, options.channel_names, strict=True))
             return [str(given.get(i, name)) for i, name in enumerate(names)]
     raise InputError(

@@ -199,7 +199,9 @@ def _signals(
         chosen["eeg"] = list(range(len(channels)))
         warnings.append(f"It has no EEG; {names} is read in its place.")
     values = np.asarray(stream["time_series"]).T
-    factors = np.array([unit_factor(channel.unit) or options.factor("eeg") for channel in channels])
+    factors = np.ones(len(channels))
+    for i in chosen.get("eeg", []):
+        factors[i] = options.factor("eeg", unit_factor(channels[i].unit))
     if optical := chosen.get("hbo", []) + chosen.get("hbr", []):
         units = [channels[i].unit for i in optical]
         factors[optical] = micromolar_factors(values[optical], units, options, warnings)
