@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from eegdl.api import evaluate
     from eegdl.classifier import Classifier
-    from eegdl.datasets.loading import load
+    from eegdl.datasets.inputs import load
     from eegdl.decoder import Decoder
     from eegdl.errors import InputError
     from eegdl.runs.folder import Run
@@ -33,7 +33,7 @@ _HOMES = {
     "Run": "runs.folder",
     "Trials": "trials",
     "evaluate": "api",
-    "load": "datasets.loading",
+    "load": "datasets.inputs",
 }
 
 

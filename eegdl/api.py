@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from eegdl.catalogue import Spec
+from eegdl.datasets.inputs import load
+from eegdl.errors import InputError, explained_by
 from eegdl.report import terminal
 from eegdl.runs.folder import Run
 from eegdl.runs.running import run_study
@@ -16,10 +18,11 @@ from eegdl.trials import Trials
 
 
 def evaluate(
-    trials: Trials,
+    trials: Any,
     model: Spec | None = None,
     protocol: Spec | None = None,
     *,
+    data: Mapping[str, Any] | None = None,
     transform: Spec | None = None,
     head: Spec | None = None,
     trainer: Spec | None = None,
@@ -44,11 +47,14 @@ def evaluate(
     For `model`, `transform` and `head`, your own code can stand in the place of the name.
 
     Args:
-        trials: the labelled `Trials`.
+        trials: labelled `Trials`, or anything else that `load` takes: a path, the name of a data
+            set, an `mne.io.Raw`, `mne.Epochs` or an array.
         model: a name; a class or function of `(n_channels, n_times, n_classes)` that makes an
             `nn.Module` or LightningModule, from (batch, n_channels, n_times) to (batch,
             n_classes) logits; or a scikit-learn classifier. None is `cnn2d_arch2`.
         protocol: how trials are split; None suits the data, and never leaks.
+        data: the keys for `load`, such as `{"window": [0, 2]}`, or for an array
+            `{"labels": y, "sfreq": 250}`.
         transform: what each trial becomes; None is the model's own.
         head: what classifies a network's embeddings; None is its own class layer.
         trainer: arguments of Lightning's Trainer. Each fit gets copies of the `callbacks`, and
@@ -72,6 +78,11 @@ def evaluate(
     Returns:
         The `Run`. Under torchrun, ranks other than the first get None.
     """
+    if hasattr(model, "__array__") or isinstance(model, list | tuple):
+        raise InputError(
+            "evaluate's second argument is the model. Give an array's labels and rate as in "
+            "evaluate(x, 'auto', data={'labels': y, 'sfreq': 250})."
+        )
     settings = Settings(
         model=model,
         protocol=protocol,
@@ -92,12 +103,13 @@ def evaluate(
         checkpoint_seconds=checkpoint_seconds,
         report=report,
     )
-    return train(trials, settings, verbose)
+    return train(load(trials, **(data or {})), settings, verbose)
 
 
 def train(trials: Trials, settings: Settings, verbose: bool = True) -> Run | None:
     join_launched_ranks(settings.trainer_options)
-    study = Study(trials, settings)
+    with explained_by(trials.origin.warnings):
+        study = Study(trials, settings)
 
     def on_start(folder: Path, n_done: int, device: dict[str, Any]) -> None:
         if verbose:

@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from eegdl.catalogue import Spec, split_spec
+from eegdl.datasets.inputs import load
 from eegdl.errors import InputError
 from eegdl.outside import is_estimator
+from eegdl.preprocessing.intake import checked_for_training
+from eegdl.readers.objects import kind_of, name_of
 from eegdl.runs.settings import Settings
 from eegdl.runs.study import Study
 from eegdl.training.trainers import TrainerOptions, device_at, device_ids
-from eegdl.trials import Trials, as_name
+from eegdl.trials import TRIAL_KEY, Trials, as_name
 
 _CHOICES = ("model", "transform", "head", "trainer")
 
@@ -26,9 +28,10 @@ _CHOICES = ("model", "transform", "head", "trainer")
 class Classifier(ClassifierMixin, BaseEstimator):
     """Fits one decoder on all that it is given, and writes nothing.
 
-    `X` is an array (trials, channels, samples) of EEG, `mne.Epochs` or `Trials`. The caller makes
-    the splits, so eegdl's guards against leaks do not apply: keep people and runs together with
-    one of scikit-learn's group splitters.
+    `X` is an array (trials, channels, samples) of EEG, `mne.Epochs` or `Trials`; or a recording,
+    as an `mne.io.Raw` or a path, which is cut at its events. It passes the checks of `load`, which
+    may warn. The caller makes the splits, so eegdl's guards against leaks do not apply: keep people
+    and runs together with one of scikit-learn's group splitters.
 
     Args:
         model: as for `evaluate`.
@@ -82,37 +85,33 @@ class Classifier(ClassifierMixin, BaseEstimator):
         """Fit on all trials.
 
         Args:
-            X: (trials, channels, samples), `mne.Epochs` or `Trials`.
-            y: (trials,) labels. `Epochs` and `Trials` have their own, if it is left out.
-            groups: (trials,) whose each trial is. Where labels belong to people, validation
-                inside the model then holds out whole people.
+            X: (trials, channels, samples), `mne.Epochs`, `Trials`, an `mne.io.Raw` or a path.
+            y: (trials,) labels. All but an array have their own, if it is left out.
+            groups: (trials,) the person, session or run of each trial. Where labels belong to
+                these, validation inside the model holds out whole groups.
         """
-        self.fitted_on_array_ = _is_array(X)
-        if self.fitted_on_array_:
-            if self.sfreq is None or y is None:
-                raise InputError(
-                    "An array needs its rate and labels: Classifier(sfreq=250).fit(X, y)."
-                )
-            trials = Trials.from_arrays(X, sfreq=self.sfreq, channels=self.channels, unit=self.unit)
-        else:
-            trials = _as_trials(X)
+        self.fitted_on_array_ = kind_of(X) == "array"
+        trials = self._load(X, y)
         labels = np.asarray(trials.table["label"].tolist() if y is None else y)
         for name, values in {"y": labels, "groups": groups}.items():
             if values is not None and np.shape(values) != (len(trials),):
+                axes = " Its axes must be trials x channels x samples." * self.fitted_on_array_
                 raise InputError(
-                    f"{name} has shape {np.shape(values)}; X has {len(trials)} trials."
+                    f"{name} has shape {np.shape(values)}; X has {len(trials)} trials.{axes}"
                 )
-        check_classification_targets(labels)
+        trials = trials.with_labels(labels)
         if groups is not None:
-            table = trials.table.assign(subject=np.asarray(groups))
-            trials = Trials(trials.signals, table, trials.origin)
+            trials = _with_groups(trials, np.asarray(groups))
+        trials = checked_for_training(trials, name_of(X))
+        for text in trials.origin.warnings:  # They may explain a refusal that follows.
+            warnings.warn(text, stacklevel=2)
         settings = Settings(
             self.model, "all", self.transform, self.head, self.trainer, seed=self.seed
         )
         first, *others = device_ids(settings.trainer_options)
         if others:
             raise InputError("Classifier trains on one device; use evaluate for several.")
-        study = Study(trials.with_labels(labels), settings)
+        study = Study(trials, settings)
         options = TrainerOptions(settings.trainer_options)
         self.decoder_ = study.fit(
             study.store(device_at(options.arguments, first)), study.folds[0], options
@@ -121,23 +120,34 @@ class Classifier(ClassifierMixin, BaseEstimator):
             member.cpu()
         self.classes_ = np.unique(labels)
         for text in dict.fromkeys(study.warnings + options.details.get("warnings", [])):
-            warnings.warn(text, stacklevel=2)
+            if text not in trials.origin.warnings:
+                warnings.warn(text, stacklevel=2)
         return self
+
+    def _load(self, X: Any, y: ArrayLike | None) -> Trials:
+        """Trials that are given cut are checked later, once they have their labels and groups."""
+        if self.fitted_on_array_:
+            if self.sfreq is None or y is None:
+                raise InputError(
+                    "An array needs its rate and labels: Classifier(sfreq=250).fit(X, y)."
+                )
+            return Trials.from_arrays(X, sfreq=self.sfreq, channels=self.channels, unit=self.unit)
+        X = _joined(X)
+        if kind_of(X) == "Epochs":
+            return Trials.from_epochs(X)
+        return X if isinstance(X, Trials) else load(X)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Give (trials, n_classes) probabilities of `X`, which has a form that `fit` takes."""
         check_is_fitted(self, "decoder_")
-        source: Any
-        if not _is_array(X):
-            source = _as_trials(X)
-        elif self.fitted_on_array_ or self.unit:
-            source = Trials.from_arrays(X, sfreq=1, unit=self.unit).signals["eeg"].data
-        else:
+        is_array = kind_of(X) == "array"
+        if is_array and not (self.fitted_on_array_ or self.unit):
             raise InputError(
                 "It was fitted on Epochs or Trials; give those, or set the array's unit."
             )
         columns = [self.decoder_.classes.index(as_name(label)) for label in self.classes_]
-        return self.decoder_.predict_proba(source)[:, columns]
+        unit = self.unit if is_array else None
+        return self.decoder_.predict_proba(_joined(X), unit=unit)[:, columns]
 
     def predict(self, X: Any) -> np.ndarray:
         """Give the (trials,) likeliest labels of `X`."""
@@ -150,20 +160,31 @@ class Classifier(ClassifierMixin, BaseEstimator):
         return tags
 
 
-def _is_array(X: Any) -> bool:
-    first = X[0] if isinstance(X, list) and X else X
-    return not (isinstance(first, Trials) or hasattr(first, "event_id"))
+def _with_groups(trials: Trials, groups: np.ndarray) -> Trials:
+    """Groups stand for people; if they divide people whom the trials name, for their sessions."""
+    table = trials.table
+    column = "session" if table["subject"].nunique() > 1 and _divide(groups, table) else "subject"
+    numbers = table.groupby(TRIAL_KEY, sort=False).ngroup()  # No two may meet in a new group.
+    table = table.assign(**{column: groups})
+    if table.duplicated([*TRIAL_KEY, "window"]).any():
+        table = table.assign(trial=numbers)
+    return Trials(trials.signals, table, trials.origin)
 
 
-def _as_trials(X: Any) -> Trials:
+def _divide(groups: np.ndarray, table: pd.DataFrame) -> bool:
+    """Whether any person's trials are in several groups, as with sessions or runs."""
+    return bool(pd.Series(groups).groupby(table["subject"]).nunique().max() > 1)
+
+
+def _joined(X: Any) -> Any:
     """scikit-learn's splitters hand over a list, with each epoch or trial on its own."""
-    if not isinstance(X, list):
-        return X if isinstance(X, Trials) else Trials.from_epochs(X)
-    if not isinstance(X[0], Trials):
+    if not isinstance(X, list) or kind_of(X) not in ("Epochs", "Trials"):
+        return X
+    if kind_of(X) == "Epochs":
         import mne
 
         with warnings.catch_warnings(action="ignore"):  # It drops annotations, and says so.
-            return Trials.from_epochs(mne.concatenate_epochs(X, add_offset=False, verbose="error"))
+            return mne.concatenate_epochs(X, add_offset=False, verbose="error")
     signals = {
         modality: replace(signal, data=np.concatenate([x.signals[modality].data for x in X]))
         for modality, signal in X[0].signals.items()

@@ -4,7 +4,8 @@ import difflib
 import importlib
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -70,13 +71,28 @@ def require(module: str, extra: str) -> ModuleType:
         ) from error
 
 
+def without_numbers(message: str) -> str:
+    """What messages share that differ only in their numbers, and in their file or subject."""
+    about = re.sub(r"^.*?\.\w{2,5}(?=[:, ])|^The \w+ of subject [^:]+", "", message)
+    return re.sub(r"(?<![\w.])\d[\d.]*(e[-+]\d+)?", "0", about)
+
+
 def condensed(messages: Iterable[str]) -> list[str]:
-    """Count messages that differ only in their numbers and their file in the first of them."""
+    """Count messages that are alike, by `without_numbers`, in the first of them."""
     alike: dict[str, list[str]] = {}
     for text in dict.fromkeys(messages):
-        about = re.sub(r"^.*?\.\w{2,5}(?=[:, ])", "", text)
-        alike.setdefault(re.sub(r"(?<![\w.])\d[\d.]*(e[-+]\d+)?", "0", about), []).append(text)
+        alike.setdefault(without_numbers(text), []).append(text)
     return [
         f"{first} ({len(others)} more like this)" if others else first
         for first, *others in alike.values()
     ]
+
+
+@contextmanager
+def explained_by(warnings: Iterable[str]) -> Iterator[None]:
+    """Add the first warnings to a refusal. They may hold its cause, and would else be lost."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (" ".join([str(error), *condensed(warnings)[:3]]),)
+        raise

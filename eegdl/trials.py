@@ -63,6 +63,12 @@ def as_name(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
+def as_names(value: Any) -> list[str]:
+    """Turn a key that holds no name, one name or a list of names into a list."""
+    items = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return [as_name(item) for item in items]
+
+
 @dataclass(frozen=True, eq=False)
 class Signal:
     """One modality's samples: (channels, time) in a recording, (rows, channels, time) in trials.
@@ -121,7 +127,9 @@ class Origin:
     """Where trials came from and what was done to them; plain values only.
 
     `options` are the `data.*` keys that the user gave, and `reader` further keys that were found
-    to be needed for reading. A decoder reads new recordings by both.
+    to be needed for reading. A decoder reads new recordings by both. `epoching` has the `events`
+    and the `baseline` of trials that came already cut, as far as their source tells them.
+    `grouping_columns` are columns of that source which are not used, but may name people.
     `files` and `before_cue` hold what the audit needs of the recordings as they were read.
     """
 
@@ -136,6 +144,8 @@ class Origin:
     files: dict[str, dict[str, list[float]]] = field(default_factory=dict, repr=False)
     before_cue: dict[str, list[float]] = field(default_factory=dict, repr=False)
     reader: dict[str, Any] = field(default_factory=dict)
+    epoching: dict[str, Any] = field(default_factory=dict)
+    grouping_columns: list[str] = field(default_factory=list)
 
 
 class Trials:
@@ -194,7 +204,7 @@ class Trials:
         signals = {}
         for modality, values in (data if isinstance(data, Mapping) else {"eeg": data}).items():
             check_choice("modality", modality, UNITS)
-            array = np.asarray(values, dtype=np.float32)
+            array = as_samples(values)
             if array.ndim != 3:
                 raise InputError(
                     f"{modality} has shape {array.shape}; give trials x channels x samples."
@@ -218,7 +228,10 @@ class Trials:
             check_choice("column", name, _COLUMN_DEFAULTS)
             column = np.asarray(values)
             if column.shape not in ((), (n_rows,)):
-                raise InputError(f"{name} has shape {column.shape}, but there are {n_rows} trials.")
+                raise InputError(
+                    f"{name} has shape {column.shape}, but there are {n_rows} trials. The axes of "
+                    "the signal must be trials x channels x samples."
+                )
             table[name] = np.broadcast_to(column, n_rows)
         return cls(signals, table)
 
@@ -226,37 +239,17 @@ class Trials:
     def from_epochs(cls, epochs: Any, **columns: ArrayLike) -> "Trials":
         """Build trials from `mne.Epochs`, without its bad channels; event names are the labels.
 
+        A decoder that is fitted on them cuts new recordings at the same events, with the same
+        window and baseline.
+
         Args:
-            epochs: its EEG, HbO and HbR channels are used, and its metadata's `subject`,
-                `session`, `run` and `stimulus`.
+            epochs: its EEG, HbO and HbR channels are used, and the columns of its metadata that
+                name the subject, session, run or stimulus, such as `subject_id`.
             **columns: table columns, as for `from_arrays`; they win over the metadata.
         """
-        samples = epochs.get_data(verbose="error")
-        kinds = epochs.get_channel_types()
-        good = [i for i, name in enumerate(epochs.ch_names) if name not in epochs.info["bads"]]
-        picks = {m: found for m in UNITS if (found := [i for i in good if kinds[i] == m])}
-        event_names = {code: name for name, code in epochs.event_id.items()}
-        metadata = {} if epochs.metadata is None else epochs.metadata
-        known: dict[str, Any] = {
-            name: metadata[name].to_numpy()
-            for name in ("subject", "session", "run", "stimulus")
-            if name in metadata
-        }
-        onsets = epochs.events[:, 0] / _event_rate(epochs)
-        if _are_true_onsets(onsets * epochs.info["sfreq"], samples):
-            known["onset"] = onsets
-        return cls.from_arrays(
-            {modality: samples[:, found] for modality, found in picks.items()},
-            [event_names[code] for code in epochs.events[:, 2]],
-            sfreq=epochs.info["sfreq"],
-            channels={
-                modality: [re.sub(r" hb[or]$", "", epochs.ch_names[i]) for i in found]
-                for modality, found in picks.items()
-            },
-            unit={"eeg": "V", "hbo": "M", "hbr": "M"},
-            tmin=float(epochs.tmin),
-            **(known | columns),
-        )
+        from eegdl.readers.epochs import from_epochs
+
+        return from_epochs(epochs, columns)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -281,29 +274,20 @@ class Trials:
         return Trials(self.signals, self.table.assign(label=np.asarray(labels)), self.origin)
 
 
-def _event_rate(epochs: Any) -> float:
-    """Events count the recording's samples, even after the epochs were resampled.
-
-    MNE tells that rate only through the time from an event back to an annotation.
-    """
-    import mne
-
-    last = epochs[int(epochs.events[:, 0].argmax())]
-    last.set_annotations(mne.Annotations(0, 1e9, "all"), verbose="error")
-    found = last.get_annotations_per_epoch()[0]
-    seconds = -found[0][0] if found else 0
-    return round(last.events[0, 0] / seconds, 6) if seconds else epochs.info["sfreq"]
-
-
-def _are_true_onsets(positions: np.ndarray, samples: np.ndarray) -> bool:
-    """Events can be made up, as in `EpochsArray`: an overlap must also show in the samples."""
-    shifts, length = np.diff(positions).round().astype(int), samples.shape[-1]
-    agreement = []
-    for i in np.flatnonzero((shifts > 0) & (shifts < length - 8))[:20]:
-        end, start = samples[i, :, shifts[i] :], samples[i + 1, :, : length - shifts[i]]
-        end, start = (x - x.mean(axis=-1, keepdims=True) for x in (end, start))
-        agreement.append(np.sum(end * start) > 0.7 * np.linalg.norm(end) * np.linalg.norm(start))
-    return bool(np.mean(agreement) > 0.5 if agreement else np.all(shifts > 0))
+def as_samples(values: Any) -> np.ndarray:
+    """Turn an array, a tensor or nested lists into float32, or say why that cannot be done."""
+    try:
+        if hasattr(values, "detach"):  # A tensor may be on a GPU, or track gradients.
+            values = values.detach().cpu()
+        array = np.asarray(values)
+        if array.dtype.kind != "c":
+            return array.astype(np.float32, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"The {type(values).__name__} is no array of real numbers. Give trials of equal length, "
+        "as trials x channels x samples."
+    )
 
 
 def _for_modality(value: Any, modality: str) -> Any:

@@ -8,6 +8,7 @@ from eegdl.decoder.description import LOOKS_AHEAD, Description
 from eegdl.decoder.export import describe_inputs, export_onnx
 from eegdl.decoder.window import raw_windows
 from eegdl.errors import InputError, listing
+from eegdl.preprocessing.options import CLEANING_KEYS
 from eegdl.report.terminal import print_warnings
 
 
@@ -31,8 +32,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _left_to_do(description: Description, preprocess: bool) -> Iterator[str]:
-    steps = ("reference", "notch", "bandpass", "baseline")
-    outside = [f"data.{step}" for step in steps if description.preprocessing.get(step)]
+    outside = [f"data.{key}" for key in CLEANING_KEYS if description.preprocessing.get(key)]
     if outside and not preprocess:
         left_out = ", ".join(outside)
         yield f"The graph does not include {left_out}; apply that first, or add --preprocess."

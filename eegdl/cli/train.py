@@ -25,10 +25,8 @@ from eegdl.words import quoted
 if TYPE_CHECKING:
     from eegdl.runs.settings import Settings
 
-_FROM_DECODER = (
-    *("modalities", "channels", "resample", "window", "segment", "context"),
-    *("bandpass", "notch", "causal", "reference", "baseline"),
-)
+_FROM_DECODER = ("modalities", "channels", "resample", "window", "segment", "context", "causal")
+"""With `init`, these keys default to the decoder's, as do those of the steps that clean."""
 
 
 def run(options: argparse.Namespace) -> None:
@@ -124,6 +122,7 @@ def _train(arguments: dict[str, Any]) -> None:
 
 def _resolve(arguments: dict[str, Any]) -> tuple[dict[str, Any], "Settings"]:
     from eegdl.datasets.loading import resolve_data
+    from eegdl.preprocessing.options import CLEANING_KEYS
     from eegdl.runs.settings import Settings
 
     data = arguments.pop("data")
@@ -131,7 +130,8 @@ def _resolve(arguments: dict[str, Any]) -> tuple[dict[str, Any], "Settings"]:
     settings = Settings(**arguments)
     if settings.start:
         saved = settings.start.description.preprocessing
-        data = {key: saved[key] for key in _FROM_DECODER if key in saved} | data
+        keys = [*_FROM_DECODER, *CLEANING_KEYS]
+        data = {key: saved[key] for key in keys if key in saved} | data
     return data, settings
 
 

@@ -1,9 +1,7 @@
 """The public face of a fitted model."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import zip_longest
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,27 +10,22 @@ import numpy as np
 import pandas as pd
 import torch
 
-from eegdl.datasets.loading import read_recordings
 from eegdl.decoder import archive
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
-from eegdl.decoder.intake import prepare_for
-from eegdl.decoder.likeness import level_warnings
+from eegdl.decoder.inputs import Prepared, prepare_input
 from eegdl.decoder.stream import Stream
 from eegdl.decoder.window import raw_windows
 from eegdl.errors import InputError, check_number, listing
-from eegdl.layout.dataset import LabelledRecording
 from eegdl.outside import import_code
-from eegdl.preprocessing.alignment import align
 from eegdl.training.blend import Blend
-from eegdl.trials import TRIAL_KEY, Layout, Trials
+from eegdl.trials import TRIAL_KEY, Trials
 
 if TYPE_CHECKING:
     from lightning.pytorch import LightningModule
 
     from eegdl.models.base import Inputs
 
-Arrays = np.ndarray | Mapping[str, np.ndarray]
 FilePath = str | PathLike[str]
 
 _BATCH_VALUES = 2**19
@@ -96,11 +89,11 @@ class Decoder:
         return self.networks[0] if len(self.networks) == 1 else None
 
     @torch.no_grad()
-    def network_inputs(self, source: Trials | Arrays, index: int = 0) -> "Inputs":
+    def network_inputs(self, source: Any, index: int = 0) -> "Inputs":
         """Give trials as a network sees them, after the transform and the scaling.
 
         Args:
-            source: as for `predict_proba`.
+            source: as for `predict`.
             index: the position in `networks`.
 
         Returns:
@@ -110,7 +103,8 @@ class Decoder:
         if not self.networks:
             raise InputError(f"{self} holds no network.")
         member = self.blend.networks[index]
-        signals = [torch.from_numpy(np.array(x, np.float32)) for x in self._arrays(source)]
+        arrays = self._prepare(source, {}).arrays
+        signals = [torch.from_numpy(np.array(x, np.float32)) for x in arrays]
         return member.inputs(member.frontend(signals))
 
     def __repr__(self) -> str:
@@ -119,58 +113,53 @@ class Decoder:
 
     def predict(
         self,
-        source: FilePath | Sequence[FilePath] | Trials | Arrays,
+        source: Any,
         *,
         events: Sequence[str] | None = None,
         step: float | None = None,
         min_confidence: float = 0.0,
         **reader: object,
     ) -> pd.DataFrame:
-        """Classify each trial of a recording, or each row of `Trials` or arrays.
+        """Classify each trial. The signal passes the checks of training, which may warn.
 
         Args:
-            source: a recording's path, the EEG and fNIRS paths of one run, or what
-                `predict_proba` takes.
+            source: one of
+                - a recording, as a path or an `mne.io.Raw`, which is preprocessed and cut as the
+                  training data was; or a list of the EEG and the fNIRS recording of one run;
+                - `mne.Epochs` or `Trials`, which are matched by channel name and preprocessed;
+                - an array of (rows, channels, samples) that already is, in uV or uM, or such
+                  arrays by modality. With `sfreq`, (channels, samples) is a recording.
             events: cut a recording at these events, instead of those used in training.
             step: slide a window over a recording, this many seconds at a time.
             min_confidence: leave `predicted` empty where no class is this likely.
-            **reader: `data.*` keys such as `sfreq` or `variables`, for files that differ from
-                those used in training.
+            **reader: `data.*` keys for what the source does not say, or says otherwise than the
+                training data, such as `unit="V"`, `sfreq`, `channel_names` or `variables`.
 
         Returns:
             A row a trial: `file`, `trial`, `onset`, `predicted` and `p_<class>`.
         """
         check_number("min_confidence", min_confidence, 0, 1)
-        if isinstance(source, np.ndarray | Mapping):
-            probabilities = self.predict_proba(source)
+        prepared = self._prepare(source, reader, events, step)
+        probabilities = self._classify_trials(prepared)
+        if prepared.table is None:
             table = pd.DataFrame({"file": "", "trial": range(len(probabilities)), "onset": np.nan})
         else:
-            if isinstance(source, Trials):
-                trials = self._conform(source)
-                messages = level_warnings(self.description, trials.signals, "The trials")
-            else:
-                trials = prepare_for(
-                    self.description, self._recordings(source, reader), events, step
-                )
-                messages = trials.origin.warnings
-            for message in messages:
-                warnings.warn(message, stacklevel=2)
-            keys = [trials.table[name] for name in TRIAL_KEY]
-            by_window = pd.DataFrame(self._classify(self._signals(trials)))
-            probabilities = by_window.groupby(keys, sort=False).mean().to_numpy()
-            table = trials.table.drop_duplicates(TRIAL_KEY)[["file", "trial", "onset"]]
+            table = prepared.table.drop_duplicates(TRIAL_KEY)[["file", "trial", "onset"]]
         table = with_predictions(table, probabilities, self.classes)
         table.loc[probabilities.max(axis=1) < min_confidence, "predicted"] = ""
         return table
 
-    def predict_proba(self, source: Trials | Arrays) -> np.ndarray:
-        """Give (rows, classes) probabilities, in the order of `classes`.
+    def predict_proba(self, source: Any, **reader: object) -> np.ndarray:
+        """Give the probabilities of `predict` as (trials, classes), in the order of `classes`.
 
         Args:
-            source: `Trials`, which are matched by channel name and preprocessed; or an array
-                (rows, channels, samples) in uV or uM that already is, or such arrays by modality.
+            source: as for `predict`. `Trials` get a row for each of their windows.
+            **reader: as for `predict`.
         """
-        return self._classify(self._arrays(source))
+        prepared = self._prepare(source, reader)
+        if isinstance(source, Trials):
+            return self._classify(prepared.arrays)
+        return self._classify_trials(prepared)
 
     def stream(
         self,
@@ -178,6 +167,7 @@ class Decoder:
         step: float | None = 0.25,
         sfreq: float | Mapping[str, float] | None = None,
         channels: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+        unit: str | None = None,
     ) -> Stream:
         """Give a stream, whose `push(chunk)` takes (channels, samples) and gives what is due.
 
@@ -185,11 +175,12 @@ class Decoder:
             step: seconds between predictions; with None, a trial is cut at each `cue(onset)`.
             sfreq: the device's rate, or rates by modality; the decoder's by default.
             channels: the device's channel names, or such lists by modality; likewise.
+            unit: that of the chunks, such as "V"; uV or uM by default.
         """
         if self.description.align:
             raise InputError("This decoder aligns whole sessions, so it cannot take a live signal.")
         uses_margin = any(frontend.uses_margin for frontend in self.blend.frontends)
-        return Stream(self.description, self._classify, uses_margin, step, sfreq, channels)
+        return Stream(self.description, self._classify, uses_margin, step, sfreq, channels, unit)
 
     def export_onnx(self, path: FilePath, preprocess: bool = False) -> float:
         """Write the decoder as one graph to `path`; gives its error in onnxruntime.
@@ -202,57 +193,25 @@ class Decoder:
         windows = raw_windows(self.description, self.blend) if preprocess else []
         return export_onnx(self.description, self.blend, Path(path), windows)
 
-    def _arrays(self, source: Trials | Arrays) -> list[np.ndarray]:
-        if isinstance(source, Trials):
-            return self._signals(self._conform(source))
-        layouts = self.description.layouts
-        given = source if isinstance(source, Mapping) else {next(iter(layouts)): source}
-        for modality, at in layouts.items():
-            shape = np.shape(given.get(modality, ()))
-            if shape[1:] != (len(at.channels), at.n_times) or not shape[0]:
-                raise InputError(
-                    f"The decoder takes {modality} of shape (rows, {len(at.channels)}, "
-                    f"{at.n_times}), not {shape}. Pass Trials to have them matched and resampled."
-                )
-        if self.description.align:
-            raise InputError("This decoder aligns each session, so it needs Trials or a file.")
-        return [np.asarray(given[modality]) for modality in layouts]
+    def _prepare(
+        self,
+        source: Any,
+        keys: Mapping[str, Any],
+        events: Sequence[str] | None = None,
+        step: float | None = None,
+    ) -> Prepared:
+        prepared = prepare_input(self.description, source, keys, events, step)
+        for message in prepared.warnings:
+            warnings.warn(message, stacklevel=3)
+        return prepared
 
-    def _recordings(
-        self, source: FilePath | Sequence[FilePath], reader: dict[str, object]
-    ) -> Iterator[LabelledRecording]:
-        paths = [Path(source)] if isinstance(source, str | PathLike) else list(map(Path, source))
-        needed = {"modalities": list(self.description.layouts), "channels": self.channels}
-        options = self.description.reader | needed | reader
-        read = [read_recordings(path, self.description.data, options) for path in paths]
-        for run in zip_longest(*read):
-            if any(labelled is None for labelled in run):
-                raise InputError(
-                    f"{listing(paths)} do not hold the same runs, so cannot be paired."
-                )
-            devices = tuple(device for labelled in run for device in labelled.devices)
-            yield replace(run[0], file=str(paths[0]), devices=devices)
-
-    def _conform(self, trials: Trials) -> Trials:
-        description = self.description
-        layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
-        steps = ("bandpass", "notch", "reference", "baseline")
-        done, needed = trials.origin.preprocessing, description.preprocessing
-        if any(done.get(step) for step in steps):
-            same_way = bool(done.get("causal")) == description.settled.causal
-            if not same_way or any(done.get(step) != needed.get(step) for step in steps):
-                raise InputError("These trials were preprocessed otherwise than the decoder's.")
-            description = replace(description, preprocessing=needed | dict.fromkeys(steps))
-        if layouts == description.layouts and not any(map(description.preprocessing.get, steps)):
-            return trials
-        conformed = prepare_for(description, [LabelledRecording((trials,), "the trials")])
-        if len(conformed) == len(trials):
-            return Trials(conformed.signals, trials.table)
-        return conformed
-
-    def _signals(self, trials: Trials) -> list[np.ndarray]:
-        signals = (align(trials) if self.description.align else trials).signals
-        return [signals[modality].data for modality in self.description.layouts]
+    def _classify_trials(self, prepared: Prepared) -> np.ndarray:
+        """A trial gets the mean probabilities of its windows."""
+        probabilities = self._classify(prepared.arrays)
+        if prepared.table is None:
+            return probabilities
+        keys = [prepared.table[name] for name in TRIAL_KEY]
+        return pd.DataFrame(probabilities).groupby(keys, sort=False).mean().to_numpy()
 
     @torch.no_grad()
     def _classify(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -260,8 +219,6 @@ class Decoder:
         parts = []
         for start in range(0, len(arrays[0]), size):
             batch = [np.array(array[start : start + size], np.float32) for array in arrays]
-            if not all(np.isfinite(array).all() for array in batch):
-                raise InputError("The signal holds NaN or infinite values.")
             signals = [torch.from_numpy(array) for array in batch]
             parts.append(self.blend.probabilities({f: f(signals) for f in self.blend.frontends}))
         return np.concatenate(parts)

@@ -1,7 +1,7 @@
 """What a decoder knows about its input and its own history."""
 
-import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from eegdl import catalogue
@@ -11,10 +11,15 @@ from eegdl.trials import Layout, Trials
 READER_KEYS = (
     *("sfreq", "unit", "marker", "encoding", "task", "rating", "threshold", "pattern", "variables"),
     *("channel_names", "event_file", "event_columns", "trigger_mask", "optode_distance", "scale"),
+    "projectors",
 )
 """The `data.*` keys by which new files are read as the training files were."""
 
-SETTLING_CYCLES, LONGEST_SETTLING = 5, 60.0
+SHORTEST_SETTLING = 1.0
+"""Seconds before a live window that are always kept, if only for resampling."""
+
+LONGEST_SETTLING = 60.0
+"""Seconds. A slower filter is left a little unsettled, so that predictions stay quick."""
 
 LOOKS_AHEAD = (
     "This decoder's filters look ahead, past the end of a window, so here its predictions differ a "
@@ -54,11 +59,13 @@ class Description:
         }
         keys = origin.options | origin.reader
         reader = {key: keys[key] for key in READER_KEYS if key in keys}
-        preprocessing = catalogue.plain(origin.preprocessing or as_given)
+        preprocessing = _with_epoching(origin.preprocessing or as_given, trials)
+        preprocessing = catalogue.plain(preprocessing)
         return cls(trials.classes, layouts, preprocessing, origin.name, reader, align, marks)
 
-    @property
-    def settled(self) -> Preprocessing:
+    @cached_property
+    def resolved(self) -> Preprocessing:
+        """The preprocessing of the training data, with no key left open."""
         return catalogue.call(Preprocessing, self.preprocessing)
 
     @property
@@ -68,42 +75,51 @@ class Description:
     @property
     def seconds(self) -> float:
         """The length of what the model takes."""
-        settled = self.settled
-        return settled.segment or settled.window[1] - settled.window[0]
+        resolved = self.resolved
+        return resolved.segment or resolved.window[1] - resolved.window[0]
 
     def needed_channels(self) -> dict[str, list[str]]:
         """Each modality's channels, with those that serve only as the reference."""
-        references = {"eeg": self.settled.reference_channels}
         return {
-            modality: list(dict.fromkeys([*at.channels, *references.get(modality, ())]))
-            for modality, at in self.layouts.items()
+            modality: list(dict.fromkeys(self.resolved.channels_to_read(modality)))
+            for modality in self.layouts
         }
 
     def one_window(self) -> Preprocessing:
         """The preprocessing that cuts a single window a cue, for sliding and streaming."""
-        settled = self.settled
-        start = settled.window[0] if settled.window else 0.0
-        return replace(settled, window=[start, start + self.seconds], segment=self.seconds)
+        resolved = self.resolved
+        start = resolved.window[0] if resolved.window else 0.0
+        return replace(resolved, window=[start, start + self.seconds], segment=self.seconds)
 
     def reach(self) -> tuple[float, float]:
-        """The seconds round a cue that one window and its baseline need."""
-        settled = self.one_window()
-        edges = [*settled.window, *(settled.baseline or ())]
+        """The seconds round a cue that one window needs, with any span such as a baseline."""
+        spans = (step.span_seconds() or () for step in self.resolved.steps)
+        edges = [*self.one_window().window, *(edge for span in spans for edge in span)]
         return min(edges), max(edges)
 
     def context(self, uses_margin: bool) -> tuple[float, float]:
         """The seconds before and after that reach, on which a live window's filters settle."""
         margins = [at.margin[1] / at.sfreq for at in self.layouts.values()]
         future = max(margins) if uses_margin else 0.0
-        settled, slowest = self.settled, [5.0]
-        # A narrow band or notch rings for longer than its edges suggest.
-        for low, high in (settled.bandpass or {}).values():
-            slowest += [low or high, ((high or math.inf) - low) / 2.5]
-        if settled.notch:
-            slowest.append(settled.notch / 20)
-        return future + min(SETTLING_CYCLES / min(slowest), LONGEST_SETTLING), future
+        settling = max(SHORTEST_SETTLING, *(s.settling_seconds() for s in self.resolved.steps))
+        return future + min(settling, LONGEST_SETTLING), future
 
     @property
     def looks_ahead(self) -> bool:
-        """Whether its filters take in samples after a window, which a live signal lacks."""
-        return bool(self.settled.bandpass or self.settled.notch) and not self.settled.causal
+        """Whether a step takes in samples after a window, which a live signal lacks."""
+        return any(step.looks_ahead() for step in self.resolved.steps)
+
+
+def _with_epoching(preprocessing: dict[str, Any], trials: Trials) -> dict[str, Any]:
+    """Add how trials that came already cut were made, so that recordings can be cut alike."""
+    epoching, added = trials.origin.epoching, {}
+    if events := epoching.get("events"):
+        # data.events has chosen among the classes of such trials, or renamed them.
+        chosen = catalogue.call(Preprocessing, preprocessing).classes_by_event
+        names = chosen or {name: name for name in trials.classes}
+        kept = {event: names[label] for event, label in events.items() if label in names}
+        added["events"] = kept or events
+    # A band-pass after the baseline has set the level anew.
+    if epoching.get("baseline") and not any(map(preprocessing.get, ("baseline", "bandpass"))):
+        added["baseline"] = epoching["baseline"]
+    return preprocessing | added

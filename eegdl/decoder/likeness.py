@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from eegdl.channels import canonical, spread
+from eegdl.channels import spread
 from eegdl.decoder.description import Description
 from eegdl.errors import listing
-from eegdl.readers.channel_faults import dead_channels
 from eegdl.trials import Signal, Trials
 
-_OTHER_UNIT, _OTHER_CHANNEL = 8.0, 6.0
-"""Factors beyond the training recordings' range. Sessions and people differ by less."""
-_MOST_RECORDINGS, _MOST_ROWS = 40, 20
+_OTHER_UNIT = 8.0
+"""A factor beyond the training recordings' range. Sessions and people differ by less."""
+
+_OTHER_CHANNEL = 6.0
+"""The same for one channel, beside the others."""
+
+_MOST_RECORDINGS = 40
+_MOST_ROWS = 20
 
 
 def _levels(data: np.ndarray, rows: np.ndarray, share: Any = 0.5) -> np.ndarray:
@@ -36,8 +40,8 @@ def with_levels(description: Description, trials: Trials, rows: np.ndarray) -> D
     return replace(description, amplitudes=amplitudes, rates={next(iter(trials.signals)): rates})
 
 
-def raw_warnings(description: Description, signals: Mapping[str, Signal], file: str) -> list[str]:
-    """What preprocessing would hide: another rate, or a flat channel under a new reference."""
+def rate_warnings(description: Description, signals: Mapping[str, Signal], file: str) -> list[str]:
+    """Say where the signals, as they were given, have another rate than the training data had."""
     warnings = []
     for modality, at in description.layouts.items():
         known = np.array([at.sfreq, *description.rates.get(modality, ())])
@@ -47,14 +51,6 @@ def raw_warnings(description: Description, signals: Mapping[str, Signal], file: 
             warnings.append(
                 f"{file}: the {modality} rate is {rate:g} Hz, unlike the training data's. "
                 f"It is resampled to {at.sfreq:g} Hz{lost}."
-            )
-    if "eeg" in signals and signals["eeg"].data.size and description.settled.reference:
-        flat = set(map(canonical, dead_channels(signals["eeg"])))
-        needed = description.needed_channels().get("eeg", ())
-        if names := [name for name in needed if canonical(name) in flat]:
-            warnings.append(
-                f"{file}: eeg channel {listing(names, 8)} is flat before it is referenced. Unless "
-                "it was so in training too, the predictions may be wrong."
             )
     return warnings
 
@@ -77,7 +73,7 @@ def level_warnings(description: Description, signals: Mapping[str, Signal], file
             warnings.append(
                 f"{file}: the {modality} amplitude is {overall:.3g} times the training data's, so "
                 "the predictions may be wrong. If the cause is a wrong unit and not artefacts, "
-                "give a factor in data.scale."
+                "give the true unit, or a factor in data.scale."
             )
             continue
         # One that is as strong as its neighbours is not dead: it was loose in training.

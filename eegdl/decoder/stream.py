@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import warnings
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,16 +13,24 @@ import numpy as np
 
 from eegdl.channels import find_channels
 from eegdl.decoder.description import Description
-from eegdl.decoder.likeness import level_warnings, raw_warnings
-from eegdl.errors import InputError, check_number, listing
-from eegdl.preprocessing.epoching import cut_signal, window_offsets
-from eegdl.preprocessing.filtering import filter_signal
-from eegdl.preprocessing.quality import peak_to_peak, signal_warnings
+from eegdl.decoder.inputs import read_in_memory
+from eegdl.decoder.likeness import level_warnings, rate_warnings
+from eegdl.errors import InputError, check_number, listing, without_numbers
+from eegdl.preprocessing import intake
+from eegdl.preprocessing.cleaning import accepted_windows, clean_signal
+from eegdl.preprocessing.cutting import cut_signal, window_offsets
+from eegdl.readers import objects
+from eegdl.readers.options import ReadOptions
+from eegdl.readers.recording import Recording
 from eegdl.trials import UNITS, Signal
 
 LATEST_CUE = 10.0
 """Seconds by which a cue may be told after its samples."""
 
+CHECK_SECONDS = 5.0
+"""Seconds of signal between two checks of it."""
+
+_SOURCE = "The stream"
 _MOST_CHECKED = 20
 
 
@@ -55,19 +64,21 @@ class Stream:
         step: float | None,
         sfreq: Any,
         channels: Any,
+        unit: str | None = None,
     ) -> None:
         if step is not None:
             check_number("step", step, 1e-3)
         self._classes, self._classify, self._step = description.classes, classify, step
-        is_whole_trial = step is None and description.settled.window
-        self._settled = settled = (
-            description.settled if is_whole_trial else description.one_window()
+        is_whole_trial = step is None and description.resolved.window
+        self._resolved = resolved = (
+            description.resolved if is_whole_trial else description.one_window()
         )
         self._before, self._seconds = description.reach()[0], description.seconds
-        self._offsets = window_offsets(settled, *settled.window)
+        self._offsets = window_offsets(resolved, *resolved.window)
         self._count = self.n_missed = self.n_skipped = 0
         self._cues: list[float] = []
-        self._description = description
+        self._description, self._options = description, ReadOptions(unit=unit)
+        self._next_check, self._warned = 0.0, set[str]()
         self._unchecked: deque[list[np.ndarray]] = deque(maxlen=_MOST_CHECKED)
         self._rates, self._channels, self._buffers = {}, {}, {}
         self._dropped = dict.fromkeys(description.layouts, 0)
@@ -77,12 +88,12 @@ class Stream:
             self._rates[modality] = description.layouts[modality].sfreq if rate is None else rate
             check_number("sfreq", self._rates[modality], 1e-3)
             self._channels[modality] = tuple(needed if names is None else names)
-            find_channels(needed, self._channels[modality], "The stream")
+            find_channels(needed, self._channels[modality], _SOURCE)
             self._buffers[modality] = np.empty((len(self._channels[modality]), 0), np.float32)
         self._past, self._future = description.context(uses_margin)
         # Resampling that starts at a multiple of these many samples meets the samples of a file.
         self._periods = {
-            m: Fraction(settled.resample[m] / rate).limit_denominator(math.ceil(rate)).denominator
+            m: Fraction(resolved.resample[m] / rate).limit_denominator(math.ceil(rate)).denominator
             for m, rate in self._rates.items()
         }
 
@@ -91,10 +102,19 @@ class Stream:
         """Seconds from the first sample to the end of the signal so far, gaps included."""
         return min(self._total(modality) / rate for modality, rate in self._rates.items())
 
-    def push(self, chunk: np.ndarray | Mapping[str, np.ndarray]) -> list[Prediction]:
-        """Add (channels, samples) in uV or uM, or such chunks by modality; gives what is due."""
-        self.add(chunk)
-        return list(iter(self.pop, None))
+    def push(self, chunk: Any) -> list[Prediction]:
+        """Add a chunk, and give the predictions that are due. Each fault is warned of once.
+
+        Args:
+            chunk: (channels, samples) in the stream's unit, such arrays by modality, or an
+                `mne.io.Raw` that holds the stream's channels.
+        """
+        is_whole = self.add(chunk)
+        predictions = list(iter(self.pop, None))
+        if not is_whole or (predictions and self.time >= self._next_check):
+            self._next_check = self.time + CHECK_SECONDS if predictions else self._next_check
+            self._warn_once(self.check())
+        return predictions
 
     def cue(self, onset: float) -> None:
         """Ask for a trial at `onset` seconds, before its samples come or up to 10 s after."""
@@ -120,20 +140,13 @@ class Stream:
             self._count = max(self._count, int(self.time / self._step))
         return predictions
 
-    def add(self, chunk: np.ndarray | Mapping[str, np.ndarray]) -> None:
-        """As `push`, but leave the predictions to `pop`."""
-        chunks = chunk if isinstance(chunk, Mapping) else {next(iter(self._buffers)): chunk}
-        if len(self._buffers) > 1 and not isinstance(chunk, Mapping):
-            raise InputError(f"Push a mapping with chunks of {listing(self._buffers)}.")
-        for modality, values in chunks.items():
-            names = self._channels.get(modality, ())
-            if np.ndim(values) != 2 or len(values) != len(names):
-                raise InputError(
-                    f"A chunk of {modality} must have shape ({len(names)}, samples), for the "
-                    f"channels {listing(names)}, not {np.shape(values)}."
-                )
-            if not np.isfinite(values).all():
-                raise InputError(f"The chunk of {modality} holds NaN or infinite values.")
+    def add(self, chunk: Any) -> bool:
+        """As `push`, but leave the predictions to `pop` and the checks to `check`.
+
+        Returns:
+            Whether all its values are finite.
+        """
+        chunks = self._as_arrays(chunk)
         cue = self._next_cue()
         if cue is None or self._step is None:
             cue = min([*self._cues[:1], self.time - LATEST_CUE])
@@ -142,6 +155,7 @@ class Stream:
             joined = [self._buffers[modality][:, start - self._dropped[modality] :], values]
             self._buffers[modality] = np.concatenate(joined, axis=1, dtype=np.float32)
             self._dropped[modality] = start
+        return all(np.isfinite(values).all() for values in chunks.values())
 
     def pop(self, within: float = math.inf) -> Prediction | None:
         """Give the next prediction that is due, skipping those due over `within` seconds ago."""
@@ -157,23 +171,69 @@ class Stream:
         return None
 
     def check(self) -> list[str]:
-        """Say how the windows classified since the last check are unlike the training data."""
-        layouts, recent = self._description.layouts, zip(*self._unchecked, strict=True)
-        signals = {
-            modality: Signal(np.concatenate(rows), at.sfreq, at.channels, UNITS[modality])
-            for (modality, at), rows in zip(layouts.items(), recent, strict=False)
-        }
-        self._unchecked.clear()
-        raw = {
-            modality: Signal(
-                samples, self._rates[modality], self._channels[modality], UNITS[modality]
+        """Say what is wrong with the latest signal, or unlike the training data."""
+        given = {modality: self._signal(modality, x) for modality, x in self._buffers.items()}
+        found = rate_warnings(self._description, given, _SOURCE)
+        for modality, signal in given.items():
+            found += intake.signal_warnings(signal, modality, _SOURCE)
+        if self._unchecked:
+            layouts, recent = self._description.layouts, zip(*self._unchecked, strict=True)
+            windows = {
+                modality: Signal(np.concatenate(rows), at.sfreq, at.channels, UNITS[modality])
+                for (modality, at), rows in zip(layouts.items(), recent, strict=True)
+            }
+            found += level_warnings(self._description, windows, _SOURCE)
+            self._unchecked.clear()
+        return found
+
+    def _warn_once(self, texts: list[str]) -> None:
+        for text in texts:
+            if (kind := without_numbers(text)) not in self._warned:
+                self._warned.add(kind)
+                warnings.warn(text, stacklevel=3)
+
+    def _as_arrays(self, chunk: Any) -> dict[str, np.ndarray]:
+        """The chunk by modality, in uV or uM."""
+        if (kind := objects.kind_of(chunk)) == "Raw":
+            return self._from_raw(chunk)
+        if kind != "array":
+            raise InputError(
+                f"A stream takes a Raw, or arrays of channels x samples. predict takes the {kind}."
             )
-            for modality, samples in self._buffers.items()
-        }
-        warnings = raw_warnings(self._description, raw, "The stream")
-        if signals and self._description.amplitudes:
-            return warnings + level_warnings(self._description, signals, "The stream")
-        return warnings + signal_warnings(signals, "The stream")  # Format 1 has no amplitudes.
+        if len(self._buffers) > 1 and not isinstance(chunk, Mapping):
+            raise InputError(f"Push a mapping with chunks of {listing(self._buffers)}.")
+        chunks = objects.arrays_by_modality(chunk, next(iter(self._buffers)))
+        for modality, values in chunks.items():
+            names = self._channels.get(modality, ())
+            if values.ndim != 2 or len(values) != len(names):
+                raise InputError(
+                    f"A chunk of {modality} must have shape ({len(names)}, samples), for the "
+                    f"channels {listing(names)}, not {values.shape}. Its axes may be swapped."
+                )
+        return {m: values * np.float32(self._options.factor(m)) for m, values in chunks.items()}
+
+    def _from_raw(self, raw: Any) -> dict[str, np.ndarray]:
+        keys = {"channels": {modality: list(names) for modality, names in self._channels.items()}}
+        recording = read_in_memory(self._description, raw, _SOURCE, keys)
+        assert isinstance(recording, Recording)
+        self._warn_once(recording.warnings)
+        chunks = {}
+        for modality in self._rates.keys() & recording.signals.keys():
+            signal = recording.signals[modality]
+            if not math.isclose(signal.sfreq, self._rates[modality], rel_tol=1e-4):
+                raise InputError(
+                    f"The Raw has {signal.sfreq:g} Hz, and the stream {self._rates[modality]:g}. "
+                    f"Make the stream with sfreq={signal.sfreq:g}."
+                )
+            chunks[modality] = intake.pick_channels(signal, self._channels[modality], _SOURCE).data
+        if not chunks:
+            raise InputError(f"The Raw has no {listing(self._rates)} channels, which are needed.")
+        return chunks
+
+    def _signal(self, modality: str, samples: np.ndarray) -> Signal:
+        """The channels that the decoder reads."""
+        signal = Signal(samples, self._rates[modality], self._channels[modality], UNITS[modality])
+        return intake.pick_channels(signal, self._resolved.channels_to_read(modality), _SOURCE)
 
     def _next_cue(self) -> float | None:
         if self._step is None:
@@ -195,10 +255,11 @@ class Stream:
 
     def _end(self, cue: float, modality: str) -> int:
         """The sample after the last that a cue needs; each term is rounded as in `cut_signal`."""
-        rate, baseline = self._settled.resample[modality], self._settled.baseline
+        rate = self._resolved.resample[modality]
         after = round(self._offsets[-1] * rate) + round(self._seconds * rate)
-        if baseline:
-            after = max(after, round(baseline[1] * rate))
+        for step in self._resolved.steps_for(modality):
+            if span := step.span_seconds():
+                after = max(after, round(span[1] * rate))
         end = round(cue * rate) + after + round(self._future * rate)
         return math.ceil(end * self._rates[modality] / rate - 1e-6)
 
@@ -212,7 +273,7 @@ class Stream:
         self._unchecked.append(windows)
         probabilities = self._classify(windows).mean(axis=0)
         return Prediction(
-            cue if self._step is None else cue + self._settled.window[0],
+            cue if self._step is None else cue + self._resolved.window[0],
             self._classes[probabilities.argmax()],
             dict(zip(self._classes, probabilities.tolist(), strict=True)),
             self._count - 1,
@@ -220,7 +281,7 @@ class Stream:
 
     def _windows(self, cue: float) -> list[np.ndarray]:
         """Each modality's (windows, channels, samples); nothing if no window is whole."""
-        settled, windows = self._settled, {}
+        resolved, windows = self._resolved, {}
         keep = np.ones(len(self._offsets), bool)
         for modality, rate in self._rates.items():
             start, end = self._start(cue, modality), self._end(cue, modality)
@@ -228,13 +289,15 @@ class Stream:
             recent = self._buffers[modality][:, first : first + max(end - start, 0)]
             if recent.shape[1] < max(self._seconds * rate - 1, 2):
                 return []
-            signal = Signal(recent, rate, self._channels[modality], UNITS[modality])
-            signal, _ = filter_signal(signal, modality, settled, "the stream", goes_on=True)
+            signal = self._signal(modality, recent)
+            if not np.isfinite(signal.data).any(axis=-1).all():
+                return []  # A channel has not one value to interpolate from.
+            signal, _ = intake.fill_missing(signal, _SOURCE)
+            signal = clean_signal(signal, resolved.steps_for(modality), _SOURCE, is_live=True)
             at = np.array([round(cue * signal.sfreq) / signal.sfreq - start / rate])
-            cut, inside = cut_signal(signal, modality, settled, at, self._offsets)
-            windows[modality] = cut.data
+            windows[modality], inside = cut_signal(signal, modality, resolved, at, self._offsets)
             keep &= inside
-        if settled.reject and "eeg" in windows:
-            clean = keep & (peak_to_peak(windows["eeg"]) <= settled.reject)
-            keep = clean if clean.any() else keep
-        return [rows[keep] for rows in windows.values()] if keep.any() else []
+        # As in a file, rejected windows count only if a trial has no others.
+        accepted = keep & accepted_windows(windows, resolved.steps)
+        keep = accepted if accepted.any() else keep
+        return [cut.data[keep] for cut in windows.values()] if keep.any() else []

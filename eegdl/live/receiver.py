@@ -44,7 +44,7 @@ class Receiver:
         self.channels = description.needed_channels()
         self._picks = pick_channels(signal.header, self.channels, options, warn)
         self.step = DEFAULT_STEP if step is None and not markers else step
-        trained = description.settled.classes_by_event or description.classes
+        trained = description.resolved.classes_by_event or description.classes
         self._events = [event_name(name) for name in events or trained]
         self._timeline = Timeline(self.sfreq)
         self._is_rate_checked = False

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from eegdl.channels import find_channels
-from eegdl.datasets.loading import read_recordings
 from eegdl.decoder.description import Description
-from eegdl.decoder.intake import cut_at_cues
+from eegdl.decoder.inputs import read_file
+from eegdl.decoder.recordings import cut_at_cues
 from eegdl.errors import InputError, listing
 from eegdl.live.source import DEFAULT_STEP, Chunk
 from eegdl.readers.recording import Recording
@@ -21,9 +21,7 @@ CHUNK_SECONDS = 0.04
 
 def read_runs(path: Path, description: Description, keys: Mapping[str, Any]) -> Iterator[Recording]:
     """Read a file as `eegdl predict` does; `keys` are the `data.*` keys that the user gave."""
-    channels = {modality: list(at.channels) for modality, at in description.layouts.items()}
-    options = {**description.reader, "modalities": list(channels), "channels": channels, **keys}
-    for labelled in read_recordings(path, description.data, options):
+    for labelled in read_file(description, path, keys):
         recording, *others = labelled.devices
         if others or not isinstance(recording, Recording):
             raise InputError(

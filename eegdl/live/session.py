@@ -15,7 +15,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from eegdl.decoder import Decoder
-from eegdl.decoder.stream import LATEST_CUE, Prediction, Stream
+from eegdl.decoder.stream import CHECK_SECONDS, LATEST_CUE, Prediction, Stream
 from eegdl.live.display import Display
 from eegdl.live.source import Chunk, Source
 
@@ -23,7 +23,7 @@ LONGEST_LAG = 1.0
 """Seconds by which a sliding window may be overdue before it is skipped."""
 
 _QUIET_SECONDS = 5.0  # Of signal, between two warnings of one kind.
-_CHECK_SECONDS, _REMIND_SECONDS = 5.0, 60.0
+_REMIND_SECONDS = 60.0
 _LARGEST = 1e12  # A sample beyond this is a damaged packet, and would overflow a covariance.
 
 
@@ -92,8 +92,8 @@ class Session:
         """The first prediction imports modules and designs filters, so make it on noise."""
         stream, rng = self._new_stream(source, 1.0), np.random.default_rng(0)
         shapes = {m: (len(names), math.ceil(source.sfreq)) for m, names in source.channels.items()}
-        while not stream.push({m: rng.standard_normal(shape) for m, shape in shapes.items()}):
-            pass
+        while not stream.pop():
+            stream.add({m: rng.standard_normal(shape) for m, shape in shapes.items()})
 
     def _feed(self, chunk: Chunk) -> None:
         stream, sfreq = self._stream, self._source.sfreq
@@ -142,7 +142,7 @@ class Session:
             self._delays[float(f"{time.perf_counter() - arrived:.3g}")] += 1
             self.counts[prediction.predicted] += 1
             self._display.show(prediction)
-            if self._stream.time - self._checked >= _CHECK_SECONDS:
+            if self._stream.time - self._checked >= CHECK_SECONDS:
                 self._check_signal()
 
     def _check_signal(self) -> None:

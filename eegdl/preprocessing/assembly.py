@@ -1,6 +1,6 @@
 """Joining all recordings of a data set into one `Trials`, with one in memory at a time."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -11,30 +11,30 @@ import pandas as pd
 
 from eegdl.catalogue import plain
 from eegdl.channels import canonical
-from eegdl.errors import InputError, condensed, listing
+from eegdl.errors import InputError, condensed, explained_by, listing
 from eegdl.guess.defaults import default_classes, unlikely_classes
 from eegdl.layout.dataset import Dataset, LabelledRecording
-from eegdl.preprocessing.epoching import epoch
-from eegdl.preprocessing.filtering import RATE_TOLERANCE
+from eegdl.preprocessing import intake
+from eegdl.preprocessing.class_checks import Session, class_warnings, misspelled_events
+from eegdl.preprocessing.cleaning import accepted_windows
+from eegdl.preprocessing.cutting import cut_recording
 from eegdl.preprocessing.options import Preprocessing
-from eegdl.preprocessing.quality import clean_rows, signal_warnings
+from eegdl.preprocessing.steps.resample import RATE_TOLERANCE
 from eegdl.preprocessing.traits import note_traits
-from eegdl.readers.channel_faults import CODES, code_channels
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Origin, Signal, Trials, natural_sorted
-from eegdl.words import typed
 
 
 class _StartAgain(Exception):
-    """A recording has a lower rate than those before it, or shows a channel to be a marker."""
+    """A recording has a lower rate than those before it, or a channel that must be left out."""
 
 
 @dataclass
 class _Learnt:
-    """What later recordings show about how all must be cut."""
+    """What later recordings show about how all must be cut; `left_out` has a warning a channel."""
 
     lowest_rates: dict[str, float] = field(default_factory=dict)
-    marker_channels: dict[str, str] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
 
 
 def prepare(dataset: Dataset, wanted: Preprocessing, folder: Path | None = None) -> Trials:
@@ -45,8 +45,16 @@ def prepare(dataset: Dataset, wanted: Preprocessing, folder: Path | None = None)
             simulated=dataset.simulated, protocol=dataset.protocol, notes=list(dataset.notes)
         )
         with suppress(_StartAgain):
-            parts = _each_prepared(dataset.recordings(), wanted, learnt, origin)
-            return concatenate(parts, origin, folder)
+            cutter = _Cutter(wanted, learnt, origin)
+            trials = concatenate(cutter.each(dataset.recordings()), origin, folder)
+            cutter.sum_up(trials)
+            return trials
+
+
+def usable_windows(trials: Trials, resolved: Preprocessing) -> np.ndarray:
+    """Say which rows pass `data.drop_artefacts`, and steps such as `data.reject`."""
+    is_dropped = trials.table["artefact"].to_numpy(bool) & resolved.drop_artefacts
+    return accepted_windows(trials.signals, resolved.steps) & ~is_dropped
 
 
 def concatenate(parts: Iterable[Trials], origin: Origin, folder: Path | None = None) -> Trials:
@@ -77,146 +85,160 @@ def concatenate(parts: Iterable[Trials], origin: Origin, folder: Path | None = N
     return Trials(signals, table, origin)
 
 
-def _each_prepared(
-    recordings: Iterable[LabelledRecording],
-    wanted: Preprocessing,
-    learnt: _Learnt,
-    origin: Origin,
-) -> Iterator[Trials]:
-    """Yield each recording's trials, and write into `origin` what was done and noticed."""
-    settled, warnings, notes = None, origin.warnings, origin.notes
-    seen_events: set[str] = set()
-    used_events: dict[str, str] = {}
-    seen_rates: set[tuple[str, float]] = set()
-    resting: set[bool] = set()
-    timelines: list[list[Event]] = []
-    n_cut = n_kept = 0
-    for labelled in recordings:
-        file = labelled.file
-        if settled is None:
-            settled = wanted.settled(labelled, learnt.marker_channels)
-            settled = replace(settled, resample=settled.resample | learnt.lowest_rates)
-        for device in labelled.devices:
-            seen_events |= _event_names(device)
-            if isinstance(device, Recording):
-                resting.add(settled.is_resting(labelled))
-                used_events |= default_classes(device)
-                timelines.append(device.events)
-            for modality in set(device.signals) & set(settled.modalities):
-                seen_rates.add((modality, device.signals[modality].sfreq))
-                warnings += _check_signal(
-                    device.signals[modality], modality, wanted, settled, learnt, file
+class _Cutter:
+    """One pass over the recordings. It writes into `origin` what it does and what it notices."""
+
+    resolved: Preprocessing
+
+    def __init__(self, wanted: Preprocessing, learnt: _Learnt, origin: Origin) -> None:
+        self.wanted, self.learnt, self.origin = wanted, learnt, origin
+        self.warnings: list[str] = []
+        self.event_names: set[str] = set()
+        self.default_classes: dict[str, str] = {}
+        self.timelines: list[list[Event]] = []
+        self.unused_events: dict[Session, set[str]] = defaultdict(set)
+        self.rates: set[tuple[str, float]] = set()
+        self.resting: set[bool] = set()
+        self.files_without_trials: list[str] = []
+        self.n_recordings = self.n_cut = self.n_kept = 0
+
+    def each(self, recordings: Iterable[LabelledRecording]) -> Iterator[Trials]:
+        """Yield the trials of each recording that has any."""
+        for labelled in recordings:
+            if not self.n_recordings:
+                self._begin_with(labelled)
+            self.n_recordings += 1
+            self._look_at(labelled)
+            if len(trials := self._cut(labelled)):
+                yield trials
+        if not self.n_recordings:
+            raise InputError("The data set holds no recording. Check data.root and data.subjects.")
+        with explained_by(self.warnings):  # A reader may have found another clock, for one.
+            self._check_outcome()
+
+    def sum_up(self, trials: Trials) -> None:
+        resolved, wanted, notes = self.resolved, self.wanted, self.origin.notes
+        warnings = list(self.learnt.left_out.values())
+        if wanted.events is None and self.resting == {False}:
+            resolved = replace(resolved, events=self.default_classes)
+            warnings[:0] = unlikely_classes(self.timelines, self.default_classes)
+        warnings += class_warnings(trials.table, self.unused_events) + self.warnings
+        warnings += [
+            f"{file} gives no trial: none of its events was chosen or fits."
+            for file in self.files_without_trials
+        ]
+        warnings += intake.artefact_warnings(trials, "The data")
+        warnings += wanted.unused_keys(resolved.modalities)
+        warnings += [text for step in resolved.steps for text in step.warnings()]
+        self.origin.warnings.extend(condensed(warnings))
+        if self.n_kept < self.n_cut:
+            notes.append(f"Rejected {self.n_cut - self.n_kept} of {self.n_cut} trials or windows.")
+        for modality, target in resolved.resample.items():
+            if len(rates := sorted(rate for m, rate in self.rates if m == modality)) > 1:
+                found = listing(f"{rate:g}" for rate in rates)
+                notes.append(
+                    f"The {modality} rates are mixed ({found} Hz); all are now {target:g} Hz."
                 )
-        if len(resting) > 1:
+        if wanted.window is None and resolved.window:
+            start, end = resolved.window
+            notes.append(f"Trials run from {start:g} to {end:g} s after the cue (data.window).")
+        self.origin.preprocessing.update(plain(asdict(resolved)), resting=self.resting == {True})
+
+    def _begin_with(self, labelled: LabelledRecording) -> None:
+        resolved = self.wanted.resolve(labelled, self.learnt.left_out)
+        self.resolved = replace(resolved, resample=resolved.resample | self.learnt.lowest_rates)
+        if isinstance(first := labelled.devices[0], Trials):
+            self.origin.reader.update(first.origin.reader)
+            self.origin.epoching.update(first.origin.epoching)
+
+    def _look_at(self, labelled: LabelledRecording) -> None:
+        for device in labelled.devices:
+            self.event_names |= _event_names(device)
+            if isinstance(device, Recording):
+                self.resting.add(self.resolved.is_resting(labelled))
+                self.default_classes |= default_classes(device)
+                self.timelines.append(device.events)
+            else:
+                self.warnings += intake.people_warnings(device, labelled.file)
+            if chosen := self.resolved.classes_by_event:
+                unused = _event_names(device) - set(chosen)
+                self.unused_events[labelled.subject or "1", labelled.session or "1"] |= unused
+                self.warnings += misspelled_events(unused, chosen, labelled.file)
+            for modality in set(device.signals) & set(self.resolved.modalities):
+                self._look_at_signal(device.signals[modality], modality, labelled.file)
+        if len(self.resting) > 1:
             raise InputError(
-                f"{file}: some files are labelled as a whole and others by their events. "
+                f"{labelled.file}: some files are labelled as a whole and others by their events. "
                 "Give a label for every file in the manifest, or for none."
             )
-        trials = epoch(labelled, settled)
-        warnings += trials.origin.warnings
+
+    def _look_at_signal(self, signal: Signal, modality: str, file: str) -> None:
+        """Start again if it changes what has been resolved; warn of channels that are not used."""
+        resolved, learnt = self.resolved, self.learnt
+        self.rates.add((modality, signal.sfreq))
+        is_slower = signal.sfreq < resolved.resample[modality] * (1 - RATE_TOLERANCE)
+        if is_slower and self.wanted.resample is None:
+            learnt.lowest_rates[modality] = signal.sfreq
+            raise _StartAgain
+        if self.wanted.channels is not None:
+            return
+        used = set(map(canonical, resolved.channels[modality]))
+        faults = intake.non_brain_channels(signal)
+        faults = {name: fault for name, fault in faults.items() if canonical(name) in used}
+        if 0 < len(faults) < len(used):
+            learnt.left_out |= zip(faults, intake.left_out_warnings(faults, file), strict=True)
+            raise _StartAgain
+        known = set(map(canonical, [*resolved.channels_to_read(modality), *learnt.left_out]))
+        if extra := [name for name in signal.channels if canonical(name) not in known]:
+            self.warnings.append(
+                f"{file}: channel {listing(extra)} is not in the first file, and is not used."
+            )
+
+    def _cut(self, labelled: LabelledRecording) -> Trials:
+        trials = cut_recording(labelled, self.resolved)
+        self.warnings += trials.origin.warnings
         if not len(trials):
-            warnings.append(f"{file} gives no trial: none of its events was chosen or fits.")
-            continue
+            self.files_without_trials.append(labelled.file)
+            return trials
         if (trials.table["label"] == UNLABELLED).any():
             raise InputError(
-                f"{file} has trials without a label, which cannot be trained on or scored. "
-                "Add their labels, or move the file away and use it with `eegdl predict`."
+                f"{labelled.file} has trials without a label, which cannot be trained on or "
+                "scored. Add their labels, or move the file away and use it with `eegdl predict`."
             )
-        warnings += signal_warnings(trials.signals, file)
-        note_traits(labelled.devices[0], trials, origin)
-        keep = clean_rows(trials, settled)
-        n_cut, n_kept = n_cut + len(keep), n_kept + int(keep.sum())
-        if keep.any():
-            yield trials if keep.all() else trials[keep]
-    if settled is None:
-        raise InputError("The data set holds no recording. Check data.root and data.subjects.")
-    try:
-        _check_outcome(settled, seen_events, n_cut, n_kept)
-    except InputError as error:  # A reader's warning may hold the cause, such as another clock.
-        said = [text for text in condensed(warnings) if "gives no trial" not in text]
-        raise InputError(" ".join([str(error), *said[:3]])) from None
-    if "eeg" not in settled.modalities:
-        unused = [key for key in ("notch", "reference", "reject") if getattr(settled, key)]
-        warnings += [f"data.{key} is for EEG, and has no effect on fNIRS." for key in unused]
-    warnings[:0] = [
-        f"{file}: channel {name} {CODES}, which could give the labels away, so it is left out. "
-        f"If they are the events, give {typed('data.marker', name)}."
-        for name, file in learnt.marker_channels.items()
-    ]
-    if wanted.events is None and resting == {False}:
-        settled = replace(settled, events=used_events)
-        warnings[:0] = unlikely_classes(timelines, used_events)
-    warnings[:] = condensed(warnings)
-    if n_kept < n_cut:
-        notes.append(f"Rejected {n_cut - n_kept} of {n_cut} trials or windows.")
-    for modality, target in settled.resample.items():
-        if len(rates := sorted(rate for m, rate in seen_rates if m == modality)) > 1:
-            found = listing(f"{rate:g}" for rate in rates)
-            notes.append(f"The {modality} rates are mixed ({found} Hz); all are now {target:g} Hz.")
-    if wanted.window is None and settled.window:
-        start, end = settled.window
-        notes.append(f"Trials run from {start:g} to {end:g} s after the cue (data.window).")
-    origin.preprocessing.update(plain(asdict(settled)), resting=resting == {True})
+        note_traits(labelled.devices[0], trials, self.origin)
+        keep = usable_windows(trials, self.resolved)
+        self.n_cut += len(keep)
+        self.n_kept += int(keep.sum())
+        return trials if keep.all() else trials[keep]
+
+    def _check_outcome(self) -> None:
+        resolved, found = self.resolved, listing(natural_sorted(self.event_names - {UNLABELLED}))
+        if unknown := set(resolved.classes_by_event or ()) - self.event_names:
+            raise InputError(
+                f"data.events: no file has the event {listing(sorted(unknown))}. Found: {found}."
+            )
+        if not self.n_cut and self.event_names:
+            raise InputError(
+                f"No trial fits in the recordings with data.window={resolved.window}, which is in "
+                f"seconds from the cue. Events found: {found}."
+            )
+        if not self.n_cut:
+            raise InputError(
+                f"No trial could be cut: there are no events (data.window={resolved.window}). "
+                "Labels come from events, {label} in data.pattern, or a manifest.csv; see "
+                "`eegdl inspect`."
+            )
+        if not self.n_kept:
+            raise InputError(
+                f"All {self.n_cut} trials were rejected. Raise data.reject={resolved.reject} "
+                "(microvolts, peak to peak), set data.bandpass, or set data.drop_artefacts=false."
+            )
 
 
 def _event_names(device: Recording | Trials) -> set[str]:
+    """Every name by which `data.events` can choose some of the device's trials."""
     if isinstance(device, Trials):
         return set(device.classes)
     names = {event.name for event in device.events}
-    return (
-        names
-        | set(device.aliases)
-        | {label for name, label in device.cues.items() if name in names}
-    )
-
-
-def _check_signal(
-    signal: Signal,
-    modality: str,
-    wanted: Preprocessing,
-    settled: Preprocessing,
-    learnt: _Learnt,
-    file: str,
-) -> list[str]:
-    """Warn of channels that are not used, or start again if the signal changes what is settled."""
-    if wanted.resample is None and signal.sfreq < settled.resample[modality] * (1 - RATE_TOLERANCE):
-        learnt.lowest_rates[modality] = signal.sfreq
-        raise _StartAgain
-    used = set(map(canonical, settled.channels[modality]))
-    coded = [name for name in code_channels(signal) if canonical(name) in used]
-    if coded and wanted.channels is None and len(coded) < len(used):
-        learnt.marker_channels |= dict.fromkeys(coded, file)
-        raise _StartAgain
-    warnings = [
-        f"{file}: channel {name} {CODES}, which could give the labels away." for name in coded
-    ]
-    known = used | set(map(canonical, [*settled.reference_channels, *learnt.marker_channels]))
-    extra = [name for name in signal.channels if canonical(name) not in known]
-    if extra and wanted.channels is None:
-        warnings.append(
-            f"{file}: channel {listing(extra)} is not in the first file, and is not used."
-        )
-    return warnings
-
-
-def _check_outcome(settled: Preprocessing, seen_events: set[str], n_cut: int, n_kept: int) -> None:
-    found = listing(natural_sorted(seen_events - {UNLABELLED}))
-    if unknown := set(settled.classes_by_event or ()) - seen_events:
-        raise InputError(
-            f"data.events: no file has the event {listing(sorted(unknown))}. Found: {found}."
-        )
-    if not n_cut and seen_events:
-        raise InputError(
-            f"No trial fits in the recordings with data.window={settled.window}, which is in "
-            f"seconds from the cue. Events found: {found}."
-        )
-    if not n_cut:
-        raise InputError(
-            f"No trial could be cut: there are no events (data.window={settled.window}). Labels "
-            "come from events, {label} in data.pattern, or a manifest.csv; see `eegdl inspect`."
-        )
-    if not n_kept:
-        raise InputError(
-            f"All {n_cut} trials were rejected. Raise data.reject={settled.reject} (microvolts, "
-            "peak to peak), set data.bandpass, or set data.drop_artefacts=false."
-        )
+    classes = {label for name, label in device.cues.items() if name in names}
+    return names | set(device.aliases) | classes

@@ -1,51 +1,12 @@
-"""Checks on the signals that end in a warning, or in dropped trials where the user asks."""
+"""Hashes by which a row of trials is recognised again."""
 
 import hashlib
-from collections.abc import Mapping
 from pathlib import PurePath
 
 import numpy as np
 
-from eegdl.errors import InputError, listing
-from eegdl.preprocessing.options import Preprocessing
-from eegdl.readers.channel_faults import PLAUSIBLE, copied_channels, dead_channels
-from eegdl.trials import Signal, Trials
-
-
-def signal_warnings(signals: Mapping[str, Signal], file: str) -> list[str]:
-    """Name flat and copied channels, and amplitudes that suggest a wrong unit."""
-    warnings = []
-    for modality, signal in signals.items():
-        flat = dead_channels(signal)
-        copies = [f"{name} of {other}" for name, other in copied_channels(signal).items()]
-        for fault, names in (("flat", flat), ("copied", copies)):
-            if names:
-                warnings.append(
-                    f"{file}: {fault} {modality} channel {listing(names)}. "
-                    "When training, data.channels can leave it out."
-                )
-        spread = np.median(signal.data.std(axis=-1), axis=0)[~np.isin(signal.channels, flat)]
-        low, high = PLAUSIBLE[signal.unit]
-        if len(spread) and not low <= (typical := float(np.median(spread))) <= high:
-            warnings.append(
-                f"{file}: a typical {modality} amplitude of {typical:.3g} {signal.unit} is "
-                "implausible. Check the file's unit (data.unit, or a factor in data.scale), or "
-                "filter out drift."
-            )
-    return warnings
-
-
-def clean_rows(trials: Trials, settled: Preprocessing) -> np.ndarray:
-    """Mask the rows that pass `data.reject` (peak to peak, in EEG) and `data.drop_artefacts`."""
-    keep = ~(trials.table["artefact"].to_numpy(bool) & settled.drop_artefacts)
-    if settled.reject and "eeg" in trials.signals:
-        keep &= peak_to_peak(trials.signals["eeg"].data) <= settled.reject
-    return keep
-
-
-def peak_to_peak(rows: np.ndarray) -> np.ndarray:
-    """The range of each row's widest channel."""
-    return np.ptp(rows, axis=-1).max(axis=-1)
+from eegdl.errors import InputError
+from eegdl.trials import Trials
 
 
 def fingerprints(trials: Trials) -> np.ndarray:

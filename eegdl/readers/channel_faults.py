@@ -5,14 +5,22 @@ import re
 import numpy as np
 
 from eegdl.channels import canonical
+from eegdl.readers import roles
 from eegdl.trials import Signal
+from eegdl.words import typed
 
 _MOST_CODES = 32
 _FEWEST_STEPS = 4
+_FEWEST_RISES = 50  # A brain signal may rise for a few samples on end, but not for so many.
+_MOST_FALLS = 0.02
 _SAMPLES_COMPARED = 5000
 _TEN_TWENTY = re.compile(r"fp[12]|[fp][3478z]|c[34z]|t[78]|o[12]")
+_BIOSEMI_EXTRAS = re.compile(r"EXG[1-8]")
 
 CODES = "holds only codes"
+CLOCK = "only rises, as a clock does"
+MARKER = "is named as a marker"
+OTHER_SENSOR = "is named as something other than EEG"
 PLAUSIBLE = {"uV": (0.3, 2000.0), "uM": (1e-3, 500.0)}
 """Typical standard deviations, wide enough for raw and filtered signals."""
 
@@ -20,9 +28,30 @@ PLAUSIBLE = {"uV": (0.3, 2000.0), "uM": (1e-3, 500.0)}
 def faults(signal: Signal) -> dict[str, str]:
     """What is wrong with each faulty channel, in words that follow its name."""
     found = {name: f"is a copy of {other}" for name, other in copied_channels(signal).items()}
-    found |= dict.fromkeys(_clock_channels(signal), "only rises, as a clock does")
     found |= dict.fromkeys(dead_channels(signal), "is flat")
-    return found | dict.fromkeys(code_channels(signal), CODES)
+    return found | bookkeeping_channels(signal)
+
+
+def by_name(name: str) -> str | None:
+    """Why the name of a channel says that it is no EEG, in words that follow the name."""
+    if roles.is_marker(name):
+        return MARKER
+    return OTHER_SENSOR if roles.is_auxiliary(name) or _BIOSEMI_EXTRAS.fullmatch(name) else None
+
+
+def left_out(name: str, fault: str) -> str:
+    """The warning for a channel that is given as EEG, but is not used as that."""
+    text = f"channel {name} {fault}, so it is left out: it could give the labels away."
+    if fault in (CODES, MARKER):
+        return f"{text} If it holds the events, give {typed('data.marker', name)}."
+    return f"{text} To use it, name it in data.channels."
+
+
+def bookkeeping_channels(signal: Signal) -> dict[str, str]:
+    """The channels whose samples are event codes, times or counts, each with its fault."""
+    return dict.fromkeys(_clock_channels(signal), CLOCK) | dict.fromkeys(
+        code_channels(signal), CODES
+    )
 
 
 def scale_for(amplitude: float) -> float:
@@ -39,7 +68,11 @@ def code_channels(signal: Signal) -> list[str]:
 
 
 def _holds_codes(samples: np.ndarray) -> bool:
-    values = np.nan_to_num(samples).ravel()
+    samples = np.nan_to_num(samples, posinf=0, neginf=0)
+    has_one_value_a_trial = samples.ndim == 2 and not np.ptp(samples, axis=1).any()
+    if has_one_value_a_trial and samples.shape[1] > 1 and np.ptp(samples):
+        return True
+    values = samples.ravel()
     changes = np.abs(np.diff(values))
     if not len(changes):
         return False
@@ -63,14 +96,27 @@ def _clock_channels(signal: Signal) -> list[str]:
     """A time or a count of samples among the rows of an array would give blocks away."""
     if signal.unit != "uV":  # Haemoglobin may well rise throughout.
         return []
-    rises = np.mean(np.diff(stretches(signal)) >= 0, axis=(0, 2)) > 0.98
+    changes = np.diff(np.nan_to_num(stretches(signal), posinf=0, neginf=0))
+    if changes[:, 0].size < _FEWEST_RISES:
+        return []
+    n_rises, n_falls = (changes > 0).sum(axis=(0, 2)), (changes < 0).sum(axis=(0, 2))
+    # A counter falls when it starts again, and a coarse time stands still for some samples.
+    rises = (n_rises >= _FEWEST_RISES) & (n_falls < _MOST_FALLS * n_rises)
     return [name for name, own in zip(signal.channels, rises, strict=True) if own]
 
 
+def amplitudes(signal: Signal) -> np.ndarray:
+    """Each channel's typical standard deviation, over stretches too short for drift to count."""
+    pieces = stretches(signal)
+    if np.isfinite(pieces).all():  # Masked arrays are slow.
+        return np.median(pieces.std(axis=-1, dtype=float), axis=0)
+    return np.ma.median(np.ma.masked_invalid(pieces).std(axis=-1, dtype=float), axis=0).filled(0)
+
+
 def dead_channels(signal: Signal) -> list[str]:
-    """Channels that are flat or blank for most of the time."""
-    spread = np.median(np.nan_to_num(stretches(signal).std(axis=-1)), axis=0)
-    is_dead = spread <= 1e-4 * np.median(spread)
+    """Channels that are flat for most of the time, or hold no numbers."""
+    each = amplitudes(signal)
+    is_dead = each <= 1e-4 * np.median(each)
     return [name for name, dead in zip(signal.channels, is_dead, strict=True) if dead]
 
 
@@ -78,6 +124,7 @@ def copied_channels(signal: Signal) -> dict[str, str]:
     """Map each channel that repeats another, up to scale and offset, to that other."""
     pieces = stretches(signal)
     pieces = pieces[:: max(1, pieces[:, 0].size // _SAMPLES_COMPARED)].astype(float)
+    pieces[~np.isfinite(pieces)] = np.nan
     changes = np.nan_to_num(np.hstack(list(np.diff(pieces))))
     norms = np.linalg.norm(changes, axis=1)
     alike = np.abs(changes @ changes.T) > (1 - 1e-7) * np.outer(norms, norms)

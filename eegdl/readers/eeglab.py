@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from eegdl.readers.epochs import to_trials
 from eegdl.readers.events import event_name
-from eegdl.readers.from_mne import annotation_events, to_recording, to_trials
+from eegdl.readers.from_mne import annotation_events, to_recording
 from eegdl.readers.guard import cut_short, reading, reading_with_mne
 from eegdl.readers.limits import check_channels, check_size
 from eegdl.readers.matlab import read_mat

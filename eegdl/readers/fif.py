@@ -4,7 +4,8 @@ import re
 from itertools import count, takewhile
 from pathlib import Path
 
-from eegdl.readers.from_mne import to_recording, to_trials
+from eegdl.readers.epochs import to_trials
+from eegdl.readers.from_mne import to_recording
 from eegdl.readers.guard import reading_with_mne
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
@@ -38,7 +39,7 @@ def read(path: Path, options: ReadOptions) -> Recording | Trials:
         except ValueError as error:
             if "No raw data" not in str(error):
                 raise
-            return to_trials(path, mne.read_epochs(path, preload=False), options)
-        recording = to_recording(path, raw, options)
+            return to_trials(path, mne.read_epochs(path, preload=False), options, has_types=True)
+        recording = to_recording(path, raw, options, has_types=True)
     recording.warnings.extend(said)
     return recording

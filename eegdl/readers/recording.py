@@ -28,6 +28,7 @@ class Recording:
     `bad_spans` are the start and end of each stretch that is marked as bad. `aliases` map
     other names to those of `events`. `run_starts` are the times at which further runs begin.
     `subjects` are the times at which each person begins, and `stamps` a table's own sample times.
+    `joins` are the times at which a reader has put separately stored pieces end to end.
     """
 
     signals: dict[str, Signal]
@@ -41,6 +42,17 @@ class Recording:
     run_starts: list[float] = field(default_factory=list)
     subjects: list[tuple[float, str]] = field(default_factory=list)
     stamps: np.ndarray | None = None
+    joins: list[float] = field(default_factory=list)
+
+    @property
+    def seams(self) -> list[float]:
+        """The times at which the samples do not continue those before."""
+        return sorted({*self.gaps, *self.joins})
+
+    def is_marked_bad(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Say which of some stretches, given in seconds, a bad span touches."""
+        bad_starts, bad_ends = np.sort(np.reshape(self.bad_spans, (-1, 2)), axis=0).T
+        return np.searchsorted(bad_starts, ends) > np.searchsorted(bad_ends, starts, side="right")
 
     def between(self, start: float, end: float) -> "Recording":
         """The stretch from `start` to `end`, in seconds, as a recording of its own."""
@@ -58,6 +70,7 @@ class Recording:
             gaps=[time - start for time in self.gaps if start < time < end],
             bad_spans=[(a - start, b - start) for a, b in self.bad_spans if a < end and b > start],
             run_starts=[time - start for time in self.run_starts if start < time < end],
+            joins=[time - start for time in self.joins if start < time < end],
             subjects=[],
             stamps=None,
         )

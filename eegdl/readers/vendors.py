@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from eegdl.errors import InputError
-from eegdl.readers.from_mne import annotation_events, to_recording, to_trials
+from eegdl.readers.epochs import to_trials
+from eegdl.readers.from_mne import annotation_events, to_recording
 from eegdl.readers.guard import cut_short, reading_with_mne
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording

@@ -15,6 +15,12 @@ OWNER_KEYS = {
 }
 MOST = 0.75
 
+MEASUREMENT_SIGNS = ((5, 0.5), (20, 0.1))
+"""Numbers are measurements if there are so many different ones, and this share occurs only once.
+
+Classes with numbers for names, such as forty flicker frequencies, each occur several times.
+"""
+
 
 def group_codes(table: pd.DataFrame, keys: list[str]) -> np.ndarray:
     return table.groupby(keys, sort=False).ngroup().to_numpy()
@@ -38,8 +44,7 @@ def against_rest(trials: Trials, target: str) -> Trials:
 
 
 def check_labels(trials: Trials) -> None:
-    if not isinstance(trials, Trials):
-        raise InputError("Give Trials; see Trials.from_arrays, Trials.from_epochs and eegdl.load.")
+    """Refuse labels that no classifier can be trained on."""
     if (unlabelled := (trials.table["label"] == UNLABELLED).sum()) > 0:
         raise InputError(f"{unlabelled} trials have no label; remove or label them.")
     if len(trials.classes) < 2:
@@ -47,3 +52,24 @@ def check_labels(trials: Trials) -> None:
             f"Classifying needs two classes or more, and the data has: {listing(trials.classes)}. "
             "Check data.events, the class folders or the manifest."
         )
+    if _are_measurements(trials):
+        classes = trials.classes
+        raise InputError(
+            f"The labels are {len(classes)} different numbers ({listing(classes, 4)}), many of "
+            "which occur only once, so they seem to be measurements and not classes. eegdl has no "
+            "regression. Group them into a few classes, such as low and high; or if they are "
+            "classes, give them names that are not numbers."
+        )
+
+
+def _are_measurements(trials: Trials) -> bool:
+    table, numbers = trials.table, pd.to_numeric(pd.Series(trials.classes), errors="coerce")
+    if numbers.isna().any() or (table["label"] == table["subject"]).all():
+        return False
+    if numbers.min() in (0, 1) and (np.diff(np.sort(numbers)) == 1).all():
+        return False  # Classes are counted in this way.
+    # An age counts once for each person, however many trials they have.
+    owner = "person" if label_owner(table) == "person" else "trial"
+    counts = table.drop_duplicates([*OWNER_KEYS[owner], "label"])["label"].value_counts()
+    share_once = (counts == 1).mean()
+    return any(len(counts) >= n and share_once >= share for n, share in MEASUREMENT_SIGNS)

@@ -13,6 +13,7 @@ from lightning.pytorch import LightningDataModule, LightningModule
 from torch import Tensor
 
 from eegdl.catalogue import Spec
+from eegdl.datasets.inputs import load
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.models.base import Inputs, Network
 from eegdl.splits.checked_split import split
@@ -53,7 +54,8 @@ class EEGDataModule(LightningDataModule):
     whole, before it is shared out.
 
     Args:
-        trials: the labelled `Trials`. A run passes its store of them, to share it among folds.
+        trials: labelled `Trials`, or anything else that `load` takes. A run passes its store of
+            them, to share it among folds.
         transform: a transform's name, a mapping of `name` and options, or a `Transform` class.
         protocol: a protocol's name, or a mapping of `name` and options; None suits the data.
         fold: the fold's position, from 0 to `n_folds - 1`. A run passes the fold itself.
@@ -80,7 +82,7 @@ class EEGDataModule(LightningDataModule):
 
     def __init__(
         self,
-        trials: Trials | InputStore,
+        trials: Any,
         transform: Spec = "raw",
         protocol: Spec | None = None,
         fold: int | Fold = 0,
@@ -103,9 +105,10 @@ class EEGDataModule(LightningDataModule):
         if isinstance(trials, InputStore) and isinstance(fold, Fold):
             self.store, self.fold, self.n_folds = trials, fold, 1
         else:
+            trials = load(trials)
             folds = _checked_folds(trials, protocol, seed)
             check_number("fold", fold, 0, len(folds) - 1, whole=True)
-            assert isinstance(trials, Trials) and not isinstance(fold, Fold)
+            assert not isinstance(fold, Fold)
             self.store = InputStore(trials, torch.device("cpu"), memory)
             self.fold, self.n_folds = folds[fold], len(folds)
         self.inner = replace(self.fold, test=self.fold.test[:0])
@@ -295,13 +298,13 @@ class EEGDataModule(LightningDataModule):
         return Batches(len(parts), batches)
 
 
-def _checked_folds(trials: Any, protocol: Spec | None, seed: int) -> list[Fold]:
+def _checked_folds(trials: Trials, protocol: Spec | None, seed: int) -> list[Fold]:
     """The folds that a run would make; what it would print or mark becomes a warning."""
     check_labels(trials)
     check_number("seed", seed, 0, 2**31 - 1, whole=True)
     choice = resolve_protocol(protocol, trials)
     check_number("protocol.permutations", choice.options["permutations"], 0, 0)
     made = split(trials, choice, seed)
-    for text in [*made.marks.values(), *made.warnings]:
+    for text in [*trials.origin.warnings, *made.marks.values(), *made.warnings]:
         warnings.warn(text, stacklevel=3)
     return made.folds

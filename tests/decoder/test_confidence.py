@@ -117,7 +117,7 @@ def test_a_recording_unlike_the_training_data_is_pointed_out(
 
 @pytest.mark.parametrize(
     ("reference", "first", "words"),
-    [("average", 0, "Cz is flat before"), (None, 0.6, "Cz is unlike the training data")],
+    [("average", 0, "flat eeg channel Cz"), (None, 0.6, "Cz is unlike the training data")],
 )
 def test_a_channel_that_dies_partway_or_under_a_reference_is_named(
     reference, first, words, tmp_path

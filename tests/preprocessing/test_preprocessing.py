@@ -186,3 +186,59 @@ def test_onsets_of_resampled_epochs_are_in_the_recordings_time(dated, rng):
     epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=1, preload=True, verbose="error")
     trials = Trials.from_epochs(epochs.resample(100))
     assert trials.table["onset"].tolist() == [3, 10, 25] and not epochs.annotations
+
+
+def two_runs(jump=5000, sfreq=100):
+    """Noise whose offsets jump at 7.5 s, between the second trial and the third."""
+    data = recording(sfreq=sfreq).signals["eeg"].data.copy()
+    data[:, round(7.5 * sfreq) :] += np.array([[jump], [0], [-jump]])
+    return data
+
+
+@pytest.mark.parametrize("seam", ["gaps", "joins", "dropout"])
+@pytest.mark.parametrize(
+    "steps",
+    [{"bandpass": [0.5, 40]}, {"bandpass": [0.5, None], "causal": True}, {"notch": 20}],
+    ids=str,
+)
+def test_no_filter_runs_across_a_seam(seam, steps):
+    def filtered(jump):
+        data = two_runs(jump)
+        if seam == "dropout":
+            data[:, 710:750] = np.nan
+        source = recording(data, **({} if seam == "dropout" else {seam: [7.5]}))
+        x = prepared(source, window=[-0.4, 2], **steps).signals["eeg"].data
+        return x - x.mean(axis=-1, keepdims=True)
+
+    np.testing.assert_allclose(filtered(5000), filtered(0), atol=0.02)
+
+
+def test_resampling_keeps_time_across_many_seams():
+    seams = list(np.arange(0.13, 10.5, 0.13))
+    whole, parted = (
+        prepared(recording(tone(2, 250), 250, gaps=gaps), window=[0, 1], resample=64)
+        for gaps in ([], seams)
+    )
+    np.testing.assert_allclose(parted.signals["eeg"].data[3], whole.signals["eeg"].data[3], atol=1)
+
+
+def test_context_and_baseline_do_not_reach_across_a_seam():
+    source = recording(two_runs(sfreq=10), 10, modality="hbo", gaps=[7.5])
+    trials = prepared(source, window=[0, 1], context=3)
+    assert np.ptp(trials.signals["hbo"].data, axis=-1).max() < 100
+    assert not trials.table["artefact"].any()
+    flags = prepared(source, window=[0, 1], baseline=[-1, 0]).table["artefact"]
+    assert flags.tolist() == [False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("modality", "keys", "expected"),
+    [
+        ("hbo", {"notch": 2}, "data.notch has no effect"),
+        ("eeg", {"bandpass": {"hbo": [0.01, 0.2]}}, "data.bandpass has no effect"),
+        ("hbo", {"bandpass": [0.5, None]}, "and with it the haemodynamic response"),
+    ],
+)
+def test_a_key_that_does_not_suit_the_modality_says_so(modality, keys, expected):
+    (said,) = prepared(recording(modality=modality), window=[0, 1], **keys).origin.warnings
+    assert expected in said

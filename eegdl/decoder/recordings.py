@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from eegdl.decoder.description import Description
-from eegdl.decoder.likeness import level_warnings, raw_warnings
+from eegdl.decoder.likeness import level_warnings, rate_warnings
 from eegdl.errors import InputError, check_number, condensed, listing
 from eegdl.layout.dataset import LabelledRecording
-from eegdl.preprocessing.assembly import concatenate
-from eegdl.preprocessing.epoching import epoch
-from eegdl.preprocessing.options import Preprocessing
-from eegdl.preprocessing.quality import clean_rows, signal_warnings
+from eegdl.preprocessing.assembly import concatenate, usable_windows
+from eegdl.preprocessing.cutting import cut_recording
+from eegdl.preprocessing.intake import artefact_warnings
+from eegdl.preprocessing.options import CLEANING_KEYS, Preprocessing
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Origin, Trials, as_name, natural_sorted
 
@@ -38,12 +39,12 @@ def prepare_for(
         trials = _cut(description, labelled, events, step, warnings.append)
         warnings += trials.origin.warnings
         for device in labelled.devices:
-            warnings += raw_warnings(description, device.signals, labelled.file)
+            warnings += rate_warnings(description, device.signals, labelled.file)
         files.append(labelled.file)
         if len(trials):
             warnings += level_warnings(description, trials.signals, labelled.file)
-            warnings += signal_warnings(trials.signals, labelled.file)
-            clean = pd.Series(clean_rows(trials, description.settled))
+            warnings += artefact_warnings(trials, labelled.file)
+            clean = pd.Series(usable_windows(trials, description.resolved))
             has_clean = clean.groupby(trials.table["trial"]).transform("any")
             parts.append(trials[(clean | ~has_clean).to_numpy()])
     if not parts:
@@ -53,6 +54,21 @@ def prepare_for(
     return concatenate(parts, Origin(warnings=condensed(warnings)))
 
 
+def steps_left(description: Description, origin: Origin) -> Preprocessing:
+    """The decoder's preprocessing, without what has been done to cut trials already."""
+    needed, done = description.resolved, origin.preprocessing
+    if any(map(done.get, CLEANING_KEYS)):
+        is_same = all(done.get(key) == getattr(needed, key) for key in CLEANING_KEYS)
+        if not is_same or bool(done.get("causal")) != needed.causal:
+            raise InputError("These trials were preprocessed otherwise than the decoder's.")
+        turned_off: dict[str, Any] = dict.fromkeys(CLEANING_KEYS)
+        return replace(needed, **turned_off)
+    # Epochs may have been cropped after their baseline was taken, so that it cannot be taken again.
+    if needed.baseline == origin.epoching.get("baseline") and not needed.bandpass:
+        return replace(needed, baseline=None)
+    return needed
+
+
 def _cut(
     description: Description,
     labelled: LabelledRecording,
@@ -60,18 +76,18 @@ def _cut(
     step: float | None,
     warn: Callable[[str], None],
 ) -> Trials:
-    settled, device = description.settled, labelled.devices[0]
+    resolved, device = description.resolved, labelled.devices[0]
     if isinstance(device, Trials):
         if events or step:
             raise InputError(
                 f"{labelled.file} holds trials that are already cut; give no events or step."
             )
-        return epoch(labelled, replace(settled, events=None))
+        return cut_recording(labelled, replace(steps_left(description, device.origin), events=None))
     if step is None:
         if cued := cut_at_cues(description, device, labelled.file, events, warn):
-            return epoch(replace(labelled, label=None), cued)
+            return cut_recording(replace(labelled, label=None), cued)
         if description.is_resting:
-            return epoch(replace(labelled, label=UNLABELLED), settled)
+            return cut_recording(replace(labelled, label=UNLABELLED), resolved)
     return _slide(description, labelled, step or description.seconds)
 
 
@@ -83,7 +99,7 @@ def cut_at_cues(
     warn: Callable[[str], None],
 ) -> Preprocessing | None:
     """The preprocessing that cuts at `events`, or at those of training; None if there are none."""
-    settled = description.settled
+    resolved = description.resolved
     found = natural_sorted({event.name for event in recording.events} | set(recording.aliases))
     if events:
         names = [as_name(name) for name in events]
@@ -91,11 +107,11 @@ def cut_at_cues(
             raise InputError(
                 f"{file} has no event {listing(unknown)}. Its events are: {listing(found)}."
             )
-        return replace(settled if settled.window else description.one_window(), events=names)
+        return replace(resolved if resolved.window else description.one_window(), events=names)
     if description.is_resting:
         return None
-    if settled.cues(recording) and (settled.events or recording.cues):
-        return settled
+    if resolved.cues(recording) and (resolved.events or recording.cues):
+        return resolved
     warn(
         f"{file} has none of the events used in training (it has: {listing(found)}), so windows "
         "slide over it. Choose with --events or --step."
@@ -109,11 +125,11 @@ def _slide(description: Description, labelled: LabelledRecording, step: float) -
         raise InputError(f"{labelled.file}: two devices can only be paired by their events.")
     recording = labelled.devices[0]
     assert isinstance(recording, Recording)
-    settled = replace(description.one_window(), events=["window"])
+    resolved = replace(description.one_window(), events=["window"])
     before, after = description.reach()
     duration = min(signal.duration for signal in recording.signals.values())
     onsets = np.arange(-before, duration - after + 1e-6, step)
     sliding = replace(recording, events=[Event(onset, "window") for onset in onsets], cues={})
-    trials = epoch(replace(labelled, devices=(sliding,), label=None), settled)
-    trials.table["onset"] += settled.window[0]
+    trials = cut_recording(replace(labelled, devices=(sliding,), label=None), resolved)
+    trials.table["onset"] += resolved.window[0]
     return trials

@@ -1,0 +1,204 @@
+"""The checks that every signal passes, however it arrives, in training and in use."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegdl.channels import find_channels, spread
+from eegdl.errors import InputError, condensed, listing
+from eegdl.preprocessing.class_checks import class_warnings
+from eegdl.readers import channel_faults
+from eegdl.readers.amending import is_unnamed
+from eegdl.trials import TRIAL_KEY, UNIT_FACTORS, Signal, Trials
+
+CHECKED_ROWS = 100
+"""Of many cut trials, this many, evenly spread, are enough to show a faulty channel or unit."""
+
+_TYPICAL_AMPLITUDE = {"uV": 20.0, "uM": 0.5}
+
+_SMOOTHER_IN_TIME = 0.7
+"""Neighbouring samples differ by less than this share of what neighbouring channels do."""
+
+
+def pick_channels(signal: Signal, names: Sequence[str], source: str) -> Signal:
+    """The named channels, in that order and under those spellings."""
+    if tuple(names) == signal.channels:
+        return signal
+    picks = find_channels(names, signal.channels, source)
+    return replace(signal, data=signal.data[..., picks, :], channels=tuple(names))
+
+
+def signal_warnings(signal: Signal, modality: str, source: str) -> list[str]:
+    """Check the channels that will be used, as they were given: before any filter or reference."""
+    if not signal.data.size:
+        return []
+    texts = _missing_values(signal, modality)
+    # A channel that is both chosen and the reference is listed twice, and is no copy.
+    signal = pick_channels(_some_rows(signal), list(dict.fromkeys(signal.channels)), source)
+    flat = channel_faults.dead_channels(signal)
+    copies = [
+        f"{name} of {other}" for name, other in channel_faults.copied_channels(signal).items()
+    ]
+    for fault, names in (("flat", flat), ("copied", copies)):
+        if names:
+            texts.append(
+                f"{fault} {modality} channel {listing(names)}. "
+                "When training, data.channels can leave it out."
+            )
+    texts += [
+        f"channel {name} {fault}, which could give the labels away."
+        for name, fault in channel_faults.bookkeeping_channels(signal).items()
+    ]
+    texts += _wrong_unit(signal, modality, flat) + _swapped_axes(signal)
+    return [f"{source}: {text}" for text in texts]
+
+
+def non_brain_channels(signal: Signal) -> dict[str, str]:
+    """The channels to leave out unless the user names them, each with the reason.
+
+    If that would leave nothing, then these channels are what the user means to classify.
+    """
+    if signal.unit != "uV":  # Whatever a reader does not know, it takes for EEG.
+        return {}
+    by_name = {name: fault for name in signal.channels if (fault := channel_faults.by_name(name))}
+    by_samples = channel_faults.bookkeeping_channels(_some_rows(signal))
+    if len(by_name | by_samples) < len(signal.channels):
+        return by_name | by_samples
+    return by_samples if len(by_samples) < len(signal.channels) else {}
+
+
+def fill_missing(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
+    """Draw straight lines across values that are NaN or infinite, which a filter would spread.
+
+    Also gives a mask, of the signal's shape, of where they were.
+    """
+    missing = ~np.isfinite(signal.data)
+    if not missing.any():
+        return signal, missing
+    is_empty = missing.all(axis=-1).reshape(-1, len(signal.channels)).all(axis=0)
+    if is_empty.any():
+        raise InputError(
+            f"{source}: channel {listing(np.array(signal.channels)[is_empty])} holds no numbers, "
+            "only NaN. When training, leave it out with data.channels."
+        )
+    data = np.array(signal.data)
+    for at in map(tuple, np.argwhere(missing.any(axis=-1))):
+        known, unknown = np.flatnonzero(~missing[at]), np.flatnonzero(missing[at])
+        data[at][unknown] = np.interp(unknown, known, data[at][known]) if len(known) else 0
+    return replace(signal, data=data), missing
+
+
+def checked(trials: Trials, source: str) -> Trials:
+    """Check trials that are used as they are, with no step and no cutting; fill in what is NaN.
+
+    Each subject is checked apart, as their files would be.
+    """
+    signals, warnings = {}, list(trials.origin.warnings)
+    is_artefact = trials.table["artefact"].to_numpy(bool, copy=True)
+    subjects = trials.table.groupby("subject", sort=False).indices
+    for modality, signal in trials.signals.items():
+        for subject, rows in subjects.items():
+            if len(subjects) == 1:
+                warnings += signal_warnings(signal, modality, source)
+            else:
+                own = replace(signal, data=signal.data[rows])
+                warnings += signal_warnings(own, modality, f"{source} of subject {subject}")
+        signals[modality], missing = fill_missing(signal, source)
+        is_artefact |= missing.any(axis=(1, 2))
+    origin = replace(trials.origin, warnings=condensed(warnings))
+    return Trials(signals, trials.table.assign(artefact=is_artefact), origin)
+
+
+def checked_for_training(trials: Trials, source: str) -> Trials:
+    """As `checked`, after leaving out the channels that are no brain signals."""
+    if trials.origin.preprocessing:
+        return trials  # They passed the checks when they were cut.
+    eeg, origin = trials.signals.get("eeg"), trials.origin
+    if eeg and (left_out := non_brain_channels(eeg)):
+        kept = [name for name in eeg.channels if name not in left_out]
+        origin = replace(
+            origin,
+            warnings=origin.warnings + left_out_warnings(left_out, source),
+            # The decoder will be given arrays that still have all the channels.
+            reader=origin.reader | {"channel_names": list(eeg.channels)},
+        )
+        signals = trials.signals | {"eeg": pick_channels(eeg, kept, source)}
+        trials = Trials(signals, trials.table, origin)
+    trials = checked(trials, source)
+    found = artefact_warnings(trials, source) + class_warnings(trials.table, {})
+    found += people_warnings(trials, source)
+    trials.origin.warnings.extend(text for text in found if text not in origin.warnings)
+    return trials
+
+
+def left_out_warnings(faults: Mapping[str, str], source: str) -> list[str]:
+    return [f"{source}: {channel_faults.left_out(name, fault)}" for name, fault in faults.items()]
+
+
+def people_warnings(trials: Trials, source: str) -> list[str]:
+    """A model can tell people apart, so labels that belong to unnamed people would leak."""
+    columns = trials.origin.grouping_columns
+    if not columns or trials.table["subject"].nunique() > 1:
+        return []
+    return [
+        f"{source}: all trials are taken for one person's, but each value of the metadata column "
+        f"{listing(columns, 5)} has a single class. If it names people, scores are inflated until "
+        "you rename it to subject, or give its values as subject=."
+    ]
+
+
+def artefact_warnings(trials: Trials, source: str) -> list[str]:
+    is_flagged = trials.table.groupby(TRIAL_KEY)["artefact"].any()
+    if not is_flagged.any():
+        return []
+    return [
+        f"{source}: {is_flagged.sum()} of {len(is_flagged)} trials are flagged as artefacts, since "
+        "they are marked as bad or touch a gap or a missing value. They are used all the same; "
+        "when training, data.drop_artefacts=true leaves them out."
+    ]
+
+
+def _some_rows(signal: Signal) -> Signal:
+    if signal.data.ndim == 2 or len(signal.data) <= CHECKED_ROWS:
+        return signal
+    return replace(signal, data=signal.data[spread(len(signal.data), CHECKED_ROWS)])
+
+
+def _missing_values(signal: Signal, modality: str) -> list[str]:
+    if not (count := int((~np.isfinite(signal.data).all(axis=-2)).sum())):
+        return []
+    return [f"{count} {modality} samples are missing (NaN or infinite) and are interpolated."]
+
+
+def _wrong_unit(signal: Signal, modality: str, flat: list[str]) -> list[str]:
+    amplitudes = channel_faults.amplitudes(signal)[~np.isin(signal.channels, flat)]
+    low, high = channel_faults.PLAUSIBLE[signal.unit]
+    if not len(amplitudes) or low <= (typical := float(np.median(amplitudes))) <= high:
+        return []
+    factor = 1000.0 ** round(np.log10(_TYPICAL_AMPLITUDE[signal.unit] / typical) / 3)
+    units = [name for name, own in UNIT_FACTORS[signal.unit].items() if own == factor != 1]
+    as_unit = (
+        f"If the values are in {units[0]}, say so with unit={units[0]} or data.unit. "
+        if units
+        else ""
+    )
+    return [
+        f"a typical {modality} amplitude of {typical:.3g} {signal.unit} is implausible, so the "
+        f"unit is probably wrong. {as_unit}data.scale={factor:g} would make it a usual one."
+    ]
+
+
+def _swapped_axes(signal: Signal) -> list[str]:
+    """Unnamed channels that outnumber the samples may be the samples, as Keras arranges them."""
+    n_channels, n_times = signal.data.shape[-2:]
+    if signal.data.ndim == 2 or n_channels <= n_times or not is_unnamed(signal.channels):
+        return []
+    data = np.nan_to_num(signal.data, posinf=0, neginf=0)
+    along_channels, along_time = (np.abs(np.diff(data, axis=axis)).mean() for axis in (-2, -1))
+    if n_times > 1 and along_time < _SMOOTHER_IN_TIME * along_channels:
+        return []
+    return [
+        f"each trial has {n_channels} channels of only {n_times} samples, so the axes may be "
+        "swapped. eegdl takes trials x channels x samples; x.swapaxes(1, 2) turns an array round."
+    ]
