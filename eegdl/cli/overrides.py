@@ -199,8 +199,10 @@ def _drop_unusable_presets(
         valid["transform"] = resolve_transform(name).spec() if name else {}
     if "head" in presets and "_target_" not in arguments["head"]:
         valid["head"] = catalogue.resolve("head", arguments["head"].get("name"), "softmax").spec()
-    if name := arguments.get("protocol", {}).get("name"):
-        valid["protocol"] = resolve_protocol(name).spec()
+    protocol = arguments.get("protocol", {})
+    if name := protocol.get("name"):
+        own = {k: v for k, v in protocol.items() if k not in presets.get("protocol", ())}
+        valid["protocol"] = resolve_protocol(own if "_target_" in own else name).spec()
     for group, known in valid.items():
         options = arguments[group].items()
         arguments[group] = {k: v for k, v in options if k in known or f"{group}.{k}" in typed}
