@@ -14,11 +14,12 @@ from eegdl.splits.checked_split import Split
 from eegdl.splits.labels import group_codes
 from eegdl.trials import TRIAL_KEY
 
-_SURE, _LIKELY = 3.0, 1.96
-"""Standard errors above chance. A dozen controls run, so one alone must be sure."""
-
-_LEAST_MARGIN, _LEAST_CORRELATION = 0.05, 0.1
-_RIDGE, _NEARLY_ALL = 0.3, 0.9
+_SURE = 3.0  # Standard errors above chance. A dozen controls run, so one alone must be sure.
+_LIKELY = 1.96  # The usual 95% level, which is enough beside other evidence.
+_LEAST_MARGIN = 0.05  # A control must beat its rival by this much for the effect to be its own.
+_LEAST_CORRELATION = 0.1  # Above this, a model and a control err on the same trials.
+_RIDGE = 0.3  # Keeps a control's fit stable where features are many and trials few.
+_NEARLY_ALL = 0.9  # At this score a control leaves too few errors to compare with the model's.
 _AMPLIFIER = (
     "Confounded with the recording: its {} alone tells the class, so a difference in equipment or "
     "set-up passes for the class. Record the classes in one sitting, with the same equipment."

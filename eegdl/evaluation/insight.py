@@ -29,8 +29,11 @@ _NIRS_BANDS = {
     "0.1-0.2 Hz": (0.1, 0.2),
     "0.2+ Hz": (0.2, np.inf),
 }
-_RELIANCE_VALUES, _RELIANCE_FOLDS, _RELIANCE_ROWS = 5e7, 12, 16
-_AVERAGE_VALUES, _AVERAGE_ROWS = 2e7, 256
+_RELIANCE_VALUES = 5e7  # The input values that a run may spend on probing what its models use.
+_RELIANCE_FOLDS = 12  # More folds would hardly change the mean that is shown.
+_RELIANCE_ROWS = 16  # The most rows probed in a fold, as each is predicted once for every variant.
+_AVERAGE_VALUES = 2e7  # The input values that may be transformed for the figures of class means.
+_AVERAGE_ROWS = 256  # More rows would not change how a class's mean looks.
 
 
 def reliance_rows(store: InputStore, position: int, n_folds: int) -> int:

@@ -14,7 +14,8 @@ Features = dict[str, np.ndarray]
 
 _NEAR_EYES = re.compile(r"(raw_)?(fp[z12]|af[z3478]|f[789]|f10)")
 _FAR_FROM_EYES = re.compile(r"(raw_)?(o|po|p|cp|tp)(z|\d+)")
-_MUSCLE_HERTZ, _EYE_HERTZ = (32, 100), 4
+_MUSCLE_HERTZ = (32, 100)  # Above the beta band, muscles outweigh the brain at the scalp.
+_EYE_HERTZ = 4  # Blinks and eye movements lie mostly below this.
 _MOST_MUSCLE_CHANNELS = 16
 _LEAST_PADDING = 8
 """Samples; coarse amplifiers repeat a few."""

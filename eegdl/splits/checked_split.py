@@ -7,8 +7,8 @@ import numpy as np
 from eegdl import catalogue
 from eegdl.catalogue import Choice
 from eegdl.errors import listing
+from eegdl.splits import copies
 from eegdl.splits.confounds import clock_guesses, confounding, group_guesses
-from eegdl.splits.copies import signatures
 from eegdl.splits.design import Design, copy_warnings, find_copies, shuffled
 from eegdl.splits.fold import Fold
 from eegdl.splits.folds import Controls, make_folds
@@ -44,9 +44,10 @@ class Split:
 
 
 def split(trials: Trials, protocol: Choice, seed: int) -> Split:
+    """Relabel the trials if the protocol asks for it, make its folds, and find their marks."""
     controls = catalogue.call(Controls, protocol.options)
-    prints = signatures(trials)
-    links = find_copies(trials, prints)
+    signatures = copies.signatures(trials)
+    links = find_copies(trials, signatures)
     design = Design.of(trials.table, links, not controls.unordered)
     marks = {"leaky": _LEAKY} if controls.leaky else {}
     if controls.shuffle_labels:
@@ -65,7 +66,7 @@ def split(trials: Trials, protocol: Choice, seed: int) -> Split:
     if not controls.leaky and (text := confounding(trials.table, design, folds, clocks, by_group)):
         marks["confounded"] = text
     warnings = copy_warnings(trials.table, links)
-    return Split(trials, design, folds, prints, clocks, by_group, marks, warnings)
+    return Split(trials, design, folds, signatures, clocks, by_group, marks, warnings)
 
 
 def marked(folds: list[Fold], marks: dict[str, str]) -> list[Fold]:

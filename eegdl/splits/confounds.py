@@ -9,10 +9,14 @@ from eegdl.splits.fold import Fold
 from eegdl.splits.labels import OWNER_KEYS, group_codes
 from eegdl.trials import Trials, natural_sorted
 
-_BINS, _REACH, _SHORT_RUN = 40, 0.1, 8
-_NEARLY_ALL, _LEAST_MARGIN, _LEAST_LEAD = 0.9, 0.25, 1.2
-_CLOCK_ERRORS, _GROUP_ERRORS = 3.3, 2.3
-"""Standard errors over chance. Groups need fewer: their shares are tested as well."""
+_BINS = 40  # Places in a run or a subject's trials; a drift cannot tell finer ones apart.
+_REACH = 0.1  # The share of a series over which a slow drift keeps trials alike.
+_SHORT_RUN = 8  # Up to this many classes, one after the other, are blocks and no mixed order.
+_NEARLY_ALL = 0.9  # A guess that scores this earns the mark, however few the trials.
+_LEAST_MARGIN = 0.25  # The share of the way from chance to 1 below which a tie is only audited.
+_LEAST_LEAD = 1.2  # A class leads at a place if it has this multiple of the mean vote.
+_CLOCK_ERRORS = 3.3  # Standard errors over chance, which luck reaches once in 2,000 times.
+_GROUP_ERRORS = 2.3  # Groups need fewer than clocks, since their shares are tested as well.
 
 _TIME = "Confounded with time: {}, so any slow change in the signal passes for the class."
 _GROUP = (

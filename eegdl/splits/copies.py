@@ -14,14 +14,17 @@ from scipy.sparse.csgraph import connected_components
 from eegdl.channels import spread
 from eegdl.trials import Layout, Trials
 
-_LOWEST, _HIGHEST, _LONGEST = 2.0, 34.0, 4.0  # Hertz, and seconds.
-_BANDS = ((2, 34), (8, 30), (2, 12), (8, 16), (14, 34))
-_WAVEFORM_BYTES, _SPECTRUM_BYTES = 64, 192
-_SORTS, _RANDOM_PAIRS = 16, 600
-_NEARLY_ALL = 0.95
-_LEAST_LANDMARKS = 3
-_DEVIATIONS = 9.0
-"""How far above the agreement of random pairs that of copies must lie."""
+_LOWEST = 2.0  # Hertz. Usual high-pass filters leave the spectrum above this alone.
+_HIGHEST = 34.0  # Hertz. Usual low-pass filters and lower rates keep the spectrum below this.
+_LONGEST = 4.0  # Seconds. A longer stretch would give more frequency bins than there are bytes.
+_BANDS = ((2, 34), (8, 30), (2, 12), (8, 16), (14, 34))  # A filtered copy keeps one of these.
+_WAVEFORM_BYTES = 64  # Stored decoders hold signatures, so their form never changes.
+_SPECTRUM_BYTES = 192  # With the waveform's, this makes 2,048 bits.
+_SORTS = 16  # Each sort is another chance for a noisy copy to lie beside its original.
+_RANDOM_PAIRS = 600  # Enough to measure how alike unrelated rows are.
+_NEARLY_ALL = 0.95  # Unrelated rows never agree in this share of their bits.
+_LEAST_LANDMARKS = 3  # One or two equal landmarks can be chance.
+_DEVIATIONS = 9.0  # How far above the agreement of random pairs that of copies must lie.
 
 _ONES = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(1, dtype=np.uint8)
 
@@ -75,8 +78,8 @@ def _spectrum(rows: np.ndarray, bins: np.ndarray, length: int) -> np.ndarray:
     return np.packbits(bits, axis=-1)[..., 0].swapaxes(1, 2).reshape(len(rows), -1)
 
 
-def copy_links(prints: np.ndarray, trials: Trials, labels: np.ndarray) -> np.ndarray:
-    """(links, 2) rows of `prints`, the signatures of trials of this form, that are copies.
+def copy_links(signatures: np.ndarray, trials: Trials, labels: np.ndarray) -> np.ndarray:
+    """(links, 2) rows of `signatures` that are copies. `trials` give the form of their signals.
 
     `labels` number the rows' classes. Copies must be far more alike than a class's trials are.
     """
@@ -89,36 +92,36 @@ def copy_links(prints: np.ndarray, trials: Trials, labels: np.ndarray) -> np.nda
         (_WAVEFORM_BYTES + np.flatnonzero((a <= hertz) & (hertz <= b)), 0.75) for a, b in _BANDS
     ]
     generator = np.random.default_rng(0)
-    links = [_links(prints[:, columns], labels, least, generator) for columns, least in views]
+    links = [_links(signatures[:, columns], labels, least, generator) for columns, least in views]
     return np.concatenate(links)
 
 
-def _agreement(prints: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _agreement(signatures: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The share of equal bits, and how many were compared; a flat channel's bytes are 0."""
-    first, second = prints[pairs[:, 0]], prints[pairs[:, 1]]
+    first, second = signatures[pairs[:, 0]], signatures[pairs[:, 1]]
     valid = (first > 0) & (second > 0)
     n_bits = 8 * valid.sum(axis=1)
     return 1 - (_ONES[first ^ second] * valid).sum(axis=1) / np.maximum(n_bits, 1), n_bits
 
 
 def _links(
-    prints: np.ndarray, labels: np.ndarray, least: float, generator: np.random.Generator
+    signatures: np.ndarray, labels: np.ndarray, least: float, generator: np.random.Generator
 ) -> np.ndarray:
-    n_rows, n_bytes = prints.shape
+    n_rows, n_bytes = signatures.shape
     if n_bytes < 8 or n_rows < 2:
         return np.empty((0, 2), int)
-    found = _candidates(prints, generator)
+    found = _candidates(signatures, generator)
     # Channels resemble each other, so random pairs show how many of the bits are independent.
-    usual, usual_bits = _agreement(prints, _random_pairs(np.arange(n_rows), generator))
+    usual, usual_bits = _agreement(signatures, _random_pairs(np.arange(n_rows), generator))
     low, middle = np.percentile(usual, [16, 50])
     deviation = max((middle - low) * np.sqrt(usual_bits.mean()), 0.5)
     # A strong evoked response makes all the trials of a class alike.
     by_class = np.full(labels.max() + 1, middle)
     for label in np.flatnonzero(np.bincount(labels) >= 4):
         pairs = _random_pairs(np.flatnonzero(labels == label), generator)
-        by_class[label] = max(middle, np.median(_agreement(prints, pairs)[0]))
+        by_class[label] = max(middle, np.median(_agreement(signatures, pairs)[0]))
     expected = by_class[labels[found]].max(axis=1)
-    agreement, n_bits = _agreement(prints, found)
+    agreement, n_bits = _agreement(signatures, found)
     needed = expected + _DEVIATIONS * deviation / np.sqrt(np.maximum(n_bits, 1))
     is_same = (agreement == 1) & (n_bits >= 64) & (expected < 0.7)
     # Slow signals, as in fNIRS, have few independent bits, but never nearly all alike by chance.
@@ -126,13 +129,13 @@ def _links(
     return found[is_same | (agreement >= np.maximum(needed, least))]
 
 
-def _candidates(prints: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+def _candidates(signatures: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """Pairs of rows that are equal in a few bytes chosen at random."""
-    n_rows, n_bytes = prints.shape
+    n_rows, n_bytes = signatures.shape
     pairs = []
     for _ in range(_SORTS):
         columns = generator.choice(n_bytes, 2 if n_rows < 20_000 else 3, replace=False)
-        keys = prints[:, columns].astype(np.int64) @ 256 ** np.arange(len(columns))
+        keys = signatures[:, columns].astype(np.int64) @ 256 ** np.arange(len(columns))
         order = np.argsort(keys, kind="stable")
         pairs.append(np.column_stack([order[:-1], order[1:]])[np.diff(keys[order]) == 0])
     return np.unique(np.concatenate(pairs), axis=0)

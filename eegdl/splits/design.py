@@ -13,7 +13,7 @@ from eegdl.splits.labels import OWNER_KEYS, group_codes, label_owner
 from eegdl.splits.timing import block_codes, time_order
 from eegdl.trials import TRIAL_KEY, Trials
 
-_UNLIKELY = 1e-3
+_UNLIKELY = 1e-3  # The p-value below which the classes' shares surely differ among groups.
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,12 @@ import pandas as pd
 from eegdl.splits.fold import Fold
 from eegdl.trials import Trials
 
-_MOST_ROWS, _MOST_VALUES, _N_STRANGERS = 400, 2048, 20
-"""One sample of each class is searched, so the cost does not grow with the data."""
-_ROUNDING = 1e-8
-_LEAST_NOVELTY, _LEAST_CROSSING = 0.02, 0.01
+_MOST_ROWS = 400  # One sample of each class is searched, so the cost does not grow with the data.
+_MOST_VALUES = 2048  # Of each row. With far more values than rows, no rows cancel by chance.
+_N_STRANGERS = 20  # Rows of other classes, which show whether any row would be such a sum.
+_ROUNDING = 1e-8  # An eigenvalue below this is zero, but for the rounding of the samples.
+_LEAST_NOVELTY = 0.02  # The share of a stranger that the class's rows must fail to make up.
+_LEAST_CROSSING = 0.01  # A weaker tie between the two sides is rounding.
 
 
 def mixed_classes(trials: Trials, folds: list[Fold]) -> list[str]:

@@ -9,7 +9,8 @@ from eegdl.splits.copies import joined
 from eegdl.splits.labels import OWNER_KEYS, group_codes
 from eegdl.trials import natural_sorted
 
-_LEAST_EXCESS, _UNLIKELY = 0.2, 1e-3
+_LEAST_EXCESS = 0.2  # Blocks turn at least this share of the expected changes into repeats.
+_UNLIKELY = 1e-3  # A randomised design should pass for blocks only once in a thousand times.
 
 
 def time_order(table: pd.DataFrame) -> np.ndarray:
