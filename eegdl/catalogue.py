@@ -32,7 +32,13 @@ _FROM_THE_DATA = {
     "model": _SIZES | {"n_chans", "n_outputs", "sfreq", "modalities", "channel_names", "seed"},
     "head": {"seed"},
 }
-_ABOUT_CODE = ("_target_", "_family_", "_accepts_", "_source_", "transform")
+_GIVEN_TO_OWN_CODE = _FROM_THE_DATA | {"protocol": {"table", "seed", "in_order"}}
+"""The groups that take the user's own code, and the arguments that eegdl gives to it."""
+
+_DECLARATIONS = ("_holds_out_", "_split_by_")
+"""What a protocol's file says of its code."""
+
+_ABOUT_CODE = ("_target_", "_family_", "_accepts_", "_source_", "transform", *_DECLARATIONS)
 """The keys of a choice's file that are not options."""
 
 
@@ -145,7 +151,7 @@ def resolve(
         name, preset = split_spec(default)
         given = preset | given
     name = str(name)
-    if "_target_" in given and group in _FROM_THE_DATA:
+    if "_target_" in given and group in _GIVEN_TO_OWN_CODE:
         return _resolve_outside(group, name, given, _defaults(group, shared))
     options = _defaults(group, [locate(group, name), *shared])
     options |= {key: value for key, value in entry(group, name).items() if key in options}
@@ -169,7 +175,7 @@ def _resolve_outside(
     about = {key: given.pop(key) for key in _ABOUT_CODE if key in given}
     # Plain keywords of a partial become options, so that a decoder needs only the class.
     if isinstance(code, partial) and not code.args and outside.is_plain(code.keywords):
-        own = {key: x for key, x in code.keywords.items() if key not in _FROM_THE_DATA[group]}
+        own = {key: x for key, x in code.keywords.items() if key not in _GIVEN_TO_OWN_CODE[group]}
         if own == code.keywords:
             code, given = code.func, own | given
     if outside.definition(code) is type(code) and hasattr(code, "state_dict"):
@@ -183,7 +189,7 @@ def _resolve_outside(
                 f"{group}.{key} is not a plain value, such as a number, text or a list, so it "
                 f"cannot be stored. Set it inside a function that makes the {group}."
             )
-    reserved = {"name", *_ABOUT_CODE, *_FROM_THE_DATA[group]}
+    reserved = {"name", *_ABOUT_CODE, *_GIVEN_TO_OWN_CODE[group]}
     named = {key: x for key, x in outside.parameters(code).items() if key not in reserved}
     defaults = {key: plain(value) for key, value in named.items() if outside.is_plain(value)}
     if not outside.takes_any_keyword(code):
@@ -197,7 +203,15 @@ def _resolve_outside(
         if (key in named or key not in shared) and (key, value) not in defaults.items()
     }
     about |= {"_target_": code, "_source_": outside.fingerprint(code)}
-    return Choice(group, name, options, about, arguments)
+    return Choice(group, name, options, _declarations_of(group, code) | about, arguments)
+
+
+def _declarations_of(group: str, code: Any) -> dict[str, Any]:
+    """What eegdl's own file declares of this code, which holds under any other name too."""
+    for name in choices(group):
+        if (ours := entry(group, name)).get("_target_") == outside.full_name(code):
+            return {key: ours[key] for key in _DECLARATIONS if key in ours}
+    return {}
 
 
 def _check_known(group: str, name: str, given: dict[str, Any], known: dict[str, Any]) -> None:

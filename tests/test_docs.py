@@ -91,7 +91,9 @@ def test_the_own_config_folder_runs(tmp_path):
         path.write_text(block)
     (command,) = blocks("extending.md", "bash")
     run_in(tmp_path, "-P", "-m", *shlex.split(command))
-    assert eegdl.Run(tmp_path / "checkpoints/mine").config["transform"]["_target_"] == "mine.Power"
+    config = eegdl.Run(tmp_path / "checkpoints/mine").config
+    assert config["transform"]["_target_"] == "mine.Power"
+    assert config["protocol"]["_target_"] == "mine.late"
 
 
 def test_the_reference_lists_every_public_name():

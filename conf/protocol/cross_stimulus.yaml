@@ -1,4 +1,6 @@
 # Leave each stimulus out in turn
 name: cross_stimulus
 _target_: eegdl.splits.protocols.cross_stimulus
+_holds_out_: stimulus
+_split_by_: stimulus # for the Methods text
 folds: null # a number: that many groups of stimuli

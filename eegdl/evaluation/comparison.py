@@ -75,7 +75,8 @@ class Comparison:
             raise InputError(f"Comparing needs two finished runs or more, and found {len(runs)}.")
         for run in runs:
             if not run.metrics["n_test"]:
-                raise InputError(f"{run.folder} has no score (protocol=all). Leave it out.")
+                protocol = run.metrics["protocol"]
+                raise InputError(f"{run.folder} has no score (protocol={protocol}). Leave it out.")
         self.runs, self.metric = list(runs), metric
         self.warnings = check_same_trials(runs)
         self.scores = pd.DataFrame(

@@ -11,6 +11,7 @@ from eegdl.report.preprocessing_text import preprocessing_text
 from eegdl.report.text import as_option, counted
 from eegdl.runs.folder import Run
 from eegdl.splits.folds import Controls
+from eegdl.splits.held_out import GROUP_KEYS
 from eegdl.trials import MODALITIES
 
 _AUGMENTATIONS = ("recombine", "shift", "channel_dropout", "noise", "mixup")
@@ -21,6 +22,7 @@ _TRAINING = (
     *("batch_size", "class_weight", "validation", "patience", "average", "ensemble", "pretrain"),
 )
 _SPATIAL = {"csp": "CSP", "xdawn": "xDAWN"}
+_PLURALS = {"session": "sessions", "run": "runs", "stimulus": "stimuli"}
 _OPTIMIZERS = {"adamw": "AdamW", "adam": "Adam", "sgd": "SGD"}
 
 
@@ -164,14 +166,9 @@ def _optimisation(model: dict[str, Any]) -> str:
 
 def _protocol(run: Run) -> list[str]:
     metrics, protocol, data = run.metrics, run.config["protocol"], run.provenance["data"]
-    controls = [control.name for control in fields(Controls)]
-    name = protocol["name"]
-    if name.startswith("cross_") and protocol.get("folds"):
-        held = name.removeprefix("cross_")
-        how = f"{name} (split by {held} into {protocol['folds']} groups, each left out in turn)"
-    else:
-        how = _described("protocol", protocol, controls)
-    texts = [f"The protocol was {how}."]
+    texts = [f"The protocol was {_described_protocol(protocol)}."]
+    if "_target_" in protocol and (group := metrics["holds_out"]) in GROUP_KEYS:
+        texts.append(f"No tested {group} was on the training side of its fold.")
     if metrics["n_test"]:
         whose = "all subjects together" if metrics["pooled"] else "each subject separately"
         fitted = counted(len(metrics["folds"]), "model")
@@ -190,6 +187,14 @@ def _protocol(run: Run) -> list[str]:
     return [*texts, f"The software was eegdl {version}, with seed {run.config['seed']}."]
 
 
+def _described_protocol(protocol: dict[str, Any]) -> str:
+    name = protocol["name"]
+    about = protocol if "_target_" in protocol else catalogue.entry("protocol", name)
+    if (by := about.get("_split_by_")) and protocol.get("folds"):
+        return f"{name} (split by {by} into {protocol['folds']} groups, each left out in turn)"
+    return _described("protocol", protocol, [control.name for control in fields(Controls)])
+
+
 def _kept_apart(run: Run) -> list[str]:
     """Only what was checked: a run by an earlier release has no record of blocks or copies."""
     data, protocol = run.provenance["data"], run.config["protocol"]
@@ -203,7 +208,10 @@ def _kept_apart(run: Run) -> list[str]:
     if protocol.get("unordered"):
         texts.append("The order of the trials was declared unknown, so blocks were not looked for.")
     if protocol.get("unrelated") and run.config.get("init"):
-        texts.append("The subjects were declared to be others than those behind the first weights.")
+        others = _PLURALS.get(run.metrics.get("holds_out", ""), "subjects")
+        texts.append(
+            f"The {others} were declared to be others than those behind the first weights."
+        )
     return texts
 
 

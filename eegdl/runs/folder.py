@@ -105,9 +105,12 @@ def _check_same(
         # A key that is newer than the folder is by default off, or does what was done before.
         if old.get(key) != new.get(key) and (key in old or new[key] not in _AS_BEFORE)
     ]
-    if changes or earlier["data"]["digest"] != data["digest"]:
+    for key, change in {"digest": "the data differ", "folds_digest": "the folds differ"}.items():
+        if not changes and earlier["data"].get(key, data[key]) != data[key]:
+            changes.append(change)
+    if changes:
         raise InputError(
-            f"out={folder} holds a different run ({listing(changes or ['the data differ'], 5)}). "
+            f"out={folder} holds a different run ({listing(changes, 5)}). "
             "Choose another folder, or repeat its settings to resume it."
         )
 

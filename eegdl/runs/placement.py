@@ -16,7 +16,9 @@ from eegdl.training.precision import precision_on
 from eegdl.training.store import GB, InputStore
 from eegdl.training.trainers import device_at, device_ids, device_type
 
-_GB_A_JOB, _GPU_GB_A_JOB, _MOST_JOBS_A_GPU = 2.5, 3.5, 4
+_GB_A_JOB = 2.5  # Each job holds its own PyTorch, trials and inputs.
+_GPU_GB_A_JOB = 3.5  # Each job holds its own CUDA context, inputs and activations.
+_MOST_JOBS_A_GPU = 4  # Jobs only fill each other's pauses, so the gain levels off.
 
 
 def n_ranks(study: Study) -> int:
@@ -38,7 +40,8 @@ def n_jobs(study: Study) -> int:
     affordable = min(cores() // (settings.threads or 1), int(_memory() / _GB_A_JOB))
     if settings.jobs != "auto":
         wanted = int(settings.jobs)
-    elif settings.has_own_code:  # It may count on staying in this process, or on a whole GPU.
+    elif settings.has_own_code or study.protocol.is_outside:
+        # The user's code may count on staying in this process, or on a whole GPU.
         wanted = len(devices)
     elif devices[0].type == "cpu":
         wanted = affordable

@@ -38,7 +38,8 @@ def write_results(
         write_csv(folder / "features.csv", pd.DataFrame(kept, columns=["fold", "feature"]))
     metrics: dict[str, Any] = dict.fromkeys(["accuracy", "balanced_accuracy", "majority_rate"])
     metrics |= {"n_test": 0, "protocol": study.protocol.name, "pooled": folds[0].is_pooled}
-    metrics |= {"classes": classes, "marks": study.marks, "score_warnings": []}
+    metrics |= {"holds_out": study.holds_out, "classes": classes}
+    metrics |= {"marks": study.marks, "score_warnings": []}
     metrics |= {mark: mark in study.marks for mark in ("simulated", "leaky", "confounded")}
     if len(predictions):
         metrics |= _scores(predictions, study)
@@ -79,7 +80,7 @@ def _scores(predictions: pd.DataFrame, study: Study) -> dict[str, Any]:
     }
     if study.owner == "person":
         metrics["by_person"] = headline(averaged(predictions, ["subject"], classes))
-    elif study.protocol.name != "cross_subject":
+    elif study.holds_out != "subject":
         rates, sizes = (
             [own[key] for own in by_subject.values()] for key in ("majority_rate", "n_test")
         )

@@ -82,7 +82,7 @@ def make_plans(domains: Sequence[Spec], classifiers: Sequence[Spec], select: str
 
 def analyse(study: Study, plans: list[Plan], visible: bool = True) -> Sensitivity:
     trials, folds = study.trials, study.folds
-    if len(trials.signals) > 1 or study.protocol.name == "all":
+    if len(trials.signals) > 1 or study.holds_out == "nothing":
         raise InputError("The analysis needs one of data.modalities, and a protocol with a score.")
     check_number("protocol.permutations", study.protocol.options["permutations"], 0, 0)
     arguments = study.settings.trainer_options

@@ -14,7 +14,6 @@ from eegdl.decoder import Decoder
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
 from eegdl.decoder.likeness import with_levels
-from eegdl.errors import InputError
 from eegdl.evaluation.audit import recording_mark
 from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
@@ -39,15 +38,17 @@ ADAPTED = "Adapted to unlabelled test data: each session was aligned using its o
 
 
 class Study:
-    """Trials and settings together. `owner` says what a label belongs to, such as a person."""
+    """Trials and settings together.
+
+    `owner` says what a label belongs to, such as a person, and `holds_out` what the protocol keeps
+    from the training side. `row_hashes` are exact hashes of the rows' samples.
+    """
 
     def __init__(self, trials: Trials, settings: Settings) -> None:
         check_labels(trials)
         self.settings = settings = copy.copy(settings)
         settings.plan, protocol, self.notes = with_defaults(settings, trials)
         self.protocol, self.token = resolve_protocol(protocol, trials), uuid.uuid4().hex
-        if self.protocol.options["permutations"] and self.protocol.name == "all":
-            raise InputError("protocol=all has no score, so protocol.permutations cannot test it.")
         self.row_hashes = fingerprints(trials)
         sources = source_prints(trials)
         known = [self.row_hashes] if sources is None else [self.row_hashes, sources]
@@ -57,7 +58,8 @@ class Study:
         self.warnings += trials.origin.warnings + self.split.warnings + settings.warnings()
         trials, self.design = self.split.trials, self.split.design
         self.marks = {"simulated": SIMULATED} if trials.origin.simulated else {}
-        self.row_features = {} if self.protocol.name == "all" else row_features(trials)
+        self.holds_out = self.split.folds[0].holds_out
+        self.row_features = {} if self.holds_out == "nothing" else row_features(trials)
         self.marks |= self.split.marks | recording_mark(self.split, self.row_features)
         if settings.align:
             self.marks["adapted"] = ADAPTED
@@ -107,6 +109,13 @@ class Study:
         data = {"name": origin.name, **origin.options}
         return {"data": data} | self.settings.as_dict() | {"protocol": self.protocol.as_dict()}
 
+    def _folds_digest(self) -> str:
+        """Folds can change while no option does, as when a protocol's helper function is edited."""
+        digest = hashlib.sha256()
+        for fold in self.folds:
+            digest.update(np.r_[len(fold.test), fold.test, fold.train].astype("<i8").tobytes())
+        return digest.hexdigest()
+
     def data_record(self) -> dict[str, Any]:
         """What the run was given, for `provenance.json`."""
         table, origin = self.trials.table, self.trials.origin
@@ -120,6 +129,7 @@ class Study:
         record = {
             "name": origin.name,
             "digest": hashlib.sha256(b"".join(content)).hexdigest(),
+            "folds_digest": self._folds_digest(),
             "n_subjects": table["subject"].nunique(),
             "n_sessions": len(table.drop_duplicates(["subject", "session"])),
             "n_trials": len(whole),

@@ -30,7 +30,7 @@ from eegdl.trials import Trials
 Task = tuple[str, int]
 """("fold", its position) or ("permutation", its number)."""
 
-_MOST_DRAWS = 100
+_MOST_DRAWS = 100  # A protocol that can split none of so many permutations never will.
 _DEPENDS = (
     "A trial's prediction is random, or depends on the other trials tested with it. If the model "
     "adapts to the test data, as with batch statistics, the score does not hold for single trials."
@@ -134,7 +134,7 @@ def _permutation(study: Study, store: InputStore, number: int) -> dict[str, Any]
 def _permuted(study: Study, number: int) -> tuple[Trials, list[Fold]]:
     """Labels that the protocol can split, as it could the true ones; others are drawn again."""
     seed, design = study.settings.seed, study.design
-    leaves_stimuli_out = study.protocol.name == "cross_stimulus" and study.owner == "trial"
+    leaves_stimuli_out = study.holds_out == "stimulus" and study.owner == "trial"
     for draw in range(_MOST_DRAWS):
         if leaves_stimuli_out and "stimulus" in study.split.by_group:
             trials = shuffled_by_stimulus(study.trials, [seed, number + 1, draw])

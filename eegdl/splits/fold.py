@@ -13,14 +13,19 @@ HIDDEN = -1
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """`train`, `test` and `pool` are row numbers of the trials.
+    """One split of the trials. Each array after `pool` has an integer for every row of them.
 
-    `pool` adds the training rows of the other subjects' like folds, for pre-training.
-    The other arrays have an integer for every row of the trials. `labels` index `classes`. Rows
-    with the same `units` are one example: a trial, a block, a run or a person, with its copies.
-    Rows with the same `groups` stay on one side when validation rows are held out. `order` is the
-    place in time, if validation is to follow it. `clusters` are wider sets of rows that the class
-    is tied to, such as runs that are mostly one class; all 0 if there are none.
+    Attributes:
+        train, test: the row numbers of the two sides.
+        pool: `train` and the training rows of the other subjects' like folds, for pre-training.
+        labels: positions in `classes`.
+        units: rows with the same number are one example: a trial, a block, a run or a person,
+            with its copies.
+        groups: rows with the same number stay on one side when validation rows are held out.
+        holds_out: what the protocol declares that it holds out, or else what its folds show.
+        order: the place in time, if validation is to follow it.
+        clusters: wider sets of rows that the class is tied to, such as runs that are mostly one
+            class. All are 0 if there are none.
     """
 
     name: str
@@ -33,6 +38,7 @@ class Fold:
     subjects: np.ndarray
     classes: list[str]
     is_pooled: bool
+    holds_out: str
     seed: int
     order: np.ndarray | None
     runs: np.ndarray

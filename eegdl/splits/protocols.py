@@ -2,6 +2,7 @@
 
 Each takes a table, and yields a name and a test mask for each fold. Rows with the same `unit` must
 stay together, those with the same `copy` are one signal, and `order` is the place in time.
+A protocol's file in `conf/protocol` declares what it holds out; see `held_out.py`.
 """
 
 from collections.abc import Iterator
@@ -91,6 +92,7 @@ def cross_run(table: pd.DataFrame) -> Splits:
 
 
 def cross_session(table: pd.DataFrame) -> Splits:
+    """Each session in turn."""
     return _leave_out(table, "session", table["session"])
 
 
@@ -105,6 +107,7 @@ def cross_stimulus(table: pd.DataFrame, seed: int, folds: int | None = None) -> 
 
 
 def everything(table: pd.DataFrame) -> Splits:
+    """One fold that trains on every row, and tests none."""
     yield "all", np.zeros(len(table), bool)
 
 

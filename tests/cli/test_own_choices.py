@@ -17,10 +17,17 @@ FILES = {
     "model/deeper": "defaults: [eegnet, _self_]\ndepth: 3",
     "model/empty": "lr: 0.1",
     "transform/power": "_target_: mine.Power\nexponent: 4",
+    "protocol/thirds": "_target_: splitters.interleaved\n_holds_out_: trial\nfolds: 3",
+    "protocol/people": "name: people\n_target_: eegdl.splits.protocols.cross_subject",
     "trainer/brief": "name: brief\nmax_epochs: 2",
     "callbacks/stop": "stop: {_target_: lightning.pytorch.callbacks.EarlyStopping, monitor: x}",
     "experiment/ours": "# @package _global_\ndefaults: [override /model: mine]\nseed: 7",
 }
+SPLITTERS = """
+def interleaved(table, folds=5):
+    for i in range(folds):
+        yield f"part-{i + 1}", table["unit"] % folds == i
+"""
 DATA = ["data=files", "data.root=data", "data.window=[0,2]", "protocol.folds=2", "report=false"]
 
 
@@ -31,11 +38,13 @@ def project(tmp_path, monkeypatch):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
     shutil.copy(REPOSITORY / "tests/own_code.py", tmp_path / "mine.py")
+    (tmp_path / "splitters.py").write_text(SPLITTERS)
     write_recording(tmp_path / "data/a_raw.fif", cues=40)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path[:])
     yield tmp_path
-    sys.modules.pop("mine", None)
+    for module in ("mine", "splitters"):
+        sys.modules.pop(module, None)
 
 
 def test_from_a_config_folder_to_predictions(project):
@@ -44,14 +53,15 @@ def test_from_a_config_folder_to_predictions(project):
         command = [sys.executable, "-P", "-m", "eegdl"]
         return subprocess.run([*command, *words], capture_output=True, text=True)
 
-    done = eegdl("train", "--config-dir", "conf", "model=mine", *DATA, "jobs=2", "out=run")
+    choices = ["--config-dir", "conf", "model=mine", "protocol=thirds"]
+    done = eegdl("train", *choices, *DATA, "jobs=2", "out=run")
     assert done.returncode == 0, done.stderr
     assert Run("run").metrics["accuracy"] > 0.9 and Run("run").config["model"]["name"] == "mine"
-    words = ["predict", "run/models/subject-1_fold-1.eegdl", "data", "--out", "p.csv"]
+    words = ["predict", "run/models/subject-1_part-1.eegdl", "data", "--out", "p.csv"]
     refused = eegdl(*words)
     assert refused.returncode == 2 and "--allow mine.PowerNet;" in refused.stderr
     assert main([*words, "--allow", "mine.PowerNet"]) == 0
-    own = Run("run").predictions.query("fold == 'subject-1_fold-1'")
+    own = Run("run").predictions.query("fold == 'subject-1_part-1'")
     again = probabilities(pd.read_csv("p.csv").loc[own["trial"]])
     assert again == pytest.approx(probabilities(own), abs=1e-5)
     assert main(["export", words[1], "--onnx", "m.onnx", "--allow", "mine.PowerNet"]) == 0
@@ -75,6 +85,9 @@ def test_a_sweep_over_own_and_built_in_models(project, capsys):
         ("trainer=brief", {"trainer.max_epochs": 2, "trainer.devices": 1}),
         ("experiment=ours", {"model.name": "mine", "model.width": 4}),
         ("experiment=visual model=mine", {"model.name": "mine", "protocol.name": "shuffle"}),
+        ("protocol=people protocol.folds=3", {"protocol._holds_out_": "subject"}),
+        ("experiment=visual protocol=thirds", {"protocol._holds_out_": "trial"}),
+        ("experiment=connectivity protocol=people", {"protocol.name": "people"}),
         ("model._target_=mine.PowerNet", {"model.name": "PowerNet", "model.width": 6}),
     ],
 )
@@ -102,6 +115,8 @@ def test_callbacks_from_groups_and_from_a_key(project, capsys):
         ("--config-dir conf model=empty", "needs a _target_"),
         ("--config-dir conf model=svm", "name of one of eegdl's choices"),
         ("--config-dir conf model=mine model.wdith=2", "Did you mean width"),
+        ("--config-dir conf protocol=thirds protocol.flods=2", "Did you mean folds"),
+        ("--config-dir conf protocol=thirds protocol._holds_out_=subjects", "Did you mean subject"),
     ],
 )
 def test_mistakes_are_named(words, message, project, capsys):

@@ -7,7 +7,9 @@ import safetensors.numpy
 
 from eegdl import Decoder, InputError, Trials
 from eegdl.decoder.history import History
-from tests.factories import run
+from eegdl.runs.settings import Settings
+from eegdl.runs.study import Study
+from tests.factories import REPOSITORY, planted, run
 
 MODEL = {"name": "eegnet", "epochs": 1, "n_filters": 2}
 FOLDS = {"folds": 2}
@@ -75,7 +77,97 @@ def test_a_damaged_history_is_refused(start, tmp_path):
 
 def test_a_person_is_known_under_the_usual_spellings_of_an_id():
     def table(*ids):
-        return pd.DataFrame({"subject": ids, "session": "1", "run": "1"})
+        return pd.DataFrame({"subject": ids, "session": "1", "run": "1", "stimulus": ""})
 
     history = History.of(table("7", "sub-P08"), np.zeros((1, 8), np.uint8), "files")
     assert history.subjects_seen(table("S07", "8", "S09", "AD7"), "person", "files") == ["S07", "8"]
+
+
+def sittings(seed=1, **ids):
+    """New trials of one person: two sessions of two runs, and four stimuli; `ids` replace those."""
+    trials = planted(trials=24, seed=seed)
+    return Trials(trials.signals, trials.table.assign(**ids))
+
+
+def later(column):
+    return lambda table: "later-" + table[column]
+
+
+@pytest.fixture(scope="module")
+def known(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("known")
+    return run(sittings(seed=0), folder, MODEL, "all").folder / "models/all.eegdl"
+
+
+def marks(trials, protocol, init):
+    return list(Study(trials, Settings(protocol=protocol, init=init)).marks)
+
+
+def last_session(table):
+    yield "last", table["session"] == table["session"].max()
+
+
+def each_stimulus(table):
+    return [(name, table["stimulus"] == name) for name in sorted(set(table["stimulus"]))]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "level"),
+    [
+        ("cross_session", "session"),
+        ("holdout", "session"),
+        (last_session, "session"),
+        ("cross_run", "run"),
+        ("cross_time", "run"),
+        ("cross_stimulus", "stimulus"),
+        (each_stimulus, "stimulus"),
+    ],
+)
+def test_what_is_held_out_must_be_new_to_the_decoder(protocol, level, known, tmp_path):
+    with pytest.raises(InputError, match=f"only for a {level} that is new.*unrelated=true"):
+        marks(sittings(), protocol, known)
+    assert marks(sittings(**{level: later(level)}), protocol, known) == []
+    assert marks(sittings(), {"name": protocol, "unrelated": True}, known) == []
+    assert marks(sittings(), {"name": protocol, "leaky": True}, known) == ["leaky"]
+    old = with_history(known, tmp_path / "old.eegdl", None)
+    assert marks(sittings(), protocol, old) == ["unverified"]
+
+
+def test_only_the_tested_session_must_be_new(known):
+    trials = sittings(session=lambda table: table["session"].replace("2", "3"))
+    assert marks(trials, "holdout", known) == []
+
+
+def test_stretches_of_a_known_run_pass(known):
+    assert marks(sittings(session="1", run="1", trial=range(48)), "cross_time", known) == []
+
+
+def test_an_official_split_by_subject_needs_new_people(known):
+    trials = planted(subjects=2, seed=1)
+    table = trials.table.assign(session=later("session"), held_out=trials.table["subject"] == "1")
+    with pytest.raises(InputError, match="only for a person that is new"):
+        marks(Trials(trials.signals, table), "holdout", known)
+
+
+def test_a_stimulus_that_someone_else_saw_is_not_new(known):
+    with pytest.raises(InputError, match="trained on stimulus 0, 1, 2, 3"):
+        marks(sittings(subject="9"), "cross_stimulus", known)
+
+
+def test_a_decoder_that_knows_no_stimuli_gives_a_mark(start):
+    history = Decoder.load(start).history
+    shown = History.of(sittings().table, history.signatures, "arrays")
+    assert shown.has_stimuli and not (history + shown).has_stimuli
+    assert (history + shown).stimuli_seen(sittings().table, "arrays") == ["0", "1", "2", "3"]
+    trials = visit(1, first_id=8).with_labels(np.tile([0, 1, 1, 0, 1, 0, 0, 1], 4))
+    trials.table["stimulus"] = (np.arange(32) % 4).astype(str)
+    assert "unverified" in marks(trials, "cross_stimulus", start)
+
+
+def test_the_hashes_of_a_stored_decoder_keep_their_meaning():
+    stored = REPOSITORY / "tests/stored/v2/run/models/subject-1_fold-1.eegdl"
+    history = Decoder.load(stored).history
+    table = pd.DataFrame({"subject": ["1", "2"], "session": "1", "run": "1"})
+    for level in ("person", "session", "run"):
+        assert history.subjects_seen(table, level, "files") == ["1"]
+    assert not history.has_stimuli
