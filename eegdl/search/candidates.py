@@ -48,15 +48,16 @@ PRIORS = {
 `scripts/benchmark_auto.py --priors` prints them; a candidate that never ran there has 1.
 """
 
-SHORTEST_RHYTHM, LONGEST_EVOKED = 0.95, 3.0
-"""Seconds."""
-RESPONSE_DELAY = 0.5
-"""Seconds after the cue at which rhythms have changed, and the response to the cue has passed."""
-FEW_ROWS, BORROW = 300, 0.7
-DENSE, NARROW = 32, 24
-"""Channels beyond which several matrices, or delayed channels, have too many values."""
-FEWEST_FOR_NETWORKS = 300
-BATCH, STEPS = 64, {"pretrain": 1400, "own": 100, "alone": 600, "last": 80}
+SHORTEST_RHYTHM = 0.95  # Seconds. Shorter trials hold too few cycles to tell bands apart.
+LONGEST_EVOKED = 3.0  # Seconds. Longer trials are of a task, and not of one stimulus.
+RESPONSE_DELAY = 0.5  # Seconds after the cue: rhythms have changed, and its own response is past.
+FEW_ROWS = 300  # With fewer training trials, those of other subjects help.
+BORROW = 0.7  # The weight of all other subjects' trials, beside 1 for the subject's own.
+DENSE = 32  # With more channels, a matrix for each band has too many values.
+NARROW = 24  # With more channels, delayed copies of them have too many values.
+FEWEST_FOR_NETWORKS = 300  # With fewer examples, networks added nothing to the other models.
+BATCH = 64
+STEPS = {"pretrain": 1400, "own": 100, "alone": 600, "last": 80}  # Batches in each stage.
 
 
 @dataclass(frozen=True)
@@ -107,32 +108,32 @@ def _span(at: Layout) -> tuple[float, float]:
     return at.start, at.start + at.n_inner / at.sfreq
 
 
-def _settled(at: Layout) -> dict[str, Any]:
+def _crop_after_cue(at: Layout) -> dict[str, Any]:
     """Leave the first half second after the cue out, if enough remains."""
     start, end = _span(at)
     return {"crop": [RESPONSE_DELAY, end]} if start < RESPONSE_DELAY <= end - 1.5 else {}
 
 
 def _rhythms(at: Layout, may_borrow: bool) -> Iterator[_Row]:
-    settled, n_channels = _settled(at), len(at.channels)
-    start, end = settled.get("crop", _span(at))
+    crop, n_channels = _crop_after_cue(at), len(at.channels)
+    start, end = crop.get("crop", _span(at))
     if end - start < SHORTEST_RHYTHM:
         yield "broadband", "rhythms", "tangent_ridge", {"bands": [[1, 30]]}
         return
-    yield "tangent", "rhythms", "tangent_ridge", settled
-    yield "spectrum", "spectra", "spectral_ridge", settled
+    yield "tangent", "rhythms", "tangent_ridge", crop
+    yield "spectrum", "spectra", "spectral_ridge", crop
     if may_borrow:
-        yield "tangent_borrowing", "rhythms", {"name": "tangent_ridge", "borrow": BORROW}, settled
+        yield "tangent_borrowing", "rhythms", {"name": "tangent_ridge", "borrow": BORROW}, crop
     if end - start >= 2.5:
         yield "tangent_early", "rhythms", "tangent_ridge", {"crop": [start, start + 2]}
     if n_channels > 1:
-        yield "fbcsp", "rhythms", "fbcsp", settled
+        yield "fbcsp", "rhythms", "fbcsp", crop
     if n_channels <= DENSE:
         bank = catalogue.entry("model", "fbcsp")["transform"]
-        yield "filter_bank", "rhythms", "tangent_ridge", bank | settled
+        yield "filter_bank", "rhythms", "tangent_ridge", bank | crop
     if n_channels <= NARROW:
         delays = int(np.clip(64 // n_channels - 1, 2, 7))
-        yield "delays", "rhythms", "delay_tangent", settled | {"delays": delays}
+        yield "delays", "rhythms", "delay_tangent", crop | {"delays": delays}
 
 
 def _states(at: Layout) -> Iterator[_Row]:
@@ -166,12 +167,12 @@ def _evoked(at: Layout, n_classes: int, may_borrow: bool) -> Iterator[_Row]:
 def _ssvep(
     at: Layout, is_cued: bool, may_borrow: bool, frequencies: list[float] | None
 ) -> Iterator[_Row]:
-    settled = _settled(at) if is_cued else {}
+    crop = _crop_after_cue(at) if is_cued else {}
     if frequencies:
-        yield "fbcca", "ssvep", {"name": "fbcca", "frequencies": frequencies}, settled
+        yield "fbcca", "ssvep", {"name": "fbcca", "frequencies": frequencies}, crop
     if at.n_inner / at.sfreq >= 0.5:
         name = "lines" if is_cued else "state_lines"
-        yield name, "ssvep", {"name": "ssvep_lines", "borrow": may_borrow}, settled
+        yield name, "ssvep", {"name": "ssvep_lines", "borrow": may_borrow}, crop
     if is_cued:
         yield "trca", "ssvep", "trca", {}
 

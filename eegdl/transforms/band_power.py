@@ -14,8 +14,9 @@ from eegdl.transforms.options import as_bands, band_names
 from eegdl.transforms.spectra import band_bins, taper
 
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 45))
-_APERIODIC, _ALPHA = (2, 40), (6.5, 13.5)
-_FLOOR = 1e-10
+_APERIODIC = (2, 40)  # Hz. The slope is fitted above drifts and below mains hum.
+_ALPHA = (6.5, 13.5)  # Hz. It is wide enough for the peaks of children and of the old.
+_FLOOR = 1e-10  # Relative to the largest power, it keeps logarithms finite in any unit.
 
 
 class Spectral(ChannelFeatures):

@@ -55,7 +55,7 @@ def _band_warnings(on_fnirs: Choice, given_for_fnirs: Collection[str]) -> list[s
     if key is None or key in given_for_fnirs:
         return []
     value = on_fnirs.options[key]
-    slow: Any
+    slow: dict[str, Any]
     if key == "fmin":
         lowest, slow = value, on_fnirs.entry["_fnirs_"]
     elif key == "band" and not on_fnirs.target.filter_option:
