@@ -39,7 +39,7 @@ def with_defaults(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[
     as_given = catalogue.split_spec(settings.transform)[1].get("fnirs")
     if stored.get("transform") and stored["transform"].get("fnirs") == as_given != spec["fnirs"]:
         spec["fnirs"] = as_given
-        if _fnirs_rates(plan.transform, trials):
+        if _used_fnirs(plan.transform, trials):
             notes.append(f"This run was begun with {typed('transform.fnirs', as_given)}.")
     if plan.family == "network" and not (plan.model.is_outside or plan.transform.is_outside):
         spec = _for_network(settings, plan.transform, spec, trials, notes)
@@ -51,17 +51,19 @@ def with_defaults(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[
 def fnirs_warnings(plan: Plan, settings: Settings, trials: Trials) -> list[str]:
     """Warn of what in the plan removes the haemodynamic response, or has no effect."""
     model, transform = plan.model, plan.transform
-    if transform is None:
+    if transform is None:  # The members of a blend have only their defaults.
         return []
     given = dict.fromkeys(_tuned_options(settings)) | _given_options(settings)
+    fnirs = _used_fnirs(transform, trials)
+    if not fnirs:
+        unused = [key for key in ("fnirs", "nirs_bands") if given.get(key)]
+        return [f"transform.{key} is not used, as the transform gets no fNIRS." for key in unused]
     layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
-    frontend = Frontend(transform, layouts, len(trials.classes))
-    texts = transform_warnings(frontend, given)
-    fnirs = [modality for modality in frontend.layouts if modality != "eeg"]
+    texts = transform_warnings(Frontend(transform, layouts, len(trials.classes)), given)
     bands = trials.origin.preprocessing.get("bandpass") or {}
     if lowest := max((bands[m][0] or 0 for m in fnirs if m in bands), default=0):
         texts += removes_response("data.bandpass", lowest, "Give a band such as [0.01,0.2].")
-    if fnirs and not model.is_outside and isinstance(model.options.get("fmin"), int | float):
+    if not model.is_outside and isinstance(model.options.get("fmin"), int | float):
         remedy = "For fNIRS, use model=evoked_lda or auto."
         texts += removes_response(f"model={model.name}", model.options["fmin"], remedy)
     return texts
@@ -82,8 +84,8 @@ def _used_modalities(transform: Choice, trials: Trials) -> list[str]:
     return [m for m in trials.signals if m in str(transform.options["modalities"] or m)]
 
 
-def _fnirs_rates(transform: Choice, trials: Trials) -> list[float]:
-    return [trials.signals[m].sfreq for m in _used_modalities(transform, trials) if m != "eeg"]
+def _used_fnirs(transform: Choice, trials: Trials) -> list[str]:
+    return [modality for modality in _used_modalities(transform, trials) if modality != "eeg"]
 
 
 def _fnirs_options(settings: Settings, transform: Choice, trials: Trials) -> dict[str, Any] | None:
@@ -95,7 +97,7 @@ def _fnirs_options(settings: Settings, transform: Choice, trials: Trials) -> dic
     if key in _tuned_options(settings):
         return {name: value for name, value in options.items() if name != key} or None
     if key in given and "eeg" not in _used_modalities(transform, trials):
-        slowest = min(_fnirs_rates(transform, trials), default=0)
+        slowest = min((trials.signals[m].sfreq for m in _used_fnirs(transform, trials)), default=0)
         rhythms = filter(is_eeg_rhythm, filter_bands(given[key]))
         if any(band_fits(low, slowest) for low, _ in rhythms):
             return options | {FORCED: True}

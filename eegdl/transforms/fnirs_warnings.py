@@ -27,12 +27,9 @@ def removes_response(what: str, hertz: float, remedy: str) -> list[str]:
 
 
 def transform_warnings(frontend: Frontend, given: Mapping[str, Any]) -> list[str]:
-    """Check a transform against the modalities that it gets; `given` are the user's options."""
+    """Check a transform that gets fNIRS; `given` are the options that the user gave."""
     choice = frontend.choice
     fnirs = [modality for modality in frontend.layouts if modality != "eeg"]
-    if not fnirs:
-        unused = [key for key in ("fnirs", "nirs_bands") if given.get(key)]
-        return [f"transform.{key} is not used, as the transform gets no fNIRS." for key in unused]
     if choice.is_outside:
         text = "transform.fnirs is not used by your own transform, which can take a `modality`."
         return [text] if given.get("fnirs") else []
