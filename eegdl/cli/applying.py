@@ -7,7 +7,7 @@ from typing import Any
 from eegdl.cli.main import FLAGS
 from eegdl.decoder.description import READER_KEYS
 from eegdl.errors import InputError, listing
-from eegdl.guess.folder import new_recordings
+from eegdl.layout.files import new_recordings
 from eegdl.readers.options import ReadOptions, reading_keys
 
 _HEADER = b"file,trial,onset,predicted"

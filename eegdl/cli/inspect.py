@@ -8,9 +8,8 @@ from typing import Any
 
 from eegdl.cli.overrides import data_keys
 from eegdl.datasets.findings import Findings, describe
-from eegdl.datasets.loading import resolve_data
 from eegdl.errors import InputError, check_choice, listing
-from eegdl.guess.ids import UNSURE
+from eegdl.layout.notes import ADVICE, is_warning
 from eegdl.layout.study_file import is_study_file, study_text, with_study
 from eegdl.storage import write_text
 from eegdl.trials import natural_sorted
@@ -23,21 +22,10 @@ def run(options: argparse.Namespace) -> None:
         given = with_study(given | {"name": options.path})
     path = given.pop("root", options.path)
     check_choice("data", given.get("name", "files"), ("files", "bids"))
-    resolve_data({"name": "bids" if "task" in given else "files"} | given)
     if options.save and not is_study_file(options.save):
         raise InputError(f"--save {options.save} must end in .yaml, as in --save study.yaml.")
     found = describe(path, **given)
-    if not any(word.startswith("protocol") for word in others):
-        others = _protocol_words(found) + others
-    words = [
-        as_word("data" if key == "name" else f"data.{key}", x) for key, x in found.data.items()
-    ]
-    if options.save:
-        _save(found, options.save)
-        words = [f"data={options.save}"]
-    if not any(word.startswith("model=") for word in others):
-        others.append("model=auto")
-    command = None if found.why_not else shlex.join(["eegdl", "train", *words, *others])
+    command = _command(found, others, options.save)
     if options.html:
         from eegdl.report.inspection import write_inspection
 
@@ -45,7 +33,8 @@ def run(options: argparse.Namespace) -> None:
     facts = found.facts | _trial_facts(found)
     if options.json:
         why_not = {"why_not": found.why_not} if found.why_not else {}
-        print(json.dumps(facts | {"notes": found.notes, **why_not, "command": command}, indent=2))
+        said = {"notes": found.notes, "advice": found.advice, **why_not, "command": command}
+        print(json.dumps(facts | said, indent=2))
         return
     _print(facts, found.notes)
     for file in filter(None, (options.save, options.html)):
@@ -53,6 +42,24 @@ def run(options: argparse.Namespace) -> None:
     print(
         f"\nTo train on it:\n{command}" if command else f"\nNot ready to train on: {found.why_not}"
     )
+    if command and found.advice:
+        keys = listing(f"data.{key}" for key in found.advice)
+        print(f"It follows the advice on {keys}, which train and load never apply unasked.")
+
+
+def _command(found: Findings, others: list[str], study: Path | None) -> str | None:
+    """Write the command that trains on the findings; they are saved in `study` if it is given."""
+    if not any(word.startswith("protocol") for word in others):
+        others = _protocol_words(found) + others
+    words = [
+        as_word("data" if key == "name" else f"data.{key}", x) for key, x in found.data.items()
+    ]
+    if study:
+        _save(found, study)
+        words = [f"data={study}"]
+    if not any(word.startswith("model=") for word in others):
+        others = [*others, "model=auto"]
+    return None if found.why_not else shlex.join(["eegdl", "train", *words, *others])
 
 
 def _protocol_words(found: Findings) -> list[str]:
@@ -74,7 +81,7 @@ def _protocol_words(found: Findings) -> list[str]:
 
 
 def _save(found: Findings, file: Path) -> None:
-    remarks = [note for note in found.notes if note.startswith(UNSURE)]
+    remarks = [note for note in found.notes if is_warning(note) or note.startswith(ADVICE)]
     if found.why_not:
         remarks.append(f"Not ready to train on: {found.why_not}")
     text = study_text(found.data, file, remarks)
@@ -98,7 +105,7 @@ def _print(facts: dict[str, Any], notes: list[str]) -> None:
     for name, value in facts.items():
         if value != repeats.get(name) and (value or name == "events"):
             print(f"{name.replace('_', ' ') + ':':<17}{_in_words(name, value)}")
-    for sentence in sorted(notes + warnings, key=lambda text: text.startswith(UNSURE)):
+    for sentence in sorted(notes + warnings, key=is_warning):
         print(sentence)
 
 

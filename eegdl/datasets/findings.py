@@ -1,7 +1,6 @@
 """What a file or folder holds, as plain values, and the `data.*` keys to train on it."""
 
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,32 +8,34 @@ from typing import Any
 
 import pandas as pd
 
-from eegdl import catalogue
+from eegdl.datasets import own_files
+from eegdl.datasets.loading import resolve_data
 from eegdl.datasets.public_sets import PublicSet, recognise
 from eegdl.errors import InputError, condensed, listing
-from eegdl.guess import folder as files
-from eegdl.guess import probing, suggesting
-from eegdl.guess.outline import Outline, outline
+from eegdl.guess.folder import find
+from eegdl.guess.keys import given_keys, guess_cutting, guess_reading
+from eegdl.guess.outline import Outline, outline_all
 from eegdl.layout import bids
-from eegdl.layout.dataset import Dataset
 from eegdl.layout.manifest import find_manifest
+from eegdl.layout.reading import remembering_last_file
 from eegdl.readers import formats, roles
 from eegdl.readers.amending import is_unnamed
-from eegdl.readers.options import reading_keys
+from eegdl.readers.channel_faults import CODES
 from eegdl.trials import natural_sorted
 from eegdl.words import typed
 
-_GRAZ_SFREQ = 250.0
-_MOST_PUBLIC_FILES = 60
-_MOST_EXCERPTS = 6
-_PUBLIC_KEYS = {"name", "sfreq", "unit", "marker", "encoding"}
+_MOST_PUBLIC_FILES = 60  # These show a public set's events and rates; more would only take time.
+_FEW_CHANNELS = 8  # With fewer, an auxiliary input often holds a further electrode.
+_PUBLIC_KEYS = {"sfreq", "unit", "marker", "encoding"}
+"""Any other key describes the folder, which is then not left to a public set's loader."""
 
 
 @dataclass
 class Findings:
     """`data` is the choice for training, with its `name`; it falls short if there is a `why_not`.
 
-    `trials` has a row for each trial that the choice gives, where that is known.
+    `trials` has a row for each trial that the choice gives, where that is known. `advice` are
+    those keys of `data` that change the samples, and that `load` would not apply unasked.
     """
 
     facts: dict[str, Any]
@@ -43,6 +44,7 @@ class Findings:
     outlines: list[Outline] = field(default_factory=list)
     trials: pd.DataFrame | None = None
     why_not: str | None = None
+    advice: dict[str, Any] = field(default_factory=dict)
 
 
 def describe(path: str | Path, **given: Any) -> Findings:
@@ -50,51 +52,46 @@ def describe(path: str | Path, **given: Any) -> Findings:
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
-    may_be_public = not find_manifest(path) and "name" not in given and given.keys() <= _PUBLIC_KEYS
-    public = recognise(path) if may_be_public else None
-    if public and (path.is_dir() or public.name != "physionet"):
+    given, has_manifest = given_keys(given), bool(find_manifest(path))
+    public = recognise(path) if not has_manifest and given.keys() <= _PUBLIC_KEYS else None
+    if public and (path.is_dir() or public.is_whole_in_one_file):
         return _describe_public(path, public, given)
-    is_bids = (path / "dataset_description.json").is_file() and bids.find_recordings(path)
-    keys = {"name": "bids" if is_bids and "pattern" not in given else "files", "root": str(path)}
-    notes: list[str] = []
-    find: Callable[..., Dataset]
-    if (keys | given)["name"] == "bids":
-        find, keys = bids.find, probing.probe_bids(path, keys | given, notes)
-    else:
-        find, keys = files.find, probing.probe_files(path, keys | given, notes)
-    dataset = catalogue.call(find, keys, reading_keys(keys))
-    outlines = _outlines(dataset)
-    found = Findings(_facts(path, outlines), keys, dataset.notes + notes, outlines)
-    try:
-        keys |= suggesting.signal_keys(outlines, keys, found.notes) | keys
-        needed, found.trials = suggesting.trial_keys(outlines, keys, found.notes)
-        keys |= needed | keys
-    except InputError as error:
-        found.why_not = str(error)
+    is_bids = bids.is_bids(path) and "pattern" not in given and not has_manifest
+    keys = {"name": "bids" if is_bids else "files", "root": str(path)} | given
+    resolve_data(keys)
+    with remembering_last_file():
+        reading = guess_reading(keys)
+        keys |= reading.keys
+        dataset = own_files.find(keys)
+        outlines = outline_all(dataset.recordings(), with_excerpts=True)
+    cutting = guess_cutting(outlines, keys)
+    found = Findings(
+        _facts(path, outlines),
+        keys | cutting.keys | cutting.advice,
+        dataset.notes + reading.notes + cutting.notes,
+        outlines,
+        cutting.trials,
+        cutting.why_not,
+        cutting.advice,
+    )
+    if window := found.data.get("window"):
+        found.facts["window"] = window
     _note_channels(found)
     return found
 
 
-def _outlines(dataset: Dataset) -> list[Outline]:
-    outlines, shown = [], set[str | None]()
-    for labelled in dataset.recordings():
-        is_new = labelled.subject not in shown and len(shown) < _MOST_EXCERPTS
-        outlines.append(outline(labelled, with_excerpt=is_new))
-        if is_new:
-            shown.add(labelled.subject)
-    return outlines
-
-
 def _note_channels(found: Findings) -> None:
     first = found.outlines[0]
-    read = [name for names in first.channels.values() for name in names]
+    read = first.signal_channels
     wanted = found.data.get("channels")
-    used = wanted if isinstance(wanted, list) else list(dict.fromkeys(read))
+    coded = {name for each in found.outlines for name in read if each.faults.get(name) == CODES}
+    used = wanted if isinstance(wanted, list) else [name for name in read if name not in coded]
     found.facts["signal_channels"] = used
     others = [name for name in first.all_channels if name not in read and not roles.is_marker(name)]
     if others and "eeg" in first.channels:
         word = "data.channels"
-        if len(used) < 8 and (aux := [name for name in others if "aux" in name.casefold()]):
+        aux = [name for name in others if "aux" in name.casefold()]
+        if aux and len(used) < _FEW_CHANNELS:
             word = typed(word, [*used, aux[0]])
         found.notes.append(
             f"Not taken for EEG: {listing(others, 12)}. To use one, name it in {word}."
@@ -116,7 +113,7 @@ def _facts(path: Path, outlines: list[Outline]) -> dict[str, Any]:
         "events": _in_order(events),
         "warnings": condensed(text for each in outlines for text in each.warnings),
     }
-    used = (name for each in outlines for own in each.channels.values() for name in own)
+    used = (name for each in outlines for name in each.signal_channels)
     facts["channels"] = facts["signal_channels"] = list(dict.fromkeys(used))
     if len(outlines) == 1:
         facts |= _one_recording(outlines[0])
@@ -163,10 +160,10 @@ def _describe_public(path: Path, public: PublicSet, options: dict[str, Any]) -> 
     notes = [f"The names and content are those of the public set {public.name}."]
     sample, outlines = public.files[:_MOST_PUBLIC_FILES], []
     if standard := [file for file in sample if formats.ending(file) in (".gdf", ".edf")]:
-        outlines = _outlines(_each_alone(standard, options))
-    elif public.name.startswith("bci"):
+        outlines = _outline_each(standard, options)
+    elif public.sfreq:
         with suppress(InputError):  # Only the form with cut trials is a general array file.
-            outlines = _outlines(_each_alone(sample, {"sfreq": _GRAZ_SFREQ} | options))
+            outlines = _outline_each(sample, {"sfreq": public.sfreq} | options)
     facts: dict[str, Any] = {"path": str(path), "format": public.name, "warnings": []}
     if outlines:
         facts = _facts(path, outlines)
@@ -180,7 +177,6 @@ def _describe_public(path: Path, public: PublicSet, options: dict[str, Any]) -> 
     return Findings(facts, data, notes, outlines)
 
 
-def _each_alone(paths: list[Path], options: dict[str, Any]) -> Dataset:
-    return Dataset(
-        paths, lambda: (t for path in paths for t in files.find(path, **options).recordings())
-    )
+def _outline_each(paths: list[Path], options: dict[str, Any]) -> list[Outline]:
+    recordings = (each for path in paths for each in find(path, **options).recordings())
+    return outline_all(recordings, with_excerpts=True)

@@ -3,16 +3,23 @@
 import errno
 import itertools
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
+from eegdl.datasets import own_files
 from eegdl.datasets.download import cache_folder
 from eegdl.errors import InputError, ShortRecording, check_choice
+from eegdl.guess.keys import guess_cutting
+from eegdl.guess.outline import outline_all
+from eegdl.layout import files
 from eegdl.layout.dataset import Dataset, LabelledRecording
+from eegdl.layout.notes import is_warning
+from eegdl.layout.reading import remembering_last_file
 from eegdl.layout.study_file import with_study
 from eegdl.preprocessing.assembly import prepare
 from eegdl.preprocessing.cache import cached
@@ -20,9 +27,6 @@ from eegdl.preprocessing.options import Preprocessing
 from eegdl.readers.options import ReadOptions, reading_keys
 from eegdl.storage import file_digest
 from eegdl.trials import Trials
-
-_OWN_FILES = ("files", "bids")
-"""The choices that take every field of `ReadOptions`."""
 
 _CACHE_UNUSABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
 
@@ -43,7 +47,7 @@ def resolve_data(spec: Spec) -> Choice:
     """Check a `data` choice and its options without reading anything."""
     name, given = catalogue.split_spec(spec)
     spec = with_study({"name": name, **given})
-    shared = (Preprocessing, Loading, *([ReadOptions] if spec["name"] in _OWN_FILES else []))
+    shared = (Preprocessing, Loading, *([ReadOptions] if spec["name"] in own_files.CHOICES else []))
     choice = catalogue.resolve("data", spec, "simulated", shared)
     for options in shared:
         catalogue.call(options, choice.options)
@@ -66,7 +70,8 @@ def load(data: Spec = "simulated", **options: Any) -> Trials:
     notes: list[str] = []
     while True:
         try:
-            trials = _load(choice)
+            with remembering_last_file():
+                trials = _load(choice)
         except ShortRecording as error:
             if not choice.options["shorten"] or error.seconds < 1:
                 raise
@@ -78,30 +83,34 @@ def load(data: Spec = "simulated", **options: Any) -> Trials:
 
 
 def _load(choice: Choice) -> Trials:
-    wanted = catalogue.call(Preprocessing, choice.options)
-    dataset: Dataset = choice.build(
-        reading_keys(choice.options) if choice.name in _OWN_FILES else {}
-    )
+    guessed: dict[str, Any] = {}
+    if choice.name in own_files.CHOICES:
+        dataset, guessed = own_files.find_with_guesses(choice.spec())
+        build = partial(prepare_dataset, dataset, choice.options | guessed)
+    else:
+        dataset = choice.build()
+        build = partial(prepare, dataset, catalogue.call(Preprocessing, choice.options))
     checksums = _checksums(dataset.files)
-    trials, warnings = None, []
     if dataset.files and choice.options["cache"]:
-        root = cache_folder() / "trials"
-        inputs = [choice.as_dict(), checksums, dataset.notes]
-        try:
-            trials = cached(root, inputs, lambda folder: prepare(dataset, wanted, folder))
-        except OSError as error:
-            if error.errno not in _CACHE_UNUSABLE and str(root.parent) not in str(error.filename):
-                raise
-            warnings = [f"The cache cannot be written ({error.strerror}); see EEGDL_CACHE."]
-    if trials is None:
-        trials = prepare(dataset, wanted)
+        trials = _through_cache([choice.as_dict(), guessed, checksums, dataset.notes], build)
+    else:
+        trials = build(None)
     trials.origin = replace(
-        trials.origin,
-        name=choice.name,
-        options=choice.options,
-        checksums=checksums,
-        warnings=trials.origin.warnings + warnings,
+        trials.origin, name=choice.name, options=choice.options, checksums=checksums, reader=guessed
     )
+    return trials
+
+
+def _through_cache(inputs: Any, build: Callable[[Path | None], Trials]) -> Trials:
+    root = cache_folder() / "trials"
+    try:
+        return cached(root, inputs, build)
+    except OSError as error:
+        if error.errno not in _CACHE_UNUSABLE and str(root.parent) not in str(error.filename):
+            raise
+        warning = f"The cache cannot be written ({error.strerror}); see EEGDL_CACHE."
+    trials = build(None)
+    trials.origin.warnings.append(warning)
     return trials
 
 
@@ -109,18 +118,18 @@ def read_recordings(
     path: Path, data: str, options: Mapping[str, Any]
 ) -> Iterator[LabelledRecording]:
     """Read one file for prediction: as data set `data` does if it can, else as `data=files`."""
-    from eegdl.guess.folder import read_recordings as read_any
-
     refusal = None
     if data in catalogue.choices("data") and "_reader_" in catalogue.entry("data", data):
         try:
             reader = catalogue.locate("data", data, "_reader_")
-            extra = reading_keys(options) if data in _OWN_FILES else {}
+            extra = reading_keys(options) if data in own_files.CHOICES else {}
             return _started(catalogue.call(reader, {**options, "path": path}, extra))
         except InputError as error:
             refusal = error
     try:
-        return _started(read_any(path, options.get("pattern"), **reading_keys(options)))
+        return _started(
+            files.read_recordings(path, options.get("pattern"), **reading_keys(options))
+        )
     except InputError as error:
         raise refusal or error from None
 
@@ -130,9 +139,23 @@ def _started(recordings: Iterator[LabelledRecording]) -> Iterator[LabelledRecord
     return itertools.chain(list(itertools.islice(recordings, 1)), recordings)
 
 
-def prepare_dataset(dataset: Dataset, keys: Mapping[str, Any]) -> Trials:
-    """Cut recordings that are already in memory, by the `data.*` keys that are given."""
-    return prepare(dataset, catalogue.call(Preprocessing, keys))
+def prepare_dataset(
+    dataset: Dataset, keys: Mapping[str, Any], folder: Path | None = None
+) -> Trials:
+    """Cut a user's recordings by the `data.*` keys that are given, and guess those that are open.
+
+    The recordings may be files or in memory. The samples are written to `folder`, if it is given.
+    """
+    guess = guess_cutting(outline_all(dataset.recordings()), keys)
+    if names := guess.keys.get("events"):
+        guess.keys["events"] = {name: name for name in names}  # As decoders store them.
+    said = dataset.notes + guess.notes
+    if guess.why_not:
+        said.append(f"Not ready to train on: {guess.why_not}")
+    dataset = replace(dataset, notes=[note for note in said if not is_warning(note)])
+    trials = prepare(dataset, catalogue.call(Preprocessing, {**keys, **guess.keys}), folder)
+    trials.origin.warnings.extend(filter(is_warning, said))
+    return trials
 
 
 def _checksums(files: list[Path]) -> dict[str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegdl.datasets.graz_forms import SFREQ as GRAZ_SFREQ
 from eegdl.errors import InputError
 from eegdl.layout.walking import search
 from eegdl.readers.matlab import read_mat
@@ -12,11 +13,20 @@ from eegdl.readers.matlab import read_mat
 
 @dataclass(frozen=True)
 class PublicSet:
-    """`name` is the choice for `data=`; `subjects` are those that `files` belong to."""
+    """`name` is the choice for `data=`; `subjects` are those that `files` belong to.
+
+    `sfreq` is the rate of its files that state none.
+    """
 
     name: str
     files: list[Path]
     subjects: list[int]
+    sfreq: float | None = None
+
+    @property
+    def is_whole_in_one_file(self) -> bool:
+        """Whether its loader can take a lone file; PhysioNet's needs all of a person's runs."""
+        return self.name != "physionet"
 
 
 def _start(path: Path) -> bytes:
@@ -61,7 +71,8 @@ def recognise(path: Path) -> PublicSet | None:
         try:
             if largest and confirms(largest):
                 subjects = sorted({int(match[1]) for match, _ in found})
-                return PublicSet(name, [file for _, file in found], subjects)
+                sfreq = GRAZ_SFREQ if confirms is _is_graz else None
+                return PublicSet(name, [file for _, file in found], subjects, sfreq)
         except InputError:  # The general readers will name the damage.
             continue
     return None

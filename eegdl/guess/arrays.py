@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import listing
-from eegdl.guess.ids import UNSURE
+from eegdl.guess.names import named_subjects
 from eegdl.guess.paths import are_states
-from eegdl.layout import naming
+from eegdl.layout.notes import UNSURE
 from eegdl.readers import variables
 from eegdl.readers.arranging import top_name
 from eegdl.readers.arrays import proposed_variables
 from eegdl.words import typed
 
+MIN_SIGNAL_SIZE = 0.01  # An array below this share of the signal's size is no second signal.
+MIN_NAMED_SHARE = 0.5  # Arrays are classes if this share of them is named like states.
+
 _PIECE = re.compile(r"([^\W\d_]+|\d+)")
 
 
 def choose_variables(paths: list[Path], notes: list[str]) -> dict[str, Any]:
-    """The `variables` key for these files, or no key if they have eegdl's own names."""
+    """Give the `variables` key for these files, or no key if they have eegdl's own names."""
     guessed = proposed_variables(paths[0])
     if not guessed:
         return {}
@@ -80,7 +83,7 @@ def _with_all_signals(
 
 
 def _other_labels(guessed: dict[str, str], leaves: dict[str, Any]) -> list[str]:
-    """The arrays of codes beside the chosen labels that part the trials in another way."""
+    """List the arrays of codes beside the chosen labels that part the trials in another way."""
     chosen = guessed.get("label") or guessed.get("trigger")
     if chosen is None:
         return []
@@ -101,34 +104,34 @@ def _other_labels(guessed: dict[str, str], leaves: dict[str, Any]) -> list[str]:
 
 
 def _shaped_like(signal: str, leaves: dict[str, Any]) -> list[str]:
-    """The arrays that differ from the signal in no more than one axis, itself among them."""
+    """List the arrays that differ from the signal in no more than one axis, itself among them."""
     shapes = {name: variables.largest(value).squeeze().shape for name, value in leaves.items()}
     shape = shapes[signal]
     return [
         name
         for name, own in shapes.items()
         if len(own) == len(shape) and np.not_equal(own, shape).sum() <= 1
-        if 100 * np.prod(own) > np.prod(shape)
+        if np.prod(own) > MIN_SIGNAL_SIZE * np.prod(shape)
     ]
 
 
 def _one_for_each_class(
     guessed: dict[str, str], alike: list[str], leaves: dict[str, Any]
 ) -> list[str]:
-    """Arrays that are named like classes, if nothing else gives labels."""
+    """List the arrays that are named like classes, if nothing else gives labels."""
     codes = variables.largest(leaves.get(guessed.get("trigger", ""), ()))
     if "label" in guessed or len(np.unique(codes)) > 2:
         return []
     arrays = [name for name in alike if isinstance(leaves[name], np.ndarray)]
     arrays = [name for name in arrays if not codes.size or codes.size in leaves[name].shape]
     n_named = sum(are_states([name.rpartition(".")[2]]) for name in arrays)
-    return arrays if n_named > 1 and len(arrays) <= 2 * n_named else []
+    return arrays if n_named > 1 and n_named >= MIN_NAMED_SHARE * len(arrays) else []
 
 
 def _as_series(
     guessed: dict[str, str], alike: list[str], leaves: dict[str, Any]
 ) -> dict[str, str] | None:
-    """The guess with `*` for a piece of the names, if the signal is one of a series.
+    """Give the guess with `*` for a piece of the names, if the signal is one of a series.
 
     `x_train` and `x_test` are one if each has its labels; `x_raw` and `x_clean` are copies.
     """
@@ -155,7 +158,7 @@ def _with_ids(series: dict[str, str], leaves: dict[str, Any], notes: list[str]) 
     if "subject" in series:
         return series
     as_people = series | {"subject": "*"}
-    if len(set(naming.named_subjects([[name] for name in names]))) == len(names):
+    if len(set(named_subjects([[name] for name in names]))) == len(names):
         return as_people
     question = f"{UNSURE}Are {listing(names, 5)} all one person's? They are taken to be."
     if variables.largest(leaves[names[0]]).ndim < 3:

@@ -1,4 +1,8 @@
-"""Telling the events that are classes from the other markers of a trial, by their timing."""
+"""Telling the events that are classes from the other markers of a trial, by their timing.
+
+Most designs have an *anchor*: a marker that comes once in every trial. The classes are then a
+*slot*: a set of events of which exactly one follows each anchor, after a like delay.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -7,19 +11,43 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from eegdl.guess.names import sounds_like
 from eegdl.readers.recording import Event
 from eegdl.trials import natural_sorted
 
-SAME_TIME = 0.004
-"""Seconds within which two markers share a sample."""
+SAME_TIME = 0.004  # Seconds. Two markers this close share a sample at 250 Hz.
+MAX_CLASSES = 40  # The largest spellers have forty targets.
+MOST_TRIALS = 0.85  # The share of trials in which a rule must hold; markers do get lost.
+MIN_ANCHORS = 4  # With fewer trials, any events may seem to fill a slot.
+MAX_SLOT_SHARE = 0.97  # An event in more of the trials than this is an anchor, and no class.
+MAX_DOUBLED_SHARE = 0.05  # Only this share of trials may hold two events of one slot.
+DELAY_TOLERANCE = 0.1  # The share of a trial by which the delays within a slot may differ.
+MAX_INSTANTS_SHARE = 0.6  # With fewer instants than this for each marker, markers come in bundles.
+MIN_FULL_SLOT = 0.8  # A slot with less than this share of the fullest one's events has gaps.
+MIN_TRIALS_A_BLOCK = 1.5  # An event this many times as frequent as a slot lies within its blocks.
+MIN_REPEATS_A_RUN = 2  # An event that comes less often in a run may only mark its start or end.
+MAX_LONE_SHARE = 0.5  # Such events are classes if together they exceed this share of the trials.
+MIN_BLOCK_SECONDS = 1.0  # Shorter events are point markers, and not periods of a task.
+MIN_SHARE_OF_RUNS = 0.8  # A class that comes once a run must come in nearly every run.
+MAX_LONE_MARKERS = 3  # So few events that come once a run may be its start, middle and end.
+FIXED_ORDER_SHARE = 0.95  # An order is fixed if this share of events has its usual successor.
+MIN_EVEN_RATIO = 0.8  # Gaps are even if the shortest is at least this share of the longest.
+OFF_BEAT_GAP = 0.7  # An event nearer to another than this share of a short beat is off the beat.
+MIN_OFF_BEAT_SHARE = 0.6  # A name is off the beat if this share of its events is.
+PAUSE_BEATS = 2.5  # A gap of this many usual beats is a pause.
+MIN_BESIDE_PAUSE_SHARE = 0.8  # A name marks the pauses if this share of its events is beside one.
+
+_MOST_ANCHORS = 8  # This and the next only bound the time that the search takes.
+_MOST_NAMES = 100
+_SECONDS_BETWEEN_FILES = 1e6
 
 _BOOKKEEPING = re.compile(
     r"(?<![a-z])((in)?correct|wrong|feedback|resp(onse)?|button|key(press)?|rt|hit|miss(ed)?|start"
     r"|begin|end|stop|onset|offset|beep|cross|fix(ation)?|pause|break|trial|block|sync|comment|note"
     r"|impedance|battery|blink|jaw|arte?i?fact|recording|segment|(dis)?connected)(?![a-z])"
 )
-_MOST_ANCHORS, _MOST_NAMES = 8, 100
-_MOSTLY = 0.85
+
+Slot = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -28,202 +56,236 @@ class GuessedClasses:
 
     names: list[str]
     doubt: str = ""
-    rivals: tuple[str, ...] = ()
+    rivals: Slot = ()
 
 
-def as_marks(timelines: Sequence[Sequence[Event]]) -> pd.DataFrame:
-    """One table of the recordings' events, in order; on `time` the recordings lie far apart."""
+def event_table(timelines: Sequence[Sequence[Event]]) -> pd.DataFrame:
+    """Put the events of several recordings in one table. On `time`, those lie far apart."""
     rows = [(i, e.name, e.onset, e.duration) for i, events in enumerate(timelines) for e in events]
-    marks = pd.DataFrame(rows, columns=["file", "name", "onset", "duration"])
-    marks = marks.astype({"file": int, "name": object, "onset": float, "duration": float})
-    marks["time"] = marks["onset"] + marks["file"] * 1e6
-    return marks.sort_values("time", kind="stable").reset_index(drop=True)
+    events = pd.DataFrame(rows, columns=["file", "name", "onset", "duration"])
+    events = events.astype({"file": int, "name": object, "onset": float, "duration": float})
+    events["time"] = events["onset"] + events["file"] * _SECONDS_BETWEEN_FILES
+    return events.sort_values("time", kind="stable").reset_index(drop=True)
 
 
-def sounds_like(words: re.Pattern[str], name: str) -> bool:
-    return bool(words.search(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).casefold()))
+def named(events: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    return events[events["name"].isin(list(names))]
 
 
 def companions(events: Sequence[Event]) -> set[str]:
-    """The markers that come with every cue, on its own sample, as `trial` does with each class."""
+    """Find the markers that come with every cue on its own sample, as `trial` may."""
     instants: dict[int, set[str]] = {}
     for event in events:
         instants.setdefault(round(event.onset / SAME_TIME), set()).add(event.name)
     shared = [names for names in instants.values() if len(names) > 1]
-    if len(shared) < _MOSTLY * len(instants) or not shared:
+    if not shared or len(shared) < MOST_TRIALS * len(instants):
         return set()
     always = set.intersection(*shared)
     return always if len(set().union(*shared) - always) > 1 else set()
 
 
-def guess_classes(marks: pd.DataFrame, allowed: Collection[str] = ()) -> GuessedClasses | None:
-    """The events that take turns in one slot of the trial cycle, among `allowed` if it has any."""
-    counts = marks["name"].value_counts()
-    marks = marks[marks["name"].isin(counts[counts > 1].index[:_MOST_NAMES])]
-    candidates = marks[marks["name"].isin(allowed)] if allowed else marks
-    a_run = candidates.groupby("name")["file"].agg(lambda files: len(files) / files.nunique())
-    is_once = a_run < 2
-    # Forty targets may each come once a run; a few such markers among many cues are no classes.
-    if not is_once.all() and is_once.sum() < 0.5 * a_run.max():
-        candidates = candidates[~candidates["name"].map(is_once)]
+def guess_classes(events: pd.DataFrame, allowed: Collection[str] = ()) -> GuessedClasses | None:
+    """Find the events that take turns in the trials, among `allowed` if it has any."""
+    counts = events["name"].value_counts()
+    events = named(events, counts[counts > 1].index[:_MOST_NAMES])
+    candidates = _without_lone_markers(named(events, allowed) if allowed else events)
     if candidates["name"].nunique() < 2:
         return None
-    slots = [slot for anchor in _anchors(marks) for slot in _slots(candidates, anchor)]
+    slots = [slot for anchor in _anchors(events) for slot in _slots(candidates, anchor)]
     if not slots:
         return _without_anchor(candidates)
-    ranked = _best_first(candidates, slots)
-    best = ranked[0]
-    others = candidates[~candidates["name"].isin(best)]
-    busy = others["name"].value_counts() >= 1.5 * candidates["name"].isin(best).sum()
-    if _is_bookkeeping(best) or busy.any():
-        # The cycle that was found is one of feedback, or of blocks with many trials in each.
-        inner = guess_classes(others)
-        is_finer = inner and (_is_bookkeeping(best) or busy[inner.names].any())
-        if inner and is_finer and not inner.doubt and not _is_bookkeeping(inner.names):
-            return GuessedClasses(inner.names, rivals=best)
-    rivals = [slot for slot in ranked if not set(slot) & set(best) and not _is_bookkeeping(slot)]
-    doubt = "their names sound like feedback" if _is_bookkeeping(best) else ""
+    best, *others = _best_first(candidates, slots)
+    if finer := _finer_classes(candidates, best):
+        return GuessedClasses(finer, rivals=best)
+    rivals = [slot for slot in others if not set(slot) & set(best) and not is_bookkeeping(slot)]
+    doubt = "their names sound like feedback" if is_bookkeeping(best) else ""
     return GuessedClasses(list(best), doubt, rivals[0] if rivals else ())
 
 
-def _is_bookkeeping(names: Collection[str]) -> bool:
+def is_bookkeeping(names: Collection[str]) -> bool:
+    """Whether all the names sound like markers that are no classes, such as `beep`."""
     return all(sounds_like(_BOOKKEEPING, name) for name in names)
 
 
-def _anchors(marks: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Series that may come once in every trial: a frequent marker, or instants with several."""
-    for name in marks["name"].value_counts().index[:_MOST_ANCHORS]:
-        yield marks[marks["name"] == name]
-    instants = marks[~(marks["time"].diff() < SAME_TIME)]
-    if len(instants) < 0.6 * len(marks):
+def _without_bookkeeping(events: pd.DataFrame) -> pd.DataFrame:
+    return named(events, [name for name in set(events["name"]) if not is_bookkeeping([name])])
+
+
+def _repeats_a_run(events: pd.DataFrame) -> pd.Series:
+    files = events.groupby("name")["file"]
+    return files.size() / files.nunique()
+
+
+def _without_lone_markers(events: pd.DataFrame) -> pd.DataFrame:
+    """Forty targets may each come once a run; a few such markers among many cues are no classes."""
+    repeats = _repeats_a_run(events)
+    is_lone = repeats < MIN_REPEATS_A_RUN
+    if is_lone.sum() < MAX_LONE_SHARE * repeats.max():
+        return named(events, repeats.index[~is_lone])
+    return events
+
+
+def _finer_classes(events: pd.DataFrame, slot: Slot) -> list[str]:
+    """Look for the classes among the other events, if the slot holds feedback or whole blocks."""
+    others = events[~events["name"].isin(slot)]
+    is_frequent = others["name"].value_counts() >= MIN_TRIALS_A_BLOCK * len(named(events, slot))
+    if not (is_bookkeeping(slot) or is_frequent.any()):
+        return []
+    inner = guess_classes(others)
+    if inner is None or inner.doubt or is_bookkeeping(inner.names):
+        return []
+    return inner.names if is_bookkeeping(slot) or is_frequent[inner.names].any() else []
+
+
+def _anchors(events: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Yield what may come once in every trial: a frequent marker, or instants with several."""
+    for name in events["name"].value_counts().index[:_MOST_ANCHORS]:
+        yield named(events, [name])
+    instants = events[~(events["time"].diff() < SAME_TIME)]
+    if len(instants) < MAX_INSTANTS_SHARE * len(events):
         yield instants
 
 
-def _slots(marks: pd.DataFrame, anchor: pd.DataFrame) -> Iterator[tuple[str, ...]]:
-    """Sets of names of which one, and only one, follows each anchor after a like delay."""
-    n_cycles = len(anchor) - anchor["file"].nunique()
-    if n_cycles < 4:
+def _slots(events: pd.DataFrame, anchor: pd.DataFrame) -> Iterator[Slot]:
+    """Yield the sets of names of which one, and only one, follows each anchor at a like delay."""
+    n_trials = len(anchor) - anchor["file"].nunique()
+    if n_trials < MIN_ANCHORS:
         return
-    starts = anchor["time"].to_numpy()
-    cycle = np.searchsorted(starts, marks["time"] + SAME_TIME) - 1
-    placed = marks.assign(cycle=cycle, delay=marks["time"] - starts[cycle])
-    placed = placed[(cycle >= 0) & (placed["file"] == anchor["file"].to_numpy()[cycle])]
+    trials, delays = _in_some_trials(events, anchor, n_trials)
     period = anchor.groupby("file")["time"].diff().median()
-    partial = {}
-    for name, own in placed.groupby("name"):
-        cycles = set(own["cycle"])
-        if 1 < len(cycles) < 0.97 * n_cycles and len(own) <= 1.05 * len(cycles):
-            partial[str(name)] = cycles, np.percentile(own["delay"], [10, 50, 90])
-    waiting = sorted(partial, key=lambda name: -len(partial[name][0]))
+    waiting = sorted(trials, key=lambda name: -len(trials[name]))
     while waiting:
         slot = [waiting.pop(0)]
-        covered, (low, _, high) = partial[slot[0]]
-        reach = 0.1 * period + (high - low) / 2
+        covered = trials[slot[0]]
+        low, high = np.percentile(delays[slot[0]], [10, 90])
+        reach = DELAY_TOLERANCE * period + (high - low) / 2
         for name in list(waiting):
-            cycles, delays = partial[name]
-            is_alike = low - reach <= delays[1] <= high + reach
-            if is_alike and len(cycles & covered) <= 0.05 * len(cycles):
+            is_alike = low - reach <= delays[name].median() <= high + reach
+            is_apart = len(trials[name] & covered) <= MAX_DOUBLED_SHARE * len(trials[name])
+            if is_alike and is_apart:
                 slot.append(name)
                 waiting.remove(name)
-                covered = covered | cycles
-        if len(slot) > 1 and len(covered) >= _MOSTLY * n_cycles:
+                covered = covered | trials[name]
+        if len(slot) > 1 and len(covered) >= MOST_TRIALS * n_trials:
             yield tuple(natural_sorted(slot))
 
 
-def _best_first(marks: pd.DataFrame, slots: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+def _in_some_trials(
+    events: pd.DataFrame, anchor: pd.DataFrame, n_trials: int
+) -> tuple[dict[str, set[int]], dict[str, pd.Series]]:
+    """Give the trials and the delays of each event that comes once in some trials, but not all."""
+    starts = anchor["time"].to_numpy()
+    trial = np.searchsorted(starts, events["time"] + SAME_TIME) - 1
+    placed = events.assign(trial=trial, delay=events["time"] - starts[trial])
+    placed = placed[(trial >= 0) & (placed["file"] == anchor["file"].to_numpy()[trial])]
+    trials, delays = {}, {}
+    for name, own in placed.groupby("name"):
+        found = set(own["trial"])
+        is_single = len(own) - len(found) <= MAX_DOUBLED_SHARE * len(found)
+        if is_single and 1 < len(found) < MAX_SLOT_SHARE * n_trials:
+            trials[str(name)], delays[str(name)] = found, own["delay"]
+    return trials, delays
+
+
+def _best_first(events: pd.DataFrame, slots: list[Slot]) -> list[Slot]:
     """The cue comes before what answers it, so of the full slots the earliest wins."""
-    members = {slot: marks[marks["name"].isin(slot)] for slot in slots}
+    members = {slot: named(events, slot) for slot in slots}
     most = max(map(len, members.values()))
 
-    def rank(slot: tuple[str, ...]) -> tuple[bool, bool, float, bool, int]:
+    def rank(slot: Slot) -> tuple[bool, bool, float, bool, int]:
+        has_gaps = len(members[slot]) < MIN_FULL_SLOT * most
         first = members[slot].groupby("file")["onset"].first().median()
         are_codes = all(re.search(r"\d", name) for name in slot)
-        is_sparse = len(members[slot]) < 0.8 * most
-        return _is_bookkeeping(slot), is_sparse, round(first, 1), are_codes, len(slot)
+        return is_bookkeeping(slot), has_gaps, round(first, 1), are_codes, len(slot)
 
     return sorted(members, key=rank)
 
 
-def _without_anchor(marks: pd.DataFrame) -> GuessedClasses | None:
-    """With no marker in every trial, the classes are the events that keep the beat."""
-    a_file = marks.groupby("name")["file"].agg(lambda files: len(files) / files.nunique())
-    if a_file.max() < 2:
-        return _blocks(marks)
-    if (a_file >= 2).sum() > 1:
-        marks = marks[marks["name"].isin(a_file.index[a_file >= 2])]
-    plain = marks[[not sounds_like(_BOOKKEEPING, name) for name in marks["name"]]]
-    has_bookkeeping = plain["name"].nunique() < 2
-    marks, rivals = _leading_side(marks if has_bookkeeping else plain)
-    for name in marks["name"].value_counts().index[::-1]:
-        if marks["name"].nunique() > 2 and _is_off_beat(marks, name):
-            marks = marks[marks["name"] != name]
-    names = natural_sorted(marks["name"])
-    if len(names) < 2:
-        return None
-    if not _is_fixed_and_uneven(marks) or marks["duration"].median() >= 1:
+def _without_anchor(events: pd.DataFrame) -> GuessedClasses | None:
+    """With no marker in every trial, the classes are the events that come at a steady pace."""
+    repeats = _repeats_a_run(events)
+    repeated = repeats.index[repeats >= MIN_REPEATS_A_RUN]
+    if repeated.empty:
+        return _once_a_run(_without_bookkeeping(events))
+    plain = _without_bookkeeping(events)
+    needs_bookkeeping = plain["name"].nunique() < 2
+    events, rivals = _leading_side(events if needs_bookkeeping else plain)
+    for name in events["name"].value_counts().index[::-1]:
+        if events["name"].nunique() > 2 and _is_off_beat(events, name):
+            events = events[events["name"] != name]
+    names = natural_sorted(events["name"])
+    if not _is_one_trial_repeated(events) or events["duration"].median() >= MIN_BLOCK_SECONDS:
         return GuessedClasses(names, rivals=rivals)
-    if has_bookkeeping:
+    if needs_bookkeeping:
         return None
     return GuessedClasses(names, "they always come in one order, as the markers of one trial do")
 
 
-def _blocks(marks: pd.DataFrame) -> GuessedClasses | None:
-    """Events that come once a run are classes only if they last, or follow one another in turn."""
-    marks = marks[[not sounds_like(_BOOKKEEPING, name) for name in marks["name"]]]
-    lasting = marks.groupby("name")["duration"].min() >= 1
-    if lasting.sum() > 1:
-        return GuessedClasses(natural_sorted(lasting.index[lasting]))
-    in_most = marks.groupby("name")["file"].nunique() >= 0.8 * marks["file"].nunique()
-    if in_most.sum() < 2:
+def _once_a_run(events: pd.DataFrame) -> GuessedClasses | None:
+    """Events that come once a run are surely classes only if they last, or if they are many."""
+    lasts = events.groupby("name")["duration"].min() >= MIN_BLOCK_SECONDS
+    if lasts.sum() > 1:
+        return GuessedClasses(natural_sorted(lasts.index[lasts]))
+    n_runs = events.groupby("name")["file"].nunique()
+    names = natural_sorted(n_runs.index[n_runs >= MIN_SHARE_OF_RUNS * events["file"].nunique()])
+    if len(names) < 2:
         return None
-    names = natural_sorted(in_most.index[in_most])
-    if len(names) > 3 and not _is_fixed_and_uneven(marks[marks["name"].isin(names)]):
+    if len(names) > MAX_LONE_MARKERS and not _is_one_trial_repeated(named(events, names)):
         return GuessedClasses(names)
     return GuessedClasses(names, "each comes only once in a run")
 
 
-def _steps(marks: pd.DataFrame) -> pd.DataFrame:
-    """Each event with the `next` one of its recording, and the `gap` to it."""
-    following = marks.groupby("file")[["name", "time"]].shift(-1)
-    return marks.assign(next=following["name"], gap=following["time"] - marks["time"]).dropna()
+def _steps(events: pd.DataFrame) -> pd.DataFrame:
+    """Give each event with the `next` one of its recording, and the `gap` to it."""
+    following = events.groupby("file")[["name", "time"]].shift(-1)
+    return events.assign(next=following["name"], gap=following["time"] - events["time"]).dropna()
 
 
-def _is_fixed_and_uneven(marks: pd.DataFrame) -> bool:
-    steps = _steps(marks)
-    usual = steps.value_counts(["name", "next"]).groupby("name").max().sum()
-    gaps = steps.groupby("name")["gap"].median()
-    return bool(usual >= 0.95 * len(steps) and gaps.min() < 0.8 * gaps.max())
+def _has_fixed_order(steps: pd.DataFrame) -> bool:
+    n_usual = steps.value_counts(["name", "next"]).groupby("name").max().sum()
+    return bool(n_usual >= FIXED_ORDER_SHARE * len(steps))
 
 
-def _leading_side(marks: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def _is_uneven(gaps: pd.Series) -> bool:
+    return bool(gaps.min() < MIN_EVEN_RATIO * gaps.max())
+
+
+def _is_one_trial_repeated(events: pd.DataFrame) -> bool:
+    """Whether the events come in a fixed order at uneven gaps, as a start, a beep and a cue do."""
+    steps = _steps(events)
+    return _has_fixed_order(steps) and _is_uneven(steps.groupby("name")["gap"].median())
+
+
+def _leading_side(events: pd.DataFrame) -> tuple[pd.DataFrame, Slot]:
     """If two sets of names alternate, as cues and answers do, keep the set that comes first."""
-    steps, names = _steps(marks), natural_sorted(marks["name"])
-    if len(names) < 4 or steps.empty:
-        return marks, ()
+    steps, names = _steps(events), natural_sorted(events["name"])
+    if steps.empty:
+        return events, ()
     counts = pd.crosstab(steps["name"], steps["next"]).reindex(names, columns=names, fill_value=0)
     # The lowest eigenvector of a graph's links parts it into the two sides most linked.
     sides = np.linalg.eigh(counts.to_numpy() + counts.to_numpy().T)[1][:, 0] > 0
     side = dict(zip(names, sides, strict=True))
     own, following = steps["name"].map(side), steps["next"].map(side)
-    gaps = steps.groupby(own)["gap"].median()
-    is_fixed = counts.max(axis=1).sum() >= 0.95 * len(steps)
-    if (own != following).mean() < _MOSTLY or (is_fixed and gaps.min() >= 0.8 * gaps.max()):
-        return marks, ()
-    leads = marks.groupby("file")["name"].first().map(side).mean() >= 0.5
+    leads = events.groupby("file")["name"].first().map(side).mean() >= 0.5
     first = [name for name in names if side[name] == leads]
-    if len(first) < 2:
-        return marks, ()
-    return marks[marks["name"].isin(first)], tuple(name for name in names if name not in first)
+    second = tuple(name for name in names if side[name] != leads)
+    do_alternate = min(len(first), len(second)) > 1 and (own != following).mean() >= MOST_TRIALS
+    # An answer follows its cue sooner or later than the next cue follows the answer.
+    if do_alternate and _is_uneven(steps.groupby(own)["gap"].median()):
+        return named(events, first), second
+    return events, ()
 
 
-def _is_off_beat(marks: pd.DataFrame, name: str) -> bool:
+def _is_off_beat(events: pd.DataFrame, name: str) -> bool:
     """Whether a name falls between the other events, or only beside their pauses."""
-    own, others = marks.loc[marks["name"] == name, "time"], marks[marks["name"] != name]
-    beat = _steps(others)["gap"].quantile([0.1, 0.5]).to_numpy()
+    own, others = named(events, [name])["time"], events[events["name"] != name]
+    short_beat, usual_beat = _steps(others)["gap"].quantile([0.1, 0.5])
     times = np.r_[-np.inf, others["time"], np.inf]
     at = np.searchsorted(times, own)
     nearest = np.minimum(own - times[at - 1], times[at] - own)
-    everything = np.r_[-np.inf, marks["time"], np.inf]
-    at = np.searchsorted(everything, own)
-    farthest = np.maximum(own - everything[at - 1], everything[at + 1] - own)
-    return bool(np.mean(nearest < 0.7 * beat[0]) > 0.6 or np.mean(farthest > 2.5 * beat[1]) > 0.8)
+    times = np.r_[-np.inf, events["time"], np.inf]
+    at = np.searchsorted(times, own)
+    farthest = np.maximum(own - times[at - 1], times[at + 1] - own)
+    is_between = np.mean(nearest < OFF_BEAT_GAP * short_beat) > MIN_OFF_BEAT_SHARE
+    is_beside_pauses = np.mean(farthest > PAUSE_BEATS * usual_beat) > MIN_BESIDE_PAUSE_SHARE
+    return bool(is_between or is_beside_pauses)

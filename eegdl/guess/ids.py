@@ -1,32 +1,33 @@
 """Working out whose each of a user's files is, and where its label comes from."""
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from eegdl.errors import InputError, listing
+from eegdl.guess.names import (
+    below_shared,
+    free_folders,
+    named_subjects,
+    one_spelling,
+    person_in_stem,
+)
 from eegdl.guess.paths import guess_pattern
-from eegdl.layout import naming
 from eegdl.layout.manifest import Entry
-from eegdl.layout.pattern import APART, Pattern
+from eegdl.layout.naming import find_id, name_parts, relative_name
+from eegdl.layout.notes import UNSURE
+from eegdl.layout.pattern import APART, SPLIT_FOLDERS, Pattern
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials, natural_sorted
 from eegdl.words import typed
 
 Read = Callable[[Entry], Recording | Trials]
-UNSURE = "Unsure: "
-"""The start of a note that asks the user something."""
 
-_REPEATS = 3  # Cues come again and again; a clinician's remarks seldom do.
+MIN_CUE_REPEATS = 3  # Cues come again and again in a file; a clinician's remarks seldom do.
 
 
-def relative_name(path: Path, folder: Path) -> str:
-    return Path(os.path.relpath(path, folder)).as_posix()
-
-
-def infer(
+def fill_in(
     entries: list[Entry],
     folder: Path,
     labels: str,
@@ -34,30 +35,25 @@ def infer(
     read: Read,
     notes: list[str],
 ) -> list[Entry]:
-    """Fill in what a manifest or a pattern left open, and say in `notes` what was inferred."""
+    """Fill in what a manifest or a pattern left open, and say in `notes` what was assumed."""
     names = [relative_name(entry.path, folder) for entry in entries]
-    paths = [naming.name_parts(Path(name)) for name in names]
-    free = naming.free_folders(paths)
+    paths = [name_parts(Path(name)) for name in names]
+    free = free_folders(paths)
     if not pattern and not entries[0].subject:
         _refuse_channel_files(entries, names, read)
     if pattern and labels == "auto" and "label" not in pattern.fields:
         labels = "events"
     classes, by_folder = _labels(entries, free, labels, read, notes)
-    classes = naming.one_spelling(classes)
+    classes = one_spelling(classes)
     subjects = [entry.subject for entry in entries]
     if not any(subjects):
-        below_class = naming.below_shared([folders[1:] for folders in free]) if by_folder else free
+        below_class = below_shared([folders[1:] for folders in free]) if by_folder else free
         # A table of people gives each file its class, as a folder would.
         own = [labels] * len(entries) if labels == "table" else classes
         subjects = _subjects(entries, paths, below_class, own, pattern, notes)
-    subjects = naming.one_spelling(subjects)
-    sessions = naming.one_spelling(
-        entry.session or naming.find_id("session", parts)
-        for entry, parts in zip(entries, paths, strict=True)
-    )
-    if any(sessions):
-        notes.append(f"Sessions: {listing(natural_sorted(s or '1' for s in sessions), 12)}.")
-    has_split = any(p.casefold() in naming.SPLIT_FOLDERS for parts in paths for p in parts[:-1])
+    subjects = one_spelling(subjects)
+    sessions = _sessions(entries, paths, notes)
+    has_split = any(p.casefold() in SPLIT_FOLDERS for parts in paths for p in parts[:-1])
     if has_split and not any(entry.held_out for entry in entries):
         notes.append("Train and test folders are pooled; {split} in data.pattern parts them.")
     _note_people_in_two_classes(subjects, classes, pattern, notes)
@@ -71,14 +67,14 @@ def infer(
 def _refuse_channel_files(entries: list[Entry], names: list[str], read: Read) -> None:
     """Read as recordings, the channels of one person would land on both sides of a split."""
     guess = guess_pattern(names, has_cues=False, one_channel=True)
-    if guess and "channel" in guess.pattern.fields and has_one_channel(read(entries[0])):
+    if guess and "channel" in guess.pattern.fields and _has_one_channel(read(entries[0])):
         raise InputError(
             f"Each file, such as {names[0]}, seems to hold one channel. Say how they belong "
             f"together, as in {typed('data.pattern', guess.pattern.text)}."
         )
 
 
-def has_one_channel(content: Recording | Trials) -> bool:
+def _has_one_channel(content: Recording | Trials) -> bool:
     return sum(len(signal.channels) for signal in content.signals.values()) == 1
 
 
@@ -116,7 +112,7 @@ def _has_cues(content: Recording | Trials) -> bool:
     if isinstance(content, Trials):
         return len(content.classes) > 1
     counts = Counter(event.name for event in content.events)
-    return bool(content.cues) or sum(n >= _REPEATS for n in counts.values()) > 1
+    return bool(content.cues) or sum(n >= MIN_CUE_REPEATS for n in counts.values()) > 1
 
 
 def _subjects(
@@ -127,8 +123,8 @@ def _subjects(
     pattern: Pattern | None,
     notes: list[str],
 ) -> list[str | None]:
-    """When in doubt, files are taken to be of one person: that can only make a split stricter."""
-    named = naming.named_subjects(paths)
+    """Take people from names, else from folders, else from labelled files; or assume one."""
+    named = named_subjects(paths)
     if all(named):
         notes.append(f"Subjects, from the names: {_ids(named)}.")
         return named
@@ -144,12 +140,12 @@ def _subjects(
         return list(people)
     if all(classes):
         people = [
-            subject or (folders[0] if folders else naming.person_in_stem(parts[-1], str(label)))
+            subject or (folders[0] if folders else person_in_stem(parts[-1], str(label)))
             for subject, folders, parts, label in zip(named, free, paths, classes, strict=True)
         ]
         notes.append(
             f"{UNSURE}Is each file name, or folder within a class, one person? The names give no "
-            f"subjects, so {_ids(people)} are taken to be ({len(set(naming.one_spelling(people)))} "
+            f"subjects, so {_ids(people)} are taken to be ({len(set(one_spelling(people)))} "
             "people). If someone has files under "
             "several names, say so in data.pattern or a manifest.csv, or scores will be too high."
         )
@@ -159,7 +155,9 @@ def _subjects(
             f"Other files name their subject, but {entries[named.index(None)].path} does not. "
             "Rename or remove it, or list the files in a manifest.csv."
         )
-    if len(entries) > 1:
+    if len(entries) > 1 and all(find_id("run", parts) for parts in paths):
+        notes.append("The names give runs but no subjects, so all are taken to be one person's.")
+    elif len(entries) > 1:
         notes.append(
             f"{UNSURE}Are all {len(entries)} files one person's? The names give no subjects, so "
             "they are taken to be, unless they say otherwise inside. If each file is a person, "
@@ -168,8 +166,18 @@ def _subjects(
     return named
 
 
+def _sessions(entries: list[Entry], paths: list[list[str]], notes: list[str]) -> list[str | None]:
+    sessions = one_spelling(
+        entry.session or find_id("session", parts)
+        for entry, parts in zip(entries, paths, strict=True)
+    )
+    if any(sessions):
+        notes.append(f"Sessions: {listing(natural_sorted(s or '1' for s in sessions), 12)}.")
+    return sessions
+
+
 def _ids(subjects: Iterable[str | None]) -> str:
-    return listing(natural_sorted(map(str, naming.one_spelling(subjects))), 12)
+    return listing(natural_sorted(map(str, one_spelling(subjects))), 12)
 
 
 def _note_people_in_two_classes(
@@ -198,7 +206,7 @@ def _with_runs(entries: list[Entry], paths: list[list[str]]) -> list[Entry]:
         sessions[entry.subject, entry.session or "1"].append(i)
     runs: dict[int, str | None] = {}
     for members in sessions.values():
-        named = [naming.find_id("run", paths[i]) for i in members]
+        named = [find_id("run", paths[i]) for i in members]
         if not all(named) or len(set(named)) < len(named):
             named = [str(i + 1) for i in range(len(members))] if len(members) > 1 else [None]
         runs.update(zip(members, named, strict=True))

@@ -1,5 +1,6 @@
-"""What `inspect` keeps of a recording once its samples are let go."""
+"""What the guesses need of a recording, once its samples are let go."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from eegdl.readers.recording import Event, Recording
 from eegdl.trials import Signal, Trials
 
 _EXCERPT_SECONDS = {"uV": 60, "uM": 600}
+_MOST_EXCERPTS = 6  # People whose signal is shown on the page of `inspect`.
+OFFSET_TOLERANCE = 10  # An offset harms less than a swing: most transforms remove a trial's mean.
 _ID_COLUMNS = ["subject", "session", "run", "label"]
 
 
@@ -20,7 +23,8 @@ class Outline:
     """`labelled` has no devices. `cut` has the ids and label of each trial, if the file is cut.
 
     `faults` map channels to what is wrong with them. `amplitude` is the EEG's usual spread in uV,
-    and `drift` its offset or slow swing as a multiple of that.
+    and `drift` its offset or slow swing as a multiple of that. `people` has the subject of each
+    stretch that the file names itself, and `own_ids` are the kinds of id that it holds.
     """
 
     labelled: LabelledRecording
@@ -38,9 +42,28 @@ class Outline:
     drift: float
     warnings: list[str]
     excerpt: Signal | None
+    people: list[str]
+    own_ids: set[str]
+
+    @property
+    def signal_channels(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self.channels.values() for name in names))
 
 
-def outline(labelled: LabelledRecording, with_excerpt: bool) -> Outline:
+def outline_all(
+    recordings: Iterable[LabelledRecording], with_excerpts: bool = False
+) -> list[Outline]:
+    """Read one recording at a time. Excerpts are of the first recordings of the first people."""
+    outlines, shown = [], set[str | None]()
+    for labelled in recordings:
+        is_shown = with_excerpts and labelled.subject not in shown and len(shown) < _MOST_EXCERPTS
+        outlines.append(outline(labelled, is_shown))
+        if is_shown:
+            shown.add(labelled.subject)
+    return outlines
+
+
+def outline(labelled: LabelledRecording, with_excerpt: bool = False) -> Outline:
     signals = {m: signal for device in labelled.devices for m, signal in device.signals.items()}
     first, main = labelled.devices[0], next(iter(signals.values()))
     continuous = first if isinstance(first, Recording) else Recording({})
@@ -63,7 +86,15 @@ def outline(labelled: LabelledRecording, with_excerpt: bool) -> Outline:
         *_levels(signals.get("eeg")),
         warnings,
         _excerpt(main) if with_excerpt else None,
+        [name for _, name in continuous.subjects],
+        _own_ids(first),
     )
+
+
+def _own_ids(content: Recording | Trials) -> set[str]:
+    if isinstance(content, Trials):
+        return set(content.origin.options.get("columns", ()))
+    return {"subject"} if content.subjects else set()
 
 
 def _levels(eeg: Signal | None) -> tuple[float, float]:
@@ -72,14 +103,13 @@ def _levels(eeg: Signal | None) -> tuple[float, float]:
     pieces = np.nan_to_num(channel_faults.stretches(eeg))
     amplitude = float(np.median(pieces.std(axis=-1)))
     means = pieces.mean(axis=-1)
-    # An offset matters less than a swing: most transforms take each trial's mean away.
     low, middle, high = np.percentile(means, [25, 50, 75], axis=0)
-    slow = np.maximum((high - low) / 2, np.abs(middle) / 10)
+    slow = np.maximum((high - low) / 2, np.abs(middle) / OFFSET_TOLERANCE)
     return amplitude, float(np.percentile(slow, 75) / amplitude) if amplitude else 0.0
 
 
 def _excerpt(signal: Signal) -> Signal:
-    """A stretch from the middle, or the first cut trials end to end."""
+    """Take a stretch from the middle, or the first cut trials end to end."""
     length = round(_EXCERPT_SECONDS[signal.unit] * signal.sfreq)
     if signal.data.ndim == 3:
         data = np.hstack(list(signal.data[: max(1, length // signal.data.shape[-1])]))

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from eegdl.readers import roles
 
+MIN_ELECTRODE_SHARE = 0.7  # Names are those of channels even if a few are no known electrodes.
+MAX_JOINED_VALUES = 6  # Words that vary together in more ways are two fields, and not one phrase.
+
 _DATE = r"(?:19|20)\d\d[-._]?[01]\d[-._]?[0-3]\d(?:[-_T ]{0,3}\d\d(?:[-._:hm]?\d\d){1,2})?(?!\d)"
 _WORD = re.compile(rf"({_DATE}|[^\W_]+)")
 
@@ -43,7 +46,7 @@ class Token:
 
 def are_electrodes(names: Sequence[str]) -> bool:
     known = [name for name in set(names) if roles.is_electrode(name) and not name.isdecimal()]
-    return len(known) >= max(2, 0.7 * len(set(names)))
+    return len(known) >= max(2, MIN_ELECTRODE_SHARE * len(set(names)))
 
 
 def line_up(stems: Sequence[str]) -> list[Token]:
@@ -96,7 +99,7 @@ def _rejoined(columns: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
         whole = tuple(map("".join, zip(joined[-1], separator, words, strict=True)))
         are_words = all(t.varies and not re.search(r"\d", "".join(t.distinct)) for t in pair)
         go_together = pair[0].determines(pair[1]) or pair[1].determines(pair[0])
-        if are_words and go_together and len(set(whole)) <= min(6, len(whole) / 2):
+        if are_words and go_together and len(set(whole)) <= min(MAX_JOINED_VALUES, len(whole) / 2):
             joined[-1] = whole
         else:
             joined += [separator, words]

@@ -1,74 +1,82 @@
-"""The stretch after a cue that a trial should cover, from the trial cycle."""
+"""The stretch after a cue that a trial covers, and the pauses that part runs."""
 
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from eegdl.guess.events import SAME_TIME, sounds_like
+from eegdl.guess.events import MIN_BLOCK_SECONDS
+from eegdl.layout.dataset import RESTING_SEGMENT
+from eegdl.layout.notes import UNSURE
+from eegdl.readers.recording import Event
+from eegdl.words import typed
 
-RESPONSE = 0.8
-"""Seconds that an evoked response takes, even if the next flash comes sooner."""
+MIN_OWN_DURATION = 0.25  # Seconds. A shorter event is a trigger pulse, whose length means nothing.
+SHORTEST_WINDOW = 0.8  # Seconds that an evoked response takes, even if the next flash comes sooner.
+LONGEST_WINDOW = 4.0  # Seconds that a cued task usually lasts; the rest of the gap is a break.
+MIN_SPAN_SHARE = 0.9  # A span that fills less of the window leaves too much to the next span.
+MAX_OVERRUN_SHARE = 0.1  # With more such spans than this, the window is shortened.
+HAEMODYNAMIC_SECONDS = 10.0  # fNIRS needs this long to show a response.
+MIN_BLOCK_GAP = 45.0  # Seconds. Cues so far apart start blocks of a task, and not trials.
+LONGEST_UNSEGMENTED = 10.0  # Seconds of EEG that a model takes well in one piece.
+PAUSE_GAPS = 5  # A pause is at least this many usual gaps between cues.
+MIN_BURSTS = 3  # Fewer bursts give too few runs to test on.
+MAX_BURSTS = 30  # More bursts are the trials of a speller, and not its runs.
 
-HAEMODYNAMIC_RESPONSE = 10.0
-_SHORTEST_TASK, _USUAL_TASK, _SHORTEST_BLOCK = 2.5, 5.0, 45.0
-_ENDS = re.compile(r"(?<![a-z])(end|ended|stop|off|offset|finish|finished|done)(?![a-z])")
-
-
-def trial_length(
-    marks: pd.DataFrame, classes: Collection[str], durations: Sequence[float]
-) -> float:
-    """Seconds from the cue. `durations` are those of the recordings that `marks` come from."""
-    cues = marks[marks["name"].isin(classes)]
-    left = np.asarray(durations)[cues["file"]] - cues["onset"]
-    if _low(cues["duration"]) >= RESPONSE:
-        return _rounded(_low(cues["duration"]))
-    to_next = -cues.groupby("file")["time"].diff(-1)
-    period = _low(to_next if to_next.count() > len(cues) / 2 else to_next.fillna(left))
-    others = marks[~marks["name"].isin(classes)]
-    is_end = np.array([sounds_like(_ENDS, name) for name in others["name"]], bool)
-    until = to_next.fillna(left).to_numpy() + SAME_TIME
-    length = _delay(cues, others[is_end], 1.0, until) or _first_long_stretch(cues, others, until)
-    if not length:
-        length = period if period >= _SHORTEST_BLOCK else min(period, _USUAL_TASK)
-    # A slightly shorter window is better than losing the last trial of each run.
-    length = min([length, *left[left >= 0.75 * length]])
-    return max(_rounded(length), RESPONSE)
+_ROUNDING = 1e-7  # A stored duration of 4.1 s may be a hair below it.
 
 
-def _first_long_stretch(cues: pd.DataFrame, others: pd.DataFrame, until: np.ndarray) -> float:
-    """The marker that ends the first stretch long enough for a task; beeps and the like do not."""
-    start = 0.0
-    while delay := _delay(cues, others, start + 0.1, until):
-        if delay - start >= _SHORTEST_TASK:
-            return min(delay, start + _USUAL_TASK)
-        start = delay
-    return 0.0
+def default_duration(cues: Sequence[Event], is_cue_on_screen: bool) -> float:
+    """Give the events' own duration, or else the time to the next cue, within a usual length.
+
+    In GDF an event's duration is how long the cue was shown, not how long the task lasted.
+    """
+    durations = [event.duration for event in cues]
+    if durations and min(durations) >= MIN_OWN_DURATION and not is_cue_on_screen:
+        return tenths(np.median(durations) + _ROUNDING)
+    gaps = np.diff([event.onset for event in cues])
+    usual = np.median(gaps) if len(gaps) else LONGEST_WINDOW
+    return float(np.clip(tenths(usual), SHORTEST_WINDOW, LONGEST_WINDOW))
 
 
-def _delay(cues: pd.DataFrame, markers: pd.DataFrame, least: float, until: np.ndarray) -> float:
-    """The delay of the first marker at least so long after a cue; 0 unless most trials have one."""
-    times = np.r_[markers["time"], np.inf]
-    delays = times[np.searchsorted(times, cues["time"] + least)] - cues["time"]
-    inside = delays <= until
-    return _low(delays[inside]) if inside.mean() >= 0.8 else 0.0
+def tenths(seconds: float | np.floating) -> float:
+    """Round down to a tenth of a second."""
+    return float(np.floor(seconds * 10) / 10)
 
 
-def _low(values: pd.Series) -> float:
-    return float(values.quantile(0.1, interpolation="lower"))
+def within_spans(length: float, cues: pd.DataFrame, notes: list[str]) -> float:
+    """Shorten a window that would reach from many lasting events into those that follow."""
+    to_next = -cues.groupby("file")["onset"].diff(-1)
+    do_last = cues["duration"].median() >= MIN_BLOCK_SECONDS
+    do_overrun = (to_next < MIN_SPAN_SHARE * length).mean() > MAX_OVERRUN_SHARE
+    short = cues["duration"].quantile(MAX_OVERRUN_SHARE, interpolation="lower")
+    shortened = max(tenths(short + _ROUNDING), SHORTEST_WINDOW)
+    if not (do_last and do_overrun and shortened < length):
+        return length
+    notes.append(
+        f"{UNSURE}Is a window of {shortened:g} s right? The events differ in duration, and a "
+        "longer one would often reach into the next event. data.window sets another."
+    )
+    return shortened
 
 
-def _rounded(seconds: float) -> float:
-    """Down to a tenth, but markers may come a sample early."""
-    return float(np.floor(seconds * 10 + 0.2) / 10)
+def window_questions(length: float, cues: pd.DataFrame, has_eeg: bool) -> list[str]:
+    """Ask about a guessed window that is likely to miss most of the response or the task."""
+    question = f"{UNSURE}Is a window of {length:g} s enough?"
+    if not has_eeg and length < HAEMODYNAMIC_SECONDS:
+        word = typed("data.window", [0, HAEMODYNAMIC_SECONDS])
+        return [f"{question} fNIRS responds slowly; to take in the response, give {word}."]
+    gap = cues.groupby("file")["onset"].diff().min()
+    if gap >= MIN_BLOCK_GAP and length <= LONGEST_WINDOW:
+        words = f"{typed('data.window', [0, tenths(gap)])} {typed('data.segment', RESTING_SEGMENT)}"
+        return [f"{question} If each cue starts a block that lasts until the next, give {words}."]
+    return []
 
 
-def pause_between_bursts(marks: pd.DataFrame, classes: Collection[str]) -> float | None:
-    """A `data.pause` that parts each recording into a few bursts which all have every class."""
-    cues = marks[marks["name"].isin(classes)]
+def pause_between_bursts(cues: pd.DataFrame) -> float | None:
+    """Find a `data.pause` that parts each recording into a few bursts with every class in each."""
     gaps = cues.groupby("file")["time"].diff()
-    pause = float(np.ceil(max(5 * gaps.median(), 1.0))) if gaps.count() else np.inf
-    bursts = cues.groupby(["file", (gaps > pause).cumsum()])["name"].nunique()
-    a_file = bursts.groupby("file").size()
-    return pause if a_file.between(3, 30).all() and bursts.min() == len(classes) else None
+    pause = float(np.ceil(PAUSE_GAPS * gaps.median()))
+    n_classes = cues.groupby(["file", (gaps > pause).cumsum()])["name"].nunique()
+    are_few = n_classes.groupby("file").size().between(MIN_BURSTS, MAX_BURSTS).all()
+    return pause if pause and are_few and n_classes.min() == cues["name"].nunique() else None

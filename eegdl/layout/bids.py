@@ -15,7 +15,8 @@ from eegdl.layout.dataset import (
     choose_subjects,
     subject_list,
 )
-from eegdl.layout.manifest import Entry
+from eegdl.layout.manifest import Entry, find_manifest
+from eegdl.layout.notes import NO_EFFECT
 from eegdl.layout.reading import Reader, with_progress
 from eegdl.readers import event_files, event_tables, formats
 from eegdl.readers.options import ReadOptions
@@ -33,7 +34,7 @@ def entity(path: Path, key: str) -> str | None:
 
 
 def find_recordings(root: Path) -> list[Path]:
-    """The EEG recordings of a BIDS folder; without any, its fNIRS recordings."""
+    """List the EEG recordings of a BIDS folder, or without any, its fNIRS recordings."""
     for kind in ("eeg", "nirs"):
         patterns = (f"sub-*/{kind}/sub-*_{kind}.*", f"sub-*/ses-*/{kind}/sub-*_{kind}.*")
         paths = (path for pattern in patterns for path in root.glob(pattern))
@@ -42,8 +43,12 @@ def find_recordings(root: Path) -> list[Path]:
     return []
 
 
+def is_bids(root: Path) -> bool:
+    return (root / "dataset_description.json").is_file() and bool(find_recordings(root))
+
+
 def sidecar(path: Path, kind: str) -> Path | None:
-    """The nearest table, such as `events`, whose name holds only entities of the recording."""
+    """Find the nearest table, such as `events`, whose name has only the recording's entities."""
     own = set(path.name.split("_")[:-1])
     folders = path.absolute().parents
     for folder in folders[: 4 if folders[1].name.startswith("ses-") else 3]:
@@ -85,6 +90,8 @@ def find(
     chosen = choose_subjects((str(entity(p, "sub")) for p in paths), subject_list(subjects), folder)
     paths = [path for path in paths if entity(path, "sub") in chosen]
     notes = [f"BIDS task {listing(tasks)}, from the {paths[0].parent.name} folders."]
+    if manifest := find_manifest(folder):
+        notes.append(f"{NO_EFFECT}data=bids does not read {manifest.name}; data=files does.")
     entries = _labelled([_entry(path, paths) for path in paths], labels, folder, options, notes)
 
     def recordings() -> Iterator[LabelledRecording]:
@@ -108,8 +115,10 @@ def find(
 def read_recordings(path: str | Path, **reading: Any) -> Iterator[LabelledRecording]:
     """Read one recording, with its sidecars if it lies in a BIDS folder."""
     file, reader = formats.main_file(path).absolute(), Reader(ReadOptions(**reading))
-    is_bids = entity(file, "sub") and file.parent.name in ("eeg", "nirs")
-    yield LabelledRecording((_read(file, reader) if is_bids else reader.file(file),), str(path))
+    has_sidecars = entity(file, "sub") and file.parent.name in ("eeg", "nirs")
+    yield LabelledRecording(
+        (_read(file, reader) if has_sidecars else reader.file(file),), str(path)
+    )
 
 
 def _entry(path: Path, paths: list[Path]) -> Entry:
@@ -124,8 +133,13 @@ def _labelled(
     entries: list[Entry], labels: Any, folder: Path, options: ReadOptions, notes: list[str]
 ) -> list[Entry]:
     if labels in ("task", "session"):
-        notes.append(f"Each recording is labelled by its {labels}.")
         key = "task" if labels == "task" else "ses"
+        if not any(entity(entry.path, key) for entry in entries):
+            raise InputError(
+                f"data.labels={labels} gives no classes, as no recording has {key}- in its name. "
+                "Name a column of participants.tsv instead."
+            )
+        notes.append(f"Each recording is labelled by its {labels}.")
         return [replace(entry, label=entity(entry.path, key) or "none") for entry in entries]
     participants.check_source(
         labels, folder, options.encoding, ("auto", "events", "task", "session")

@@ -9,11 +9,12 @@ from eegdl.errors import InputError, listing
 from eegdl.readers.events import event_name
 from eegdl.readers.formats import main_file
 from eegdl.readers.text import read_table, tidy
+from eegdl.vocabulary import word_kind
 
 NAMES = ("manifest.csv", "manifest.tsv")
 COLUMNS = ("path", "fnirs", "subject", "session", "run", "label", "split")
 BLANK = re.compile(r"|n/a|N/A|NaN|nan|#N/A|#[A-Z/0]+[!?]")
-_ALIASES = {"file": "path", "filename": "path", "participant": "subject", "class": "label"}
+_ALIASES = {"file": "path", "filename": "path", "class": "label"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def read_manifest(path: Path, encoding: str | None, notes: list[str]) -> list[En
     """Read the rows; `notes` is told of columns that are not used."""
     rows = read_table(path, encoding).rows()
     for _, cells in rows:
-        headings = [_ALIASES.get(cell.casefold(), cell.casefold()) for cell in cells]
+        headings = _headings(cells)
         if "path" in headings:
             break
     else:
@@ -80,6 +81,14 @@ def read_manifest(path: Path, encoding: str | None, notes: list[str]) -> list[En
             lines[file.resolve()] = line
         entries.append(entry)
     return entries
+
+
+def _headings(cells: list[str]) -> list[str]:
+    """Give the headings under their own names; `participant_id` will do for `subject`."""
+    headings = [_ALIASES.get(cell.casefold(), cell.casefold()) for cell in cells]
+    if "subject" in headings:
+        return headings
+    return ["subject" if word_kind(name) == "subject" else name for name in headings]
 
 
 def _check_headings(path: Path, headings: list[str], notes: list[str]) -> None:

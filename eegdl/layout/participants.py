@@ -9,12 +9,14 @@ from typing import Any
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.layout import naming
 from eegdl.layout.manifest import BLANK, Entry
+from eegdl.layout.notes import NO_EFFECT
 from eegdl.readers import roles
 from eegdl.readers.events import event_name
 from eegdl.readers.formats import FORMATS, ending
 from eegdl.readers.text import read_table
 from eegdl.readers.timing import is_time
 from eegdl.trials import as_name, natural_sorted
+from eegdl.vocabulary import id_kind, spelling_key, word_kind
 
 SOURCES = ("auto", "events", "folders")
 _TABLE = re.compile(r"(participants?|subjects?)([-_ ]?(info|list))?\.[ct]sv", re.IGNORECASE)
@@ -24,12 +26,13 @@ _OTHER_TABLE = re.compile(
     re.IGNORECASE,
 )
 _FILE_HEADING = re.compile(r"(?i)file([-_ ]?(id|name|path))?|path|recording")
-_ID_HEADING = re.compile(
-    _FILE_HEADING.pattern + r"|(participant|subject)([-_ ]?(id|name))?|patient[-_ ]?(id|name)|id"
-)
-_LARGEST_TABLE, _MOST_TITLES = 100_000, 8
-_CLASSES = re.compile(r"group|diagnos|class|label|condition|status|disorder", re.IGNORECASE)
-_NO_CLASSES = re.compile(r"age|sex|gender|hand(edness)?|height|weight|year|.*date", re.IGNORECASE)
+_LARGEST_TABLE = 100_000  # Bytes. A larger file holds samples, and not a row for each person.
+_MOST_TITLES = 8  # The rows that are searched for the headings.
+
+
+def _is_id_heading(heading: str) -> bool:
+    is_file = bool(_FILE_HEADING.fullmatch(heading))
+    return is_file or word_kind(heading) == "subject" or heading.casefold() == "id"
 
 
 def is_table(path: Path) -> bool:
@@ -46,15 +49,15 @@ def is_table(path: Path) -> bool:
     except InputError:
         return False
     has_samples = any(is_time(name) or roles.is_electrode(name) for name in headings)
-    return bool(_ID_HEADING.fullmatch(headings[0])) and _is_unique(rows, 0) and not has_samples
+    return _is_id_heading(headings[0]) and _is_unique(rows, 0) and not has_samples
 
 
 def _is_unique(rows: list[list[str]], column: int) -> bool:
-    return len({naming.spelling_key(row[column]) for row in rows}) == len(rows)
+    return len({spelling_key(row[column]) for row in rows}) == len(rows)
 
 
 def _rows(path: Path, encoding: str | None) -> list[list[str]]:
-    """The headings and the rows below them, each with the id first."""
+    """Give the headings and the rows below them, each with the id first."""
     rows = [cells for _, cells in read_table(path, encoding).rows()]
     width = max(map(len, rows))
     rows = [cells + [""] * (width - len(cells)) for cells in rows]
@@ -62,7 +65,7 @@ def _rows(path: Path, encoding: str | None) -> list[list[str]]:
         (top, i)
         for top, cells in enumerate(rows[:_MOST_TITLES])
         for i, cell in enumerate(cells)
-        if _ID_HEADING.fullmatch(cell)
+        if _is_id_heading(cell)
     ]
     # With a row for each file, the subjects repeat.
     unique = [(top, at) for top, at in places if _is_unique(rows[top + 1 :], at)]
@@ -76,18 +79,18 @@ def find_table(folder: Path) -> Path | None:
 
 
 def _key(subject: str) -> str:
-    return naming.spelling_key(naming.find_id("subject", [subject]) or subject)
+    return spelling_key(naming.find_id("subject", [subject]) or subject)
 
 
 def _file_key(name: str) -> str:
-    """The end of a path, without the ending. Its first slash tells it from a subject's key."""
+    """Give the end of a path, without the ending. A first slash tells it from a subject."""
     path = Path(name.replace("\\", "/").lstrip("/"))
     parts = naming.name_parts(path) if ending(path) in FORMATS else path.parts
-    return "/" + "/".join(map(naming.spelling_key, parts))
+    return "/" + "/".join(map(spelling_key, parts))
 
 
 def read_columns(path: Path, encoding: str | None) -> dict[str, dict[str, str]]:
-    """For each column after the first, the values that are filled in, by subject or file."""
+    """Give the values that are filled in, by subject or file, for each column but the ids."""
     headings, *rows = _rows(path, encoding)
     ids = [_key(row[0]) for row in rows]
     have_endings = all(ending(Path(row[0])) in FORMATS for row in rows)
@@ -108,7 +111,7 @@ def read_columns(path: Path, encoding: str | None) -> dict[str, dict[str, str]]:
 
 
 def _of_each(entries: list[Entry], values: dict[str, str]) -> list[str | None]:
-    """A column's value for each entry: that of its file, or else of its subject."""
+    """Give a column's value for each entry: that of its file, or else of its subject."""
 
     def of_file(entry: Entry) -> str | None:
         path = _file_key(entry.path.as_posix())
@@ -132,25 +135,22 @@ def with_subjects(
     """A table with a row for each file may say whose it is; that wins over the names."""
     table = find_table(folder)
     for heading, values in (read_columns(table, encoding) if table else {}).items():
-        if roles.id_kind(heading) == "subject" and all(key.startswith("/") for key in values):
+        if id_kind(heading) == "subject" and all(key.startswith("/") for key in values):
             people = _of_each(entries, values)
             if all(people):
                 notes.append(f"Subjects come from the column {heading} of the table of labels.")
+                if entries[0].subject and _differ(people, [entry.subject for entry in entries]):
+                    notes.append(
+                        f"{NO_EFFECT}{{subject}} in data.pattern is not used, as {table} names "
+                        "the subject of each file."
+                    )
                 return [replace(e, subject=x) for e, x in zip(entries, people, strict=True)]
     return entries
 
 
-def class_columns(folder: Path, encoding: str | None) -> list[str]:
-    """The columns that part the people into a few groups, best first; not sex, age or the like."""
-    table = find_table(folder)
-    columns = read_columns(table, encoding) if table else {}
-    fitting = [
-        heading
-        for heading, values in columns.items()
-        if 2 <= len(set(values.values())) <= min(8, len(values) / 2)
-        and not (_NO_CLASSES.fullmatch(heading) or roles.id_kind(heading))
-    ]
-    return sorted(fitting, key=lambda heading: not _CLASSES.search(heading))
+def _differ(ours: list[str | None], theirs: list[str | None]) -> bool:
+    """Whether two columns of ids group the files in different ways."""
+    return len(set(zip(ours, theirs, strict=True))) > min(len(set(ours)), len(set(theirs)))
 
 
 def check_source(

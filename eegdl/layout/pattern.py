@@ -18,6 +18,9 @@ SPLITS = {
 }
 """The words for a side of the split, and whether that side is held out."""
 
+SPLIT_FOLDERS = ("train", "training", "test", "testing", "val", "valid", "validation")
+"""Those of the words that mean a side even where no pattern says so."""
+
 _PIECE = re.compile(r"(\{[^{}/]*\}|\*\*/|\*)")
 
 
@@ -67,14 +70,14 @@ class Pattern:
         return self._regex.search(stem) or self._regex.search(name)
 
     def for_new_files(self) -> "Pattern":
-        """Only the part that finds the channel: a new recording lies in no class's folder."""
+        """Keep only the part that finds the channel: a new recording lies in no class's folder."""
         at = next(i for i, piece in enumerate(self._pieces) if piece.startswith("{channel"))
         pieces = ["*" if i % 2 and i != at else piece for i, piece in enumerate(self._pieces)]
         before = "".join(pieces[:at]).rpartition("/")[2]
         return Pattern(re.sub(r"^.*\*", "*", before) + "".join(pieces[at:]))
 
     def entries(self, files: dict[str, Path], notes: list[str]) -> list[Entry]:
-        """An entry for each recording among `files`, which are given by their relative names."""
+        """Give an entry for each recording among `files`, whose keys are their relative names."""
         matches = {name: match for name in files if (match := self.search(name))}
         if not matches:
             raise InputError(

@@ -3,6 +3,8 @@
 import sys
 import time
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,8 +17,36 @@ from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials
 
-_QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 2, 10
-_LARGE_FILE = 50 * 2**20
+_QUIET_SECONDS = 2  # A shorter wait needs no sign of progress.
+_SECONDS_BETWEEN_LINES = 10  # In a log, where lines cannot be overwritten.
+_LARGE_FILE = 50 * 2**20  # Bytes. Such a file alone takes a while.
+
+_last_read: ContextVar[dict[str, Recording | Trials] | None] = ContextVar("last_read", default=None)
+
+
+@contextmanager
+def remembering_last_file() -> Iterator[None]:
+    """Keep the file that was read last, so that guessing and cutting read a lone file once."""
+    token = _last_read.set({})
+    try:
+        yield
+    finally:
+        _last_read.reset(token)
+
+
+def _read(path: Path, options: ReadOptions) -> Recording | Trials:
+    last, key = _last_read.get(), f"{path.absolute()} {options}"
+    if last is None:
+        return formats.read(path, **vars(options))
+    if key not in last:
+        last.clear()
+        last[key] = formats.read(path, **vars(options))
+    # Callers add to the warnings, so each gets its own list.
+    content = last[key]
+    warnings = list(warnings_of(content))
+    if isinstance(content, Trials):
+        return Trials(content.signals, content.table, replace(content.origin, warnings=warnings))
+    return replace(content, warnings=warnings)
 
 
 @dataclass(frozen=True)
@@ -27,7 +57,7 @@ class Reader:
     by_value: Collection[str] = ()
 
     def file(self, path: Path, event_file: Path | None = None) -> Recording | Trials:
-        content = formats.read(path, **vars(self.options))
+        content = _read(path, self.options)
         path = formats.main_file(path)
         event_file = event_file or event_files.find(path, self.options)
         if event_file is None:
@@ -49,7 +79,7 @@ class Reader:
         return _stacked(entry.path, parts)
 
     def sources(self, entry: Entry) -> list[Path]:
-        """Every file whose content the entry's recording depends on."""
+        """List every file whose content the entry's recording depends on."""
         beside = (event_files.find(path, self.options) for path in entry.paths)
         parts = [file for path in entry.paths for file in formats.companions(path)]
         return parts + [file for file in beside if file and file.is_file()]
@@ -60,7 +90,7 @@ def warnings_of(content: Recording | Trials) -> list[str]:
 
 
 def _stacked(path: Path, parts: dict[str, Recording | Trials]) -> Recording | Trials:
-    """One recording from a file for each channel."""
+    """Make one recording from a file for each channel."""
     first = next(iter(parts.values()))
     modality, signal = next(iter(first.signals.items()))
     for name, part in parts.items():

@@ -49,18 +49,10 @@ def find_recordings(
     root = Path(root).expanduser()
     if not root.is_dir():
         return [main_file(root)]
-    by_name = {path.as_posix(): path for path in _walk(root)}
+    candidates = (path for path in walk(root) if not _NOT_DATA.fullmatch(path.name))
+    by_name = {path.as_posix(): path for path in candidates if not _is_other_table(path)}
     files = [by_name[name] for name in natural_sorted(by_name)]
-    parts: set[Path] = set()
-    for kind in _MAIN_FILES:
-        for path in files:
-            if ending(path) == kind and path not in parts and is_recording(path):
-                parts.update(companions(path)[1:])
-    for path in files:
-        if path not in parts and is_recording(path):
-            beside = (event_files.find(path, given) for given in (options, ReadOptions()) if given)
-            parts.update(filter(None, beside))
-    parts = {Path(os.path.normpath(path)) for path in parts}
+    parts = _parts_of_recordings(files, options)
     rest = [path for path in files if Path(os.path.normpath(path)) not in parts]
     for path in rest:
         if ending(path) in _NEEDS:
@@ -82,7 +74,22 @@ def find_recordings(
     return found
 
 
-def _walk(root: Path) -> Iterator[Path]:
+def _parts_of_recordings(files: list[Path], options: ReadOptions | None) -> set[Path]:
+    """Find the files that belong to another: its samples, its markers or its table of events."""
+    parts: set[Path] = set()
+    for kind in _MAIN_FILES:
+        for path in files:
+            if ending(path) == kind and path not in parts and is_recording(path):
+                parts.update(companions(path)[1:])
+    for path in files:
+        if path not in parts and is_recording(path):
+            beside = (event_files.find(path, given) for given in (options, ReadOptions()) if given)
+            parts.update(filter(None, beside))
+    return {Path(os.path.normpath(path)) for path in parts}
+
+
+def walk(root: Path) -> Iterator[Path]:
+    """Yield the files at any depth, but for those in hidden folders and in runs of eegdl."""
     seen: set[Path] = set()
     for name, folders, files in os.walk(root, onerror=_refuse, followlinks=True):
         folder = Path(name)
@@ -96,8 +103,7 @@ def _walk(root: Path) -> Iterator[Path]:
         seen.add(folder.resolve())
         unwanted = _NOT_DATA_FOLDERS + (_BIDS_EXTRAS if "dataset_description.json" in files else ())
         folders[:] = sorted(f for f in folders if not _HIDDEN.fullmatch(f) and f not in unwanted)
-        paths = (folder / file for file in files if not _NOT_DATA.fullmatch(file))
-        yield from (path for path in paths if not _is_other_table(path))
+        yield from (folder / file for file in files)
 
 
 def _is_other_table(path: Path) -> bool:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from eegdl.datasets.findings import Findings
 from eegdl.errors import InputError
-from eegdl.guess.ids import UNSURE
+from eegdl.layout.notes import UNSURE
 from eegdl.report import recording_figures
 from eegdl.report.canvas import drawing
 from eegdl.report.pages import embedded, render

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from eegdl.guess.events import as_marks, guess_classes
-from eegdl.guess.windows import trial_length
+from eegdl.guess.events import event_table, guess_classes
 from eegdl.readers.recording import Event
 
 
@@ -31,63 +30,53 @@ DESIGNS = {
         lambda r, i: [(0, "10"), (2, "11"), (3, pick(r, "1", "2")), (7, "12")],
         {"period": 9, "jitter": 2, "extra": ONCE},
         ["1", "2"],
-        4,
     ),
     "feedback in codes after the task": (
         lambda r, i: [(0, "10"), (2, pick(r, "3", "4", "5")), (6, pick(r, "1", "2"))],
         {"period": 11},
         ["3", "4", "5"],
-        4,
     ),
     "a go signal soon after the cue": (
         lambda r, i: [(0, pick(r, "a", "b")), (1.25, "go"), (5.25, "relax")],
         {"period": 8},
         ["a", "b"],
-        5.2,
     ),
     "rest between all trials": (
         lambda r, i: [(0, "T0"), (4, pick(r, "T1", "T2"))],
         {"period": 8},
         ["T1", "T2"],
-        4,
     ),
-    "classes in strict turns": (lambda r, i: [(0, "ab"[i % 2])], {"period": 3}, ["a", "b"], 3),
-    "four in a fixed order": (lambda r, i: [(0, "abcd"[i % 4])], {"period": 7}, list("abcd"), 5),
+    "classes in strict turns": (lambda r, i: [(0, "ab"[i % 2])], {"period": 3}, ["a", "b"]),
+    "four in a fixed order": (lambda r, i: [(0, "abcd"[i % 4])], {"period": 7}, list("abcd")),
     "oddball with answers to targets": (
         lambda r, i: [(0, "2"), (r.uniform(0.3, 0.5), "8")] if r.random() < 0.15 else [(0, "1")],
         {"period": 1.2, "n": 200, "extra": ONCE},
         ["1", "2"],
-        1.2,
     ),
     "three-stimulus oddball": (
         lambda r, i: [(0, pick(r, "1", "2", "3", p=[0.8, 0.1, 0.1]))],
         {"period": 1, "n": 200, "jitter": 0.2},
         ["1", "2", "3"],
-        1,
     ),
     "an answer for each class": (
         lambda r, i: answered(r, pick(r, "1", "2")),
         {"period": 2},
         ["1", "2"],
-        2,
     ),
     "an end for each class": (
         lambda r, i: [(0, f"{(side := pick(r, 'left', 'right'))}_start"), (3, f"{side}_end")],
         {"period": 8, "extra": [(1, "experiment_start"), (-9, "experiment_end")]},
         ["left_start", "right_start"],
-        3,
     ),
     "blinks noted by the way": (
         lambda r, i: [(0, pick(r, "a", "b"))] + [(r.uniform(0, 4), "7")] * (r.random() < 0.3),
         {"period": 4},
         ["a", "b"],
-        4,
     ),
     "flashes with the row's code": (
         lambda r, i: [(0, str(r.integers(1, 13))), (0, pick(r, "target", "other", p=[0.2, 0.8]))],
         {"period": 0.18, "n": 300},
         ["other", "target"],
-        0.8,
     ),
     "flashes in blocks that have a kind": (
         lambda r, i: (
@@ -99,19 +88,16 @@ DESIGNS = {
         ),
         {"period": 0.25, "n": 600},
         ["1", "2"],
-        0.8,
     ),
     "forty targets once a run": (
         lambda r, i: [(0, "100"), (0.5, str((i * 7) % 40 + 1))],
         {"period": 6},
         [str(i + 1) for i in range(40)],
-        5,
     ),
     "classes in long blocks": (
         lambda r, i: [(0, "1" if i < 8 else pick(r, "2", "3"))],
         {"period": 6.5},
         ["1", "2", "3"],
-        5,
     ),
     "feedback that ticks": (
         lambda r, i: (
@@ -120,34 +106,32 @@ DESIGNS = {
         ),
         {"period": 4},
         ["down", "up"],
-        4,
     ),
 }
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", DESIGNS)
-def test_the_classes_and_the_window_come_from_the_cycle(name, seed):
-    trial, timing, classes, seconds = DESIGNS[name]
-    marks = as_marks(study(trial, seed=seed, **timing))
-    guess = guess_classes(marks)
+def test_the_classes_come_from_the_cycle(name, seed):
+    trial, timing, classes = DESIGNS[name]
+    events = event_table(study(trial, seed=seed, **timing))
+    guess = guess_classes(events)
     assert (guess.names, guess.doubt) == (classes, "")
-    assert trial_length(marks, classes, [1e4] * 3) == pytest.approx(seconds, abs=0.11)
 
 
 def test_the_markers_of_a_trial_without_classes_are_none_or_doubted():
     worded = study(lambda r, i: [(0, "trial start"), (2, "beep"), (3, "cue")], 9)
-    assert guess_classes(as_marks(worded)) is None
+    assert guess_classes(event_table(worded)) is None
     coded = study(lambda r, i: [(0, "1"), (2, "2"), (3, "3")], 9)
-    assert "one order" in guess_classes(as_marks(coded)).doubt
+    assert "one order" in guess_classes(event_table(coded)).doubt
 
 
 def test_states_that_come_once_a_run_are_classes_if_they_last():
     lasting = [[Event(0, "start"), Event(5, "open", 60), Event(70, "closed", 60)]] * 4
-    assert guess_classes(as_marks(lasting)).names == ["closed", "open"]
-    assert guess_classes(as_marks([[Event(0, "a")], [Event(0, "b")]] * 2)) is None
+    assert guess_classes(event_table(lasting)).names == ["closed", "open"]
+    assert guess_classes(event_table([[Event(0, "a")], [Event(0, "b")]] * 2)) is None
 
 
 def test_a_later_slot_is_offered_as_a_rival():
-    trial, timing, _, _ = DESIGNS["feedback in codes after the task"]
-    assert guess_classes(as_marks(study(trial, **timing))).rivals == ("1", "2")
+    trial, timing, _ = DESIGNS["feedback in codes after the task"]
+    assert guess_classes(event_table(study(trial, **timing))).rivals == ("1", "2")

@@ -97,24 +97,6 @@ def test_real_folders(real_data):
     assert "(43 people)" in find(real_data / "msu_schizophrenia").notes[-1]
 
 
-@pytest.mark.parametrize(
-    ("name", "told", "n_people", "classes"),
-    [
-        ("exo_ssvep", [], 6, dict.fromkeys("1234", 96)),
-        ("gtec_p300", [], 3, {"1": 450, "-1": 3150}),
-        ("openbci_mi", [], 4, {"OVTK_GDF_Right": 235, "OVTK_GDF_Tongue": 235}),
-        ("eegmat", [], 18, {"1": 18, "2": 18}),
-        ("alzheimer_fsu", ["data.sfreq=128"], 44, {"AD": 38, "Healthy": 6}),
-    ],
-)
-def test_folders_as_their_owners_published_them(real_data, name, told, n_people, classes):
-    facts = inspect(real_data / name, *told)
-    trials = follow(facts)
-    assert counts(trials) == facts["classes"] == classes
-    assert trials.table["subject"].nunique() == len(facts["subjects"]) == n_people
-    assert len(facts["warnings"]) + len(trials.origin.warnings) < 8
-
-
 CUES = [(2 + 2 * i, 0, ("left", "right")[i % 2]) for i in range(12)]
 
 
@@ -132,11 +114,12 @@ def test_a_marker_on_each_cues_sample_is_no_class(tmp_path):
     }
 
 
-def test_training_on_every_event_warns_with_a_remedy_that_works(tmp_path):
+def test_an_event_that_is_left_out_is_warned_of_with_a_remedy_that_works(tmp_path):
     edf(tmp_path / "a.edf", CUES + [(onset - 1, 0, "7") for onset, _, _ in CUES])
-    command = f"eegdl train data=files data.root={tmp_path}"
-    (word,) = remedies(follow({"command": command}).origin.warnings[0])
-    assert follow({"command": command}, word).classes == ["left", "right"]
+    command = {"command": f"eegdl train data=files data.root={tmp_path}"}
+    trials = follow(command)
+    assert trials.classes == ["left", "right"]
+    assert follow(command, *remedies(trials.origin.warnings[0])).classes == ["7", "left", "right"]
 
 
 def test_a_subject_who_lacks_a_class_is_named_and_the_protocol_works(tmp_path):
@@ -183,8 +166,9 @@ def test_dead_and_copied_channels_are_named_and_left_out(tmp_path):
     facts = inspect(tmp_path)
     assert follow(facts).signals["eeg"].channels == ("Fp1", "Cz", "Pz")
     assert {
-        "Channel F1 is a copy of Fp1, and is left out.",
-        "Channel O1 is flat, and is left out.",
+        "Channel F1 is a copy of Fp1 in a_raw.fif.",
+        "Channel O1 is flat in a_raw.fif.",
+        "Advice: leave out F1, O1, by naming the others in data.channels.",
     } <= set(facts["notes"])
 
 

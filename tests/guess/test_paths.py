@@ -256,9 +256,9 @@ def clinic(tmp_path_factory):
     return root
 
 
-def test_one_file_a_channel_is_refused_without_a_pattern_that_then_works(clinic):
+def test_files_of_one_channel_are_never_listed_as_recordings(clinic):
     with pytest.raises(InputError, match="one channel") as refusal:
-        load("files", root=clinic, sfreq=100)
+        find(clinic, sfreq=100)
     command = f"eegdl train data=files 'data.root={clinic}' data.sfreq=100"
     trials = follow({"command": command}, *remedies(refusal.value))
     assert trials.table["subject"].nunique() == 17 and trials.signals["eeg"].channels == (

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from eegdl.datasets.loading import load
 from eegdl.errors import InputError
-from eegdl.guess.folder import find, read_recordings
+from eegdl.guess.folder import find
+from eegdl.layout.files import read_recordings
 from tests.readers.writers import alternating, write_csv
 
 

@@ -112,7 +112,7 @@ def test_axes_that_cannot_be_told_apart_are_warned_of(tmp_path):
 def test_unknown_names_are_refused_with_a_remedy_that_works(tmp_path):
     save(tmp_path / "a.mat", {"y": SIGNAL.T, "trig": TRIGGER, "fs": 100})
     with pytest.raises(InputError, match=r"y \(2600 x 3\)") as refusal:
-        load("files", root=tmp_path)
+        load("files", root=tmp_path, variables={})
     command = {"command": f"eegdl train data=files data.root={tmp_path}"}
     trials = follow(command, *remedies(refusal.value), "data.channel_names=[C3,Cz,C4]")
     assert len(trials) == 12 and trials.signals["eeg"].channels == ("C3", "Cz", "C4")
