@@ -44,13 +44,12 @@ def _stated_factor(unit: str) -> float | None:
 
 def as_haemoglobin(path: Path, raw: Any, options: ReadOptions, warnings: list[str]) -> Any:
     """Apply the modified Beer-Lambert law to intensity or optical density; pass on the rest."""
-    light = [
-        channel
-        for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
-        if kind in ("fnirs_cw_amplitude", "fnirs_od")
-    ]
-    if not light:
+    kinds = raw.get_channel_types()
+    picks = [i for i, kind in enumerate(kinds) if kind in ("fnirs_cw_amplitude", "fnirs_od")]
+    if not picks:
         return raw
+    raw = raw.copy()  # The optodes' positions are changed below, and the caller's must stay.
+    light = [raw.info["chs"][i] for i in picks]
     options.effects.causes["unit"] = "Its haemoglobin is computed from light, which has no unit"
     # MNE keeps the source's position at 3:6 of `loc`, and the detector's at 6:9.
     stated = np.array([np.linalg.norm(each["loc"][3:6] - each["loc"][6:9]) for each in light])
