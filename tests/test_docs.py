@@ -84,6 +84,13 @@ def test_the_python_examples_run(tmp_path):
     assert (tmp_path / "mine.eegdl").exists() and list(tmp_path.glob("logs/*/*/metrics.csv"))
 
 
+def test_the_examples_of_loading_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = blocks("preprocessing.md", "python")
+    exec(example, names := {})
+    assert len(names["trials"]) == 60 and not names["trials"].origin.warnings
+
+
 def test_the_own_config_folder_runs(tmp_path):
     for block in blocks("extending.md", "python") + blocks("extending.md", "yaml"):
         path = tmp_path / block.splitlines()[0].removeprefix("# ")
