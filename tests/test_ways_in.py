@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from scipy.io import savemat
 
 import eegdl
 from eegdl import Classifier, InputError, Trials, load
@@ -364,3 +365,31 @@ def test_a_refusal_carries_the_warning_that_explains_it(tmp_path):
     keys = {"subject": [1, 2], "events": ["left", "right"]}
     with pytest.raises(InputError, match="Subject 2 has no trial of class right"):
         run(raws, tmp_path, protocol="kfold", data=keys)
+
+
+def test_a_key_that_cannot_take_effect_says_so_unless_a_decoder_only_remembers_it(tmp_path):
+    raw = make_raw()
+    for source in (raw, epochs_of(raw), as_trials(raw)):
+        assert "so data.unit is not used" in load(source, unit="mV").origin.warnings[0]
+    trials = load(raw.copy().rename_channels({"Fp1": "Fp2"}), unit="mV", channels=NAMES[1:])
+    decoder = eegdl.Decoder.load(evaluated(trials, tmp_path).folder / "models/all.eegdl")
+    assert decoder.description.reader["unit"] == "mV"
+    assert not warnings_of(decoder.predict, saved(raw, tmp_path))
+    assert "so data.unit" in warnings_of(decoder.predict, saved(raw, tmp_path), unit="mV")[0]
+
+
+@pytest.mark.parametrize("join", ["concatenate_raws", "pause", "MATLAB cell"])
+def test_the_seams_of_each_kind_of_source_are_found(join, tmp_path):
+    first, second = make_raw(0).crop(0, 62.5), changed(make_raw(1), lambda x: np.add(x, 5e3, out=x))
+    source, keys = mne.concatenate_raws([first.copy(), second.copy().crop(2.5)]), {}
+    if join == "pause":
+        cues = source.annotations[np.isin(source.annotations.description, ["left", "right"])]
+        source = changed(source, lambda x: x[:, int(62.2 * RATE) : first.n_times].fill(-900))
+        source.set_annotations(cues + mne.Annotations(62.19, 0.325, "BAD_ACQ_SKIP"))
+    elif join == "MATLAB cell":
+        pieces = np.empty(4, object)
+        pieces[:] = [x.get_data()[:, : 200 + i] * 1e6 for i, x in enumerate([first, second] * 2)]
+        savemat(source := tmp_path / "a.mat", {"x": pieces, "y": [1, 2, 1, 2]})
+        keys = {"variables": {"eeg": "x", "label": "y"}, "sfreq": RATE}
+    trials = load(source, bandpass=[0.5, 25], **keys, **WINDOW)
+    assert len(trials) >= 4 and np.abs(trials.signals["eeg"].data).max() < 100

@@ -15,12 +15,14 @@ from eegdl.decoder.likeness import level_warnings
 from eegdl.decoder.recordings import prepare_for, steps_left
 from eegdl.errors import InputError, listing
 from eegdl.layout.dataset import LabelledRecording
+from eegdl.layout.reading import warnings_of
 from eegdl.preprocessing import intake
 from eegdl.preprocessing.alignment import align
 from eegdl.preprocessing.options import CLEANING_KEYS
 from eegdl.readers import objects
 from eegdl.readers.options import ReadOptions, reading_keys
 from eegdl.readers.recording import Recording
+from eegdl.readers.unused_keys import without_unused_key_warnings
 from eegdl.trials import UNITS, Layout, Origin, Signal, Trials
 
 _KEYS_FOR_MNE_OBJECTS = ("scale", "marker", "trigger_mask", "optode_distance", "projectors")
@@ -74,7 +76,9 @@ def read_in_memory(
     else:
         known = {key: x for key, x in description.reader.items() if key in _KEYS_FOR_MNE_OBJECTS}
         known["channels"] = description.needed_channels()
-    return objects.read_object(source, name, ReadOptions(**known | reading_keys(keys)))
+    content = objects.read_object(source, name, ReadOptions(**known | reading_keys(keys)))
+    _excuse_stored_keys(content, description, keys)
+    return content
 
 
 def read_file(
@@ -82,7 +86,18 @@ def read_file(
 ) -> Iterator[LabelledRecording]:
     """Read the runs in a file as the training files were read, except where `keys` differ."""
     needed = {"modalities": list(description.layouts), "channels": description.needed_channels()}
-    return read_recordings(path, description.data, {**description.reader, **needed, **keys})
+    for run in read_recordings(path, description.data, {**description.reader, **needed, **keys}):
+        for device in run.devices:
+            _excuse_stored_keys(device, description, keys)
+        yield run
+
+
+def _excuse_stored_keys(
+    content: Recording | Trials, description: Description, keys: Mapping[str, Any]
+) -> None:
+    """A key that was given for the training files need not have an effect on this one."""
+    warnings = warnings_of(content)
+    warnings[:] = without_unused_key_warnings(warnings, description.reader.keys() - keys.keys())
 
 
 def _read_files(

@@ -61,7 +61,7 @@ def _with_marker_channel(
         if keep and len(keep) < len(signal.channels):
             codes = np.delete(recording.signals[modality].data, keep, axis=0)[0]
             events += trigger_events(
-                codes, signal.sfreq, mask=options.trigger_mask, warnings=recording.warnings
+                codes, signal.sfreq, mask=options.mask_for_triggers(), warnings=recording.warnings
             )
             names = tuple(signal.channels[i] for i in keep)
             signals[modality] = replace(signal, data=signal.data[keep], channels=names)

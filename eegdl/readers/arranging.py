@@ -247,7 +247,7 @@ def events(
             found = trigger_events(
                 values.astype(float),
                 signal.sfreq,
-                mask=options.trigger_mask,
+                mask=options.mask_for_triggers(),
                 warnings=into.warnings,
                 aliases=into.aliases,
             )

@@ -163,6 +163,7 @@ def _joined(path: Path, parts: list[Recording]) -> Recording:
     return Recording(
         signals,
         [replace(e, onset=e.onset + start) for part, start in shifted for e in part.events],
+        joins=[start for _, start in shifted[1:]],
         run_starts=[start for part, start in shifted if len(part.events) > 1][1:],
         bad_spans=[(start, start) for _, start in shifted[1:]]
         + [(start + a, start + b) for part, start in shifted for a, b in part.bad_spans],

@@ -108,6 +108,8 @@ def sort_out(marks: Iterable[Event]) -> tuple[list[Event], list[float]]:
     """Part annotations into events, flagged where a BAD span touches them, and gaps."""
     ordered = sorted(marks, key=lambda mark: mark.onset)
     gaps = [mark.onset for mark in ordered if _BOUNDARY.fullmatch(mark.name) and mark.onset > 0]
+    # MNE fills a pause in the acquisition with zeros, so the signal jumps at both of its ends.
+    gaps += [mark.onset + mark.duration for mark in ordered if mark.name.lower() == "bad_acq_skip"]
     spans = np.array(bad_spans(ordered)).reshape(-1, 2)
     bad = _bad_names(mark.name for mark in ordered)
     events: dict[tuple[float, str], Event] = {}

@@ -51,8 +51,8 @@ def to_recording(
     sfreq = float(raw.info["sfreq"])
     warnings: list[str] = []
     channels = tuple(raw.ch_names)
-    if "eeg" not in raw and "fnirs" in raw:  # The conversion changes the optodes' positions.
-        raw = as_haemoglobin(path, raw.copy(), options, warnings)
+    if "eeg" not in raw:
+        raw = as_haemoglobin(path, raw, options, warnings)
     chosen = mne_channels.choose(path, raw, options, warnings, has_types)
     raw = mne_channels.with_projectors(raw, chosen, options, warnings)
     signals, kinds = {}, raw.get_channel_types()
@@ -94,7 +94,7 @@ def _triggers(
             values = values.astype(np.int64) & 0xFFFF
         elif kinds[name] != "stim" and np.abs(values).max() < 0.5:
             values = values * 1e6  # MNE took the codes for microvolts.
-        port = read_port(values, float(raw.info["sfreq"]), name, options.trigger_mask)
+        port = read_port(values, float(raw.info["sfreq"]), name, options.mask_for_triggers())
         warnings += port.warnings
         if port.devices:
             aliases |= port.aliases

@@ -107,6 +107,7 @@ def _distances(
 ) -> np.ndarray:
     """Metres from source to detector; concentrations are inversely proportional to them."""
     if options.optode_distance is not None:
+        options.use("optode_distance")
         return np.full(len(stated), options.optode_distance / 1000)
     known = np.isfinite(stated) & (stated > 0)
     if not known.any():

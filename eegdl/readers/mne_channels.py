@@ -92,6 +92,8 @@ def with_projectors(
 ) -> Any:
     """Apply the projectors that still wait, to a copy, if `data.projectors` says so."""
     waiting = projectors(instance, chosen, active=False)
+    if waiting or projectors(instance, chosen, active=True):
+        options.use("projectors")
     if waiting and options.projectors:
         return instance.copy().load_data().apply_proj(verbose="error")
     if waiting and options.projectors is None:

@@ -75,6 +75,7 @@ def read_object(source: Any, name: str, options: ReadOptions) -> Recording | Tri
     elif kind == "Trials":
         earlier = source.origin.warnings
         content = Trials(source.signals, source.table, replace(source.origin, warnings=[]))
+        options.effects.stated_units |= {(modality, 1.0) for modality in source.signals}
     else:
         content = _from_arrays(source, options)
     content = amend(content, name, options)

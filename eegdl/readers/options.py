@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from eegdl.channels import canonical
@@ -46,9 +46,6 @@ class Effects:
     causes: dict[str, str] = field(default_factory=dict)
     stated_units: set[tuple[str, float]] = field(default_factory=set)
 
-
-_USED_WHEN_LOOKED_UP = ("trigger_mask", "optode_distance", "projectors")
-"""A reader looks these keys up only where it applies them, so that counts as their use."""
 
 # Effects are kept beside the options, since every attribute of those is a key of the command line.
 _EFFECTS: "WeakKeyDictionary[ReadOptions, Effects]" = WeakKeyDictionary()
@@ -112,14 +109,6 @@ class ReadOptions:
                     f"data.encoding={self.encoding} is not valid: give a code page such as "
                     "cp1252, cp1251 or gbk."
                 ) from error
-        self.take_effects()  # Checking a key is no use of it.
-
-    if not TYPE_CHECKING:  # A type checker would take this to allow any attribute.
-
-        def __getattribute__(self, name: str) -> Any:
-            if name in _USED_WHEN_LOOKED_UP:
-                self.use(name)
-            return object.__getattribute__(self, name)
 
     @property
     def effects(self) -> Effects:
@@ -132,6 +121,11 @@ class ReadOptions:
     def use(self, *keys: str) -> None:
         """Record that these keys took effect, or agree with the file."""
         self.effects.used.update(keys)
+
+    def mask_for_triggers(self) -> int | None:
+        """Give `data.trigger_mask` to a reader that has found a trigger line to apply it to."""
+        self.use("trigger_mask")
+        return self.trigger_mask
 
     def factor(self, modality: str, stated: float | None = None, default: float = 1.0) -> float:
         """The factor to uV or uM: the one that the file states, else that of `data.unit`."""

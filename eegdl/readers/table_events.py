@@ -115,7 +115,7 @@ def subject_starts(columns: Columns, people: list[int], sfreq: float) -> list[tu
 def _port(values: np.ndarray, sfreq: float, name: str, options: ReadOptions) -> Port:
     """Whole numbers may come from a trigger port. Others are names, unless they are noise."""
     if np.all(np.nan_to_num(values) % 1 == 0):
-        return read_port(values, sfreq, name, options.trigger_mask)
+        return read_port(values, sfreq, name, options.mask_for_triggers())
     ranks = pd.factorize(np.nan_to_num(values), sort=True)[0]
     port = read_port(ranks, sfreq, name)
     return Port([values]) if port.devices else port

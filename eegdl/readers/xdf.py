@@ -229,7 +229,7 @@ def _coded_events(
             stream["time_series"][:, i],
             float(_info(stream, "nominal_srate")),
             name=channels[i].name,
-            mask=options.trigger_mask,
+            mask=options.mask_for_triggers(),
             warnings=warnings,
             aliases=aliases,
         )

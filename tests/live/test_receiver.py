@@ -179,7 +179,7 @@ def test_a_reference_does_not_hide_a_dead_channel(clock, train, signal, capsys):
     decode(
         Decoder.load(train(reference="average")), FakeInlet(clock, HEADER, values, times), step=1
     )
-    assert "channel C4 is flat before it is referenced" in capsys.readouterr().out
+    assert "flat eeg channel C4" in capsys.readouterr().out
 
 
 def test_a_slow_decoder_skips_windows_and_stays_current(clock, decoder, signal, capsys):
@@ -205,7 +205,9 @@ def test_an_absurd_signal_is_survived_with_a_warning(clock, decoder, signal, cap
     assert {4, 5, 6} <= set(found) and np.isfinite(list(found.values())).all()
 
 
-@pytest.mark.parametrize(("factor", "words"), [(0, "as if dead"), (30, "as if loose")])
+@pytest.mark.parametrize(
+    ("factor", "words"), [(0, "flat"), (0.01, "as if dead"), (30, "as if loose")]
+)
 def test_an_electrode_that_fails_later_is_named_once(clock, decoder, signal, capsys, factor, words):
     values = np.tile(signal[0], (3, 1))
     times = np.arange(len(values)) / RATE
@@ -220,7 +222,8 @@ def test_a_decoder_without_amplitudes_still_doubts_a_unit(decoder, rng):
     decoder.description.amplitudes.clear()
     stream = decoder.stream()
     assert stream.check() == []
-    stream.push(rng.normal(0, 1e-5, (3, 3 * RATE)))
+    with pytest.warns(UserWarning, match="implausible"):
+        stream.push(rng.normal(0, 1e-5, (3, 3 * RATE)))
     assert "implausible" in stream.check()[0]
 
 

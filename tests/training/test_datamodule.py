@@ -100,7 +100,7 @@ def test_without_a_trainer_each_pass_has_every_trial_in_a_new_order():
         ({"fold": 1}, "fold=1 is not valid.*at most 0"),
         ({"transform": "scalogran"}, "Did you mean scalogram"),
         ({"augmentation": {"shfit": 0.1}}, "Did you mean shift"),
-        ({"trials": np.zeros((4, 3, 9))}, "Trials.from_arrays"),
+        ({"trials": np.zeros((4, 3, 9))}, "needs its rate and labels"),
     ],
 )
 def test_mistakes_are_named(options, message):
