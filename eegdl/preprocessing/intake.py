@@ -73,9 +73,9 @@ def fill_missing(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
 
     Also gives a mask, of the signal's shape, of where they were.
     """
+    if _is_finite(signal.data):
+        return signal, np.broadcast_to(False, signal.data.shape)
     missing = ~np.isfinite(signal.data)
-    if not missing.any():
-        return signal, missing
     is_empty = missing.all(axis=-1).reshape(-1, len(signal.channels)).all(axis=0)
     if is_empty.any():
         raise InputError(
@@ -165,9 +165,15 @@ def _some_rows(signal: Signal) -> Signal:
     return replace(signal, data=signal.data[spread(len(signal.data), CHECKED_ROWS)])
 
 
+def _is_finite(data: np.ndarray) -> bool:
+    """Tell without a mask, which for a large data set would take gigabytes."""
+    return not data.size or bool(np.isfinite([data.min(), data.max()]).all())
+
+
 def _missing_values(signal: Signal, modality: str) -> list[str]:
-    if not (count := int((~np.isfinite(signal.data).all(axis=-2)).sum())):
+    if _is_finite(signal.data):
         return []
+    count = (~np.isfinite(signal.data).all(axis=-2)).sum()
     return [f"{count} {modality} samples are missing (NaN or infinite) and are interpolated."]
 
 
