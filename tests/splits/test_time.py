@@ -88,6 +88,7 @@ def test_a_run_begun_under_the_earlier_default_resumes_with_it(tmp_path):
     record = read_json(tmp_path / "provenance.json")
     for key in ("unordered", "unrelated"):
         del record["config"]["protocol"][key]
+    del record["config"]["transform"]["fnirs"]
     write_json(tmp_path / "provenance.json", record)
     assert run(trials, tmp_path).predictions.equals(first)
 
