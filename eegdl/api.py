@@ -44,7 +44,7 @@ def evaluate(
     """Train and score a model on each fold of a protocol, as `eegdl train` does.
 
     A choice is a name, or a mapping of `name` and options: `model={"name": "eegnet", "lr": 0.01}`.
-    For `model`, `transform` and `head`, your own code can stand in the place of the name.
+    For `model`, `transform`, `head` and `protocol`, your own code can stand in for the name.
 
     Args:
         trials: labelled `Trials`, or anything else that `load` takes: a path, the name of a data

@@ -202,6 +202,14 @@ def test_every_way_in_gives_the_same_predictions(decoder, tmp_path):
         np.testing.assert_allclose(actual, probabilities(table), atol=1e-4)
 
 
+def test_a_folder_is_fitted_and_predicted(tmp_path):
+    raws = [make_raw(seed) for seed in range(2)]
+    paths = [saved(raw, tmp_path, f"run-{i}") for i, raw in enumerate(raws)]
+    model = Classifier("tangent_lr").fit(tmp_path)
+    assert model.score(tmp_path, labels_of(raws[0]) + labels_of(raws[1])) > 0.95
+    assert model.decoder_.predict(tmp_path)["file"].unique().tolist() == list(map(str, paths))
+
+
 def test_what_is_given_is_left_as_it_was(decoder):
     raw = with_projector(marked_bad(with_missing_values(make_raw())))
     epochs, array = as_epochs(raw), as_array(raw).astype(np.float32)

@@ -125,7 +125,8 @@ class Decoder:
         Args:
             source: one of
                 - a recording, as a path or an `mne.io.Raw`, which is preprocessed and cut as the
-                  training data was; or a list of the EEG and the fNIRS recording of one run;
+                  training data was; a folder of recordings; or a list of the EEG and the
+                  fNIRS recording of one run;
                 - `mne.Epochs` or `Trials`, which are matched by channel name and preprocessed;
                 - an array of (rows, channels, samples) that already is, in uV or uM, or such
                   arrays by modality. With `sfreq`, (channels, samples) is a recording.

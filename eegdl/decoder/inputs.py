@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from eegdl.datasets.loading import read_recordings
+from eegdl.decoder.amplitude_checks import level_warnings
 from eegdl.decoder.description import Description
-from eegdl.decoder.likeness import level_warnings
 from eegdl.decoder.recordings import prepare_for, steps_left
 from eegdl.errors import InputError, listing
 from eegdl.layout.dataset import LabelledRecording
+from eegdl.layout.files import new_recordings
 from eegdl.layout.reading import warnings_of
 from eegdl.preprocessing import intake
 from eegdl.preprocessing.alignment import align
@@ -103,6 +104,14 @@ def _excuse_stored_keys(
 def _read_files(
     description: Description, paths: list[Path], keys: Mapping[str, Any]
 ) -> Iterator[LabelledRecording]:
+    """Read a folder's recordings one after another, or else the files of one run side by side."""
+    if len(paths) == 1 and paths[0].is_dir():
+        known = {**description.reader, **keys}
+        found = new_recordings(paths[0], known.get("pattern"), ReadOptions(**reading_keys(known)))
+        for entry in found:
+            file = str(entry.path if len(found) > 1 else paths[0])
+            yield from (replace(run, file=file) for run in read_file(description, entry.path, keys))
+        return
     for run in zip_longest(*[read_file(description, path, keys) for path in paths]):
         if any(labelled is None for labelled in run):
             raise InputError(f"{listing(paths)} do not hold the same runs, so cannot be paired.")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegdl.decoder.amplitude_checks import level_warnings, rate_warnings
 from eegdl.decoder.description import Description
-from eegdl.decoder.likeness import level_warnings, rate_warnings
 from eegdl.errors import InputError, check_number, condensed, listing
 from eegdl.layout.dataset import LabelledRecording
 from eegdl.preprocessing.assembly import concatenate, usable_windows

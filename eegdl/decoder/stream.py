@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from eegdl.channels import find_channels
+from eegdl.decoder.amplitude_checks import level_warnings, rate_warnings
 from eegdl.decoder.description import Description
 from eegdl.decoder.inputs import read_in_memory
-from eegdl.decoder.likeness import level_warnings, rate_warnings
 from eegdl.errors import InputError, check_number, listing, without_numbers
 from eegdl.preprocessing import intake
 from eegdl.preprocessing.cleaning import accepted_windows, clean_signal

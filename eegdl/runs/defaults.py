@@ -5,11 +5,12 @@ from typing import Any
 
 from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
+from eegdl.preprocessing.steps.bandpass import removes_response
 from eegdl.runs.folder import read_provenance
 from eegdl.runs.settings import Settings
 from eegdl.training.plan import Plan, make_plan
 from eegdl.transforms.filters import band_fits
-from eegdl.transforms.fnirs_warnings import removes_response, transform_warnings
+from eegdl.transforms.fnirs_warnings import transform_warnings
 from eegdl.transforms.frontend import Frontend
 from eegdl.transforms.scope import FORCED, SCOPE_KEYS, filter_bands, is_eeg_rhythm
 from eegdl.trials import Layout, Trials
@@ -45,7 +46,7 @@ def with_defaults(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[
         spec = _for_network(settings, plan.transform, spec, trials, notes)
     if spec != plan.transform.spec():
         plan = make_plan(**plan.specs() | {"transform": spec})
-    return plan, settings.protocol, notes + fnirs_warnings(plan, settings, trials)
+    return plan, settings.protocol, notes
 
 
 def fnirs_warnings(plan: Plan, settings: Settings, trials: Trials) -> list[str]:
@@ -60,9 +61,6 @@ def fnirs_warnings(plan: Plan, settings: Settings, trials: Trials) -> list[str]:
         return [f"transform.{key} is not used, as the transform gets no fNIRS." for key in unused]
     layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
     texts = transform_warnings(Frontend(transform, layouts, len(trials.classes)), given)
-    bands = trials.origin.preprocessing.get("bandpass") or {}
-    if lowest := max((bands[m][0] or 0 for m in fnirs if m in bands), default=0):
-        texts += removes_response("data.bandpass", lowest, "Give a band such as [0.01,0.2].")
     if not model.is_outside and isinstance(model.options.get("fmin"), int | float):
         remedy = "For fNIRS, use model=evoked_lda or auto."
         texts += removes_response(f"model={model.name}", model.options["fmin"], remedy)

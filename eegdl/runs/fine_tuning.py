@@ -24,6 +24,10 @@ _UNVERIFIED_STIMULI = (
     "Unverified start: {} does not record which stimuli it was trained on. If those included the "
     "tested ones, the score is inflated; if not, give protocol.unrelated=true."
 )
+_SAME_IDS = (
+    "Unverified start: {0} was trained on a {1} with the same ids as one that is tested (subject "
+    "{2}). If it is the same {1}, the score is inflated; if not, give protocol.unrelated=true."
+)
 _OR_LEAK = "or accept an inflated score with protocol.leaky=true"
 
 
@@ -60,18 +64,21 @@ def check_unseen(
         return {}
     history, data = decoder.history, split.trials.origin.name
     rows = split.trials.table.iloc[tested]
-    for level, subjects in _subjects_by_level(split).items():
+    marks: dict[str, str] = {}
+    for level, (subjects, is_required) in _subjects_by_level(split).items():
         if not (own := rows[rows["subject"].isin(subjects)]).empty:
             if history is None:
                 return {"unverified": _UNVERIFIED.format(source)}
             if seen := history.subjects_seen(own, level, data):
-                raise _refusal(source, level, seen)
+                if is_required:
+                    raise _refusal(source, level, seen)
+                marks.setdefault("unverified", _SAME_IDS.format(source, level, listing(seen, 8)))
     if split.folds[0].holds_out == "stimulus":
         if history and (seen := history.stimuli_seen(rows, data)):
             raise _refusal(source, "stimulus", seen)
         if not (history and history.has_stimuli):
             return {"unverified": _UNVERIFIED_STIMULI.format(source)}
-    return {}
+    return marks
 
 
 def _saw_copies(decoder: Decoder, split: Split, tested: np.ndarray) -> bool:
@@ -84,8 +91,12 @@ def _saw_copies(decoder: Decoder, split: Split, tested: np.ndarray) -> bool:
     return bool(np.isin(groups[: len(tested)], groups[len(tested) :]).any())
 
 
-def _subjects_by_level(split: Split) -> dict[str, set[str]]:
-    """The subjects whose score holds only for a new person, a new session and a new run."""
+def _subjects_by_level(split: Split) -> dict[str, tuple[set[str], bool]]:
+    """The subjects whose score holds only for a new person, a new session and a new run.
+
+    With each goes whether the protocol or the labels require that. Where it merely follows from
+    the data, as with the default protocol, the ids are often just those that every folder gets.
+    """
     table, design, holds_out = split.trials.table, split.design, split.folds[0].holds_out
     owner = "run" if design.owner == "trial" and design.has_blocks else design.owner
     sides, everyone = [(fold.train, fold.test) for fold in split.folds], set(table["subject"])
@@ -93,10 +104,10 @@ def _subjects_by_level(split: Split) -> dict[str, set[str]]:
     for level, group in {"person": "subject", "session": "session", "run": "run"}.items():
         whole = everyone - set(table["subject"].iloc[parted_rows(table, group, sides)])
         if level == owner or group == holds_out:
-            subjects[level] = everyone
+            subjects[level] = everyone, True
         # Under another declaration, one small group may lie on one side by mere chance.
         elif holds_out == "varies" or (level == "person" and whole == everyone):
-            subjects[level] = whole
+            subjects[level] = whole, False
     return subjects
 
 

@@ -107,6 +107,9 @@ class Settings:
                 "Each job logs to its own copy of trainer.logger, and copies may overwrite each "
                 "other. Give a mapping of _target_ and arguments, with {fold} in a name."
             )
+        protocol = catalogue.split_spec(self.protocol)[1]
+        if protocol.get("seed") is not None and not resolve_protocol(self.protocol).is_outside:
+            texts.append("protocol.seed has no effect; the key seed fixes the folds.")
         if model.options.get("pretrained"):
             texts.append(
                 "eegdl cannot tell what the pretrained weights were trained on. If that included "

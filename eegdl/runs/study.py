@@ -11,14 +11,14 @@ import torch
 
 from eegdl import catalogue
 from eegdl.decoder import Decoder
+from eegdl.decoder.amplitude_checks import with_levels
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
-from eegdl.decoder.likeness import with_levels
 from eegdl.evaluation.audit import recording_mark
 from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
-from eegdl.preprocessing.quality import fingerprints, source_prints
-from eegdl.runs.defaults import with_defaults
+from eegdl.preprocessing.row_hashes import sample_hashes, source_hashes
+from eegdl.runs.defaults import fnirs_warnings, with_defaults
 from eegdl.runs.fine_tuning import check_form, check_unseen, starting_weights
 from eegdl.runs.settings import Settings
 from eegdl.search.calibration import calibrated, is_cheap
@@ -49,13 +49,14 @@ class Study:
         self.settings = settings = copy.copy(settings)
         settings.plan, protocol, self.notes = with_defaults(settings, trials)
         self.protocol, self.token = resolve_protocol(protocol, trials), uuid.uuid4().hex
-        self.row_hashes = fingerprints(trials)
-        sources = source_prints(trials)
+        self.row_hashes = sample_hashes(trials)
+        sources = source_hashes(trials)
         known = [self.row_hashes] if sources is None else [self.row_hashes, sources]
         self.identities = np.column_stack(known)
         self.split = split(trials, self.protocol, settings.seed)
         self.warnings = device_warnings(settings.trainer_options)
         self.warnings += trials.origin.warnings + self.split.warnings + settings.warnings()
+        self.warnings += fnirs_warnings(settings.plan, settings, trials)
         trials, self.design = self.split.trials, self.split.design
         self.marks = {"simulated": SIMULATED} if trials.origin.simulated else {}
         self.holds_out = self.split.folds[0].holds_out

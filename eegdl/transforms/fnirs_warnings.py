@@ -4,26 +4,16 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from eegdl.catalogue import Choice
+from eegdl.preprocessing.steps.bandpass import removes_response
 from eegdl.transforms.connectivity import NAMED_BANDS, chosen_bands
 from eegdl.transforms.frontend import Frontend
 from eegdl.transforms.scope import SCOPE_KEYS, filter_bands, for_modality
 from eegdl.words import typed
 
-RESPONSE_HERTZ = 0.1  # The haemodynamic response lies below this frequency.
-RESPONSE_PEAK_SECONDS = 5.0  # It peaks about this long after the cue.
+RESPONSE_PEAK_SECONDS = 5.0  # The haemodynamic response peaks about this long after the cue.
 
 _BAND_OPTIONS = ("band", "bands", "nirs_bands", "fmin")
 _FILTER_OPTIONS = ("order", "rate")
-
-
-def removes_response(what: str, hertz: float, remedy: str) -> list[str]:
-    """The warning for a setting that keeps nothing below `hertz`, if that matters to fNIRS."""
-    if hertz < RESPONSE_HERTZ:
-        return []
-    return [
-        f"{what} keeps nothing below {hertz:g} Hz of the fNIRS, and the haemodynamic response "
-        f"lies below {RESPONSE_HERTZ:g} Hz. {remedy}"
-    ]
 
 
 def transform_warnings(frontend: Frontend, given: Mapping[str, Any]) -> list[str]:

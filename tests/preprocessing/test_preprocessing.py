@@ -236,7 +236,7 @@ def test_context_and_baseline_do_not_reach_across_a_seam():
     [
         ("hbo", {"notch": 2}, "data.notch has no effect"),
         ("eeg", {"bandpass": {"hbo": [0.01, 0.2]}}, "data.bandpass has no effect"),
-        ("hbo", {"bandpass": [0.5, None]}, "and with it the haemodynamic response"),
+        ("hbo", {"bandpass": [0.5, None]}, "data.bandpass keeps nothing below 0.5 Hz"),
     ],
 )
 def test_a_key_that_does_not_suit_the_modality_says_so(modality, keys, expected):

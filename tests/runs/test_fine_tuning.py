@@ -124,8 +124,11 @@ def each_stimulus(table):
     ],
 )
 def test_what_is_held_out_must_be_new_to_the_decoder(protocol, level, known, tmp_path):
-    with pytest.raises(InputError, match=f"only for a {level} that is new.*unrelated=true"):
-        marks(sittings(), protocol, known)
+    if protocol in ("holdout", "cross_time"):  # These are defaults, and must go on running.
+        assert marks(sittings(), protocol, known) == ["unverified"]
+    else:
+        with pytest.raises(InputError, match=f"only for a {level} that is new.*unrelated=true"):
+            marks(sittings(), protocol, known)
     assert marks(sittings(**{level: later(level)}), protocol, known) == []
     assert marks(sittings(), {"name": protocol, "unrelated": True}, known) == []
     assert marks(sittings(), {"name": protocol, "leaky": True}, known) == ["leaky"]
@@ -145,8 +148,7 @@ def test_stretches_of_a_known_run_pass(known):
 def test_an_official_split_by_subject_needs_new_people(known):
     trials = planted(subjects=2, seed=1)
     table = trials.table.assign(session=later("session"), held_out=trials.table["subject"] == "1")
-    with pytest.raises(InputError, match="only for a person that is new"):
-        marks(Trials(trials.signals, table), "holdout", known)
+    assert marks(Trials(trials.signals, table), "holdout", known) == ["unverified"]
 
 
 def test_a_stimulus_that_someone_else_saw_is_not_new(known):

@@ -145,8 +145,6 @@ def test_an_option_that_fnirs_cannot_get_says_so(model, transform, warning):
 def test_other_settings_that_miss_the_response_say_so():
     assert "gets no fNIRS" in planned(planted(), "lda", {"fnirs": {"windows": 2}})[1]
     assert "ends the fNIRS at 4 s" in planned(recorded(with_eeg=True), "lda", {"crop": [0, 4]})[1]
-    cut = load("simulated_hybrid", subjects=[1], trials=4, modalities=["hbo"], bandpass=[0.5, 2])
-    assert "data.bandpass keeps nothing below 0.5 Hz" in planned(cut, "lda")[1]
     with pytest.raises(InputError, match=r"too high.*concerns hbo; transform\.fnirs"):
         planned(recorded(with_eeg=True), "cnn2d_arch2", {"fmin": 4, "fmax": 20})
 

@@ -15,8 +15,8 @@ BUTTERWORTH_ORDER = 5
 RINGING_PER_WIDTH = 2.5
 """A narrow band rings for as long as an edge would that is this many times lower than its width."""
 
-FASTEST_HAEMODYNAMICS = 0.2
-"""Hz. A high-pass from here on leaves nothing of the haemodynamic response."""
+RESPONSE_HERTZ = 0.1
+"""The haemodynamic response lies below this frequency."""
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,9 @@ class Bandpass(Filter):
         return SETTLING_CYCLES / min(self.slowest_hertz(), width / RINGING_PER_WIDTH)
 
     def warnings(self) -> list[str]:
-        if self.modality == "eeg" or self.band[0] < FASTEST_HAEMODYNAMICS:
+        if self.modality == "eeg":
             return []
-        return [
-            f"data.bandpass removes all below {self.band[0]:g} Hz from the fNIRS, and with it the "
-            "haemodynamic response. A usual band for fNIRS is [0.01,0.2]."
-        ]
+        return removes_response("data.bandpass", self.band[0], "Give a band such as [0.01,0.2].")
 
     def methods_text(self) -> str:
         low, high = self.band
@@ -67,6 +64,16 @@ class Bandpass(Filter):
             f"The {self.signal_name} was {how} Hz (Butterworth, order {BUTTERWORTH_ORDER}, "
             f"{direction})."
         )
+
+
+def removes_response(what: str, hertz: float, remedy: str) -> list[str]:
+    """The warning for a setting that keeps nothing below `hertz`, if that matters to fNIRS."""
+    if hertz < RESPONSE_HERTZ:
+        return []
+    return [
+        f"{what} keeps nothing below {hertz:g} Hz of the fNIRS, and the haemodynamic response "
+        f"lies below {RESPONSE_HERTZ:g} Hz. {remedy}"
+    ]
 
 
 @lru_cache(maxsize=8)  # A stream filters every window anew, and designing takes longer than that.

@@ -9,9 +9,9 @@ from eegdl.errors import InputError
 from eegdl.trials import Trials
 
 
-def fingerprints(trials: Trials) -> np.ndarray:
+def sample_hashes(trials: Trials) -> np.ndarray:
     """A 64-bit hash of each row's samples; refuses rows that are not finite."""
-    prints = np.empty(len(trials), np.int64)
+    hashes = np.empty(len(trials), np.int64)
     for row in range(len(trials)):
         digest = hashlib.sha256()
         for modality, signal in trials.signals.items():
@@ -22,11 +22,11 @@ def fingerprints(trials: Trials) -> np.ndarray:
                     "Interpolate them or drop the trial."
                 )
             digest.update(samples.data)
-        prints[row] = _as_integer(digest.digest())
-    return prints
+        hashes[row] = _as_integer(digest.digest())
+    return hashes
 
 
-def source_prints(trials: Trials) -> np.ndarray | None:
+def source_hashes(trials: Trials) -> np.ndarray | None:
     """A hash of each row's file content and place in it, which no preprocessing changes."""
     checksums, table = trials.origin.checksums, trials.table
     if not checksums:
