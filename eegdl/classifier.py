@@ -20,7 +20,7 @@ from eegdl.readers.objects import kind_of, name_of
 from eegdl.runs.settings import Settings
 from eegdl.runs.study import Study
 from eegdl.training.trainers import TrainerOptions, device_at, device_ids
-from eegdl.trials import TRIAL_KEY, Trials, as_name
+from eegdl.trials import TRIAL_KEY, Layout, Trials, as_name
 
 _CHOICES = ("model", "transform", "head", "trainer")
 
@@ -133,9 +133,18 @@ class Classifier(ClassifierMixin, BaseEstimator):
                 )
             return Trials.from_arrays(X, sfreq=self.sfreq, channels=self.channels, unit=self.unit)
         X = _joined(X)
-        if kind_of(X) == "Epochs":
-            return Trials.from_epochs(X)
-        return X if isinstance(X, Trials) else load(X)
+        if kind_of(X) == "Epochs" and not isinstance(X, list | tuple):
+            X = Trials.from_epochs(X)
+        trials = X if isinstance(X, Trials) else load(X)
+        signals = trials.signals.values()
+        is_other_rate = self.sfreq and not any(np.isclose(s.sfreq, self.sfreq) for s in signals)
+        if is_other_rate or self.channels is not None:
+            warnings.warn(
+                "sfreq and channels describe an array, and have no effect on this input. To "
+                "resample it or choose among its channels, give it to eegdl.load first.",
+                stacklevel=3,
+            )
+        return trials
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Give (trials, n_classes) probabilities of `X`, which has a form that `fit` takes."""
@@ -146,8 +155,11 @@ class Classifier(ClassifierMixin, BaseEstimator):
                 "It was fitted on Epochs or Trials; give those, or set the array's unit."
             )
         columns = [self.decoder_.classes.index(as_name(label)) for label in self.classes_]
-        unit = self.unit if is_array else None
-        return self.decoder_.predict_proba(_joined(X), unit=unit)[:, columns]
+        unit, X = self.unit if is_array else None, _joined(X)
+        parts = X if _is_list_of_trials(X) else [X]
+        return np.concatenate([self.decoder_.predict_proba(x, unit=unit) for x in parts])[
+            :, columns
+        ]
 
     def predict(self, X: Any) -> np.ndarray:
         """Give the (trials,) likeliest labels of `X`."""
@@ -176,15 +188,27 @@ def _divide(groups: np.ndarray, table: pd.DataFrame) -> bool:
     return bool(pd.Series(groups).groupby(table["subject"]).nunique().max() > 1)
 
 
+def _is_list_of_trials(X: Any) -> bool:
+    return isinstance(X, list) and kind_of(X) in ("Epochs", "Trials")
+
+
 def _joined(X: Any) -> Any:
-    """scikit-learn's splitters hand over a list, with each epoch or trial on its own."""
-    if not isinstance(X, list) or kind_of(X) not in ("Epochs", "Trials"):
+    """scikit-learn's splitters hand over a list, with each epoch or trial on its own.
+
+    A list of items that differ, such as in their channels, is left as it is.
+    """
+    if not _is_list_of_trials(X):
         return X
     if kind_of(X) == "Epochs":
         import mne
 
-        with warnings.catch_warnings(action="ignore"):  # It drops annotations, and says so.
-            return mne.concatenate_epochs(X, add_offset=False, verbose="error")
+        try:
+            with warnings.catch_warnings(action="ignore"):  # It drops annotations, and says so.
+                return mne.concatenate_epochs(X, add_offset=False, verbose="error")
+        except ValueError:
+            return X
+    if len({tuple((m, Layout.of(s)) for m, s in x.signals.items()) for x in X}) > 1:
+        return X
     signals = {
         modality: replace(signal, data=np.concatenate([x.signals[modality].data for x in X]))
         for modality, signal in X[0].signals.items()

@@ -129,7 +129,7 @@ class Origin:
     `options` are the `data.*` keys that the user gave, and `reader` further keys that were found
     to be needed for reading. A decoder reads new recordings by both. `epoching` has the `events`
     and the `baseline` of trials that came already cut, as far as their source tells them.
-    `grouping_columns` are columns of that source which are not used, but may name people.
+    `groupings` number each row's group by the unused columns of that source, which may name people.
     `files` and `before_cue` hold what the audit needs of the recordings as they were read.
     """
 
@@ -145,7 +145,7 @@ class Origin:
     before_cue: dict[str, list[float]] = field(default_factory=dict, repr=False)
     reader: dict[str, Any] = field(default_factory=dict)
     epoching: dict[str, Any] = field(default_factory=dict)
-    grouping_columns: list[str] = field(default_factory=list)
+    groupings: dict[str, list[int]] = field(default_factory=dict, repr=False)
 
 
 class Trials:
@@ -210,14 +210,14 @@ class Trials:
                     f"{modality} has shape {array.shape}; give trials x channels x samples."
                 )
             factors = UNIT_FACTORS[UNITS[modality]]
-            given_unit = _for_modality(unit, modality) or UNITS[modality]
+            given_unit = for_modality(unit, modality) or UNITS[modality]
             check_choice("unit", given_unit, factors)
-            names = _for_modality(channels, modality)
+            names = for_modality(channels, modality)
             if names is None:
                 names = [f"ch{i + 1}" for i in range(array.shape[1])]
             signals[modality] = Signal(
                 array if factors[given_unit] == 1 else array * np.float32(factors[given_unit]),
-                _for_modality(sfreq, modality),
+                for_modality(sfreq, modality),
                 tuple(str(name) for name in names),
                 UNITS[modality],
                 tmin,
@@ -245,7 +245,7 @@ class Trials:
         Args:
             epochs: its EEG, HbO and HbR channels are used, and the columns of its metadata that
                 name the subject, session, run or stimulus, such as `subject_id`.
-            **columns: table columns, as for `from_arrays`; they win over the metadata.
+            **columns: table columns, as for `from_arrays`, or names of the metadata's columns.
         """
         from eegdl.readers.epochs import from_epochs
 
@@ -258,7 +258,10 @@ class Trials:
         """Select rows by position, slice or mask."""
         index = np.atleast_1d(np.arange(len(self))[rows])
         signals = {m: replace(s, data=np.asarray(s.data[index])) for m, s in self.signals.items()}
-        return Trials(signals, self.table.iloc[index], self.origin)
+        origin = self.origin
+        if groupings := groupings_of(self):
+            origin = replace(origin, groupings={k: x[index].tolist() for k, x in groupings.items()})
+        return Trials(signals, self.table.iloc[index], origin)
 
     def __repr__(self) -> str:
         shapes = ", ".join(f"{m} {s.data.shape} at {s.sfreq:g} Hz" for m, s in self.signals.items())
@@ -272,6 +275,12 @@ class Trials:
     def with_labels(self, labels: ArrayLike) -> "Trials":
         """The same signals under other `labels`, one a row."""
         return Trials(self.signals, self.table.assign(label=np.asarray(labels)), self.origin)
+
+
+def groupings_of(trials: Trials) -> dict[str, np.ndarray]:
+    """`Origin.groupings`, unless the origin has been handed on to other rows."""
+    groupings = trials.origin.groupings.items()
+    return {name: np.array(codes) for name, codes in groupings if len(codes) == len(trials)}
 
 
 def as_samples(values: Any) -> np.ndarray:
@@ -290,7 +299,8 @@ def as_samples(values: Any) -> np.ndarray:
     )
 
 
-def _for_modality(value: Any, modality: str) -> Any:
+def for_modality(value: Any, modality: str) -> Any:
+    """What a value, or a mapping of values by modality, says for one modality."""
     return value.get(modality) if isinstance(value, Mapping) else value
 
 

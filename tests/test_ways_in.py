@@ -401,3 +401,32 @@ def test_the_seams_of_each_kind_of_source_are_found(join, tmp_path):
         keys = {"variables": {"eeg": "x", "label": "y"}, "sfreq": RATE}
     trials = load(source, bandpass=[0.5, 25], **keys, **WINDOW)
     assert len(trials) >= 4 and np.abs(trials.signals["eeg"].data).max() < 100
+
+
+def test_arrays_of_two_modalities_have_their_own_rates_and_units(rng):
+    x = {"eeg": 1e-6 * as_array(make_raw()), "hbo": 1e-3 * rng.standard_normal((20, 2, 20))}
+    keys = {"sfreq": {"eeg": RATE, "hbo": 10}, "unit": {"eeg": "V", "hbo": "mM"}}
+    trials = load(x, labels=labels_of(make_raw()), **keys)
+    decoder = Classifier("lda").fit(trials).decoder_
+    np.testing.assert_allclose(decoder.predict_proba(x, **keys), decoder.predict_proba(trials))
+
+
+def test_a_stream_starts_anew_at_the_seam_of_a_raw():
+    decoder = (
+        Classifier("tangent_lr").fit(load(make_raw(1), bandpass=[1, 30], causal=True)).decoder_
+    )
+    second = changed(make_raw(3), lambda x: np.add(x, 5e3, out=x)).crop(2.5)
+    raw, stream = mne.concatenate_raws([make_raw(2), second]), decoder.stream(step=None, unit="V")
+    with pytest.warns(UserWarning, match="gaps"):
+        table = decoder.predict(raw)
+        for onset in table["onset"]:
+            stream.cue(onset)
+        live = [list(each.probabilities.values()) for each in stream.push(raw)]
+    np.testing.assert_allclose(live, probabilities(table), atol=0.01)
+
+
+def test_what_a_decoder_or_classifier_cannot_use_is_named(decoder):
+    raw = make_raw()
+    assert "window has no effect" in warnings_of(decoder.predict, raw, window=[0, 1])[0]
+    assert "channels describe an array" in warnings_of(fitted, raw, channels=["C3"])[0]
+    assert len(decoder.predict(raw, events="left")) == 10

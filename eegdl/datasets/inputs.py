@@ -17,6 +17,7 @@ from eegdl.layout.study_file import is_study_file
 from eegdl.preprocessing.intake import checked_for_training
 from eegdl.preprocessing.options import Preprocessing
 from eegdl.readers import objects
+from eegdl.readers.epochs import columns_named
 from eegdl.readers.options import ReadOptions, reading_keys
 from eegdl.readers.recording import Recording
 from eegdl.trials import UNITS, Trials, as_name
@@ -46,7 +47,7 @@ def load(data: Any = "simulated", **options: Any) -> Trials:
             An array needs `sfreq` and `labels`, and takes `unit` (uV by default), `channel_names`
             and `tmin`, the time of its first sample from the cue. For all that is in memory,
             `labels`, `subject`, `session` and `run` take one value, or one for each trial; with
-            a list, one for each of its items.
+            a list, one for each of its items. For Epochs they can name a column of the metadata.
 
     Returns:
         `Trials`, with signals of shape (rows, channels, samples) in uV, or in uM for fNIRS.
@@ -85,16 +86,18 @@ def _load_objects(data: Any, options: dict[str, Any]) -> Trials:
     given = {key: value for key, value in options.items() if value is not None}
     columns = {column: given.pop(key) for key, column in _COLUMNS.items() if key in given}
     keys = catalogue.plain(given)
-    is_list = isinstance(data, list | tuple) and kind != "array"
-    if is_list:
+    if isinstance(data, list | tuple) and kind != "array":
         dataset = _recordings(list(data), name, keys, columns)
     else:
-        content = _read(data, name, keys, columns)
+        if kind == "array":
+            data = objects.read_arrays(data, keys)
+            keys = {key: value for key, value in keys.items() if key not in objects.ARRAY_KEYS}
+        content, columns = _read(data, name, keys, columns)
         if isinstance(content, Trials):
             content, columns = _with_columns(content, columns), {}
             if not keys.keys() & _PREPROCESSING_KEYS:
                 return checked_for_training(content, name)
-        dataset = _dataset([_labelled(content, name, _one_each(columns, 1, name)[0])], [])
+        dataset = _dataset([_labelled(content, name, _one_each(columns, 1, "recordings")[0])], [])
     trials = loading.prepare_dataset(dataset, keys)
     trials.origin = replace(trials.origin, options=keys)
     return trials
@@ -102,22 +105,19 @@ def _load_objects(data: Any, options: dict[str, Any]) -> Trials:
 
 def _read(
     source: Any, name: str, keys: dict[str, Any], columns: dict[str, Any]
-) -> Recording | Trials:
-    if objects.kind_of(source) == "Epochs" and not keys.keys() & {"channels", "projectors"}:
-        # As in MNE, channels that are marked as bad are left out unless they are named.
-        ids = {key: value for key, value in columns.items() if key == "subject"}
-        source = Trials.from_epochs(source, **ids)
+) -> tuple[Recording | Trials, dict[str, Any]]:
+    """Also fill the `columns` that name a column of the metadata, and give the others back."""
     content = objects.read_object(source, name, ReadOptions(**reading_keys(keys)))
-    if "tmin" in keys and isinstance(content, Trials):
-        signals = {m: replace(s, tmin=float(keys["tmin"])) for m, s in content.signals.items()}
-        return Trials(signals, content.table, content.origin)
-    return content
+    named = columns_named(source, columns)
+    if isinstance(content, Trials):
+        content = _with_columns(content, named)
+    return content, {key: value for key, value in columns.items() if key not in named}
 
 
 def _with_columns(trials: Trials, columns: dict[str, Any]) -> Trials:
     if not columns:
         return trials
-    table = trials.table.assign(**pd.DataFrame(_one_each(columns, len(trials), "trial")))
+    table = trials.table.assign(**pd.DataFrame(_one_each(columns, len(trials), "trials")))
     if columns.keys() & {"subject", "session"} and not table["window"].any():
         table = table.drop(columns=["trial", "window"])  # They are counted anew in each session.
     return Trials(trials.signals, table, trials.origin)
@@ -130,7 +130,7 @@ def _one_each(columns: dict[str, Any], count: int, what: str) -> list[dict[str, 
         values = np.asarray(given, dtype=object)
         if values.shape not in ((), (count,)):
             raise InputError(
-                f"{column} has shape {values.shape}, but there are {count} of {what}. Give one "
+                f"{column} has shape {values.shape}, but there are {count} {what}. Give one "
                 "value, or one for each. The classes of a Raw's trials come from its events, and "
                 "an array's axes are trials x channels x samples."
             )
@@ -147,8 +147,8 @@ def _recordings(
     subjects = [_subject_of(source) for source in sources]
     if "subject" not in columns and all(subjects):
         columns = columns | {"subject": subjects}
-    for i, own in enumerate(_one_each(columns, len(sources), "the list's items"), start=1):
-        content = _read(sources[i - 1], f"{name} {i}", keys, own)
+    for i, own in enumerate(_one_each(columns, len(sources), "items"), start=1):
+        content, own = _read(sources[i - 1], f"{name} {i}", keys, own)
         if isinstance(content, Recording) or content.table["run"].nunique() == 1:
             own.setdefault("run", str(i))
         recordings.append(_labelled(content, f"{name} {i}", own))

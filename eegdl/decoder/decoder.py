@@ -11,7 +11,7 @@ import pandas as pd
 import torch
 
 from eegdl.decoder import archive
-from eegdl.decoder.description import Description
+from eegdl.decoder.description import READER_KEYS, Description
 from eegdl.decoder.history import History
 from eegdl.decoder.inputs import Prepared, prepare_input
 from eegdl.decoder.stream import Stream
@@ -140,7 +140,11 @@ class Decoder:
             A row a trial: `file`, `trial`, `onset`, `predicted` and `p_<class>`.
         """
         check_number("min_confidence", min_confidence, 0, 1)
-        prepared = self._prepare(source, reader, events, step)
+        if isinstance(events, np.ndarray) and events.ndim > 1:
+            raise InputError("events takes the names of events. Set others as annotations first.")
+        if isinstance(events, str):
+            events = [events]
+        prepared = self._prepare(source, reader, None if events is None else list(events), step)
         probabilities = self._classify_trials(prepared)
         if prepared.table is None:
             table = pd.DataFrame({"file": "", "trial": range(len(probabilities)), "onset": np.nan})
@@ -202,6 +206,11 @@ class Decoder:
         step: float | None = None,
     ) -> Prepared:
         prepared = prepare_input(self.description, source, keys, events, step)
+        if unknown := sorted(keys.keys() - {*READER_KEYS, "channels", "modalities"}):
+            prepared.warnings.append(
+                f"{listing(unknown)} has no effect, as preprocessing was fixed in training. "
+                f"A decoder takes the keys that say how to read a signal: {listing(READER_KEYS)}."
+            )
         for message in prepared.warnings:
             warnings.warn(message, stacklevel=3)
         return prepared

@@ -1,12 +1,13 @@
 """What a decoder knows about its input and its own history."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from eegdl import catalogue
 from eegdl.preprocessing.options import Preprocessing
-from eegdl.trials import Layout, Trials
+from eegdl.trials import Layout, Origin, Trials
 
 READER_KEYS = (
     *("sfreq", "unit", "marker", "encoding", "task", "rating", "threshold", "pattern", "variables"),
@@ -59,7 +60,7 @@ class Description:
         }
         keys = origin.options | origin.reader
         reader = {key: keys[key] for key in READER_KEYS if key in keys}
-        preprocessing = _with_epoching(origin.preprocessing or as_given, trials)
+        preprocessing = _with_epoching(origin.preprocessing or as_given, origin)
         preprocessing = catalogue.plain(preprocessing)
         return cls(trials.classes, layouts, preprocessing, origin.name, reader, align, marks)
 
@@ -110,16 +111,19 @@ class Description:
         return any(step.looks_ahead() for step in self.resolved.steps)
 
 
-def _with_epoching(preprocessing: dict[str, Any], trials: Trials) -> dict[str, Any]:
+def kept_baseline(origin: Origin, bandpass: Mapping[str, Any] | None) -> list[float] | None:
+    """The baseline that trials came with, unless a high-pass then sets their level anew."""
+    is_high_passed = any(low for low, _ in (bandpass or {}).values())
+    return None if is_high_passed else origin.epoching.get("baseline")
+
+
+def _with_epoching(preprocessing: dict[str, Any], origin: Origin) -> dict[str, Any]:
     """Add how trials that came already cut were made, so that recordings can be cut alike."""
-    epoching, added = trials.origin.epoching, {}
-    if events := epoching.get("events"):
-        # data.events has chosen among the classes of such trials, or renamed them.
-        chosen = catalogue.call(Preprocessing, preprocessing).classes_by_event
-        names = chosen or {name: name for name in trials.classes}
-        kept = {event: names[label] for event, label in events.items() if label in names}
-        added["events"] = kept or events
-    # A band-pass after the baseline has set the level anew.
-    if epoching.get("baseline") and not any(map(preprocessing.get, ("baseline", "bandpass"))):
-        added["baseline"] = epoching["baseline"]
+    resolved, added = catalogue.call(Preprocessing, preprocessing), dict[str, Any]()
+    if events := origin.epoching.get("events"):
+        # On such trials, data.events has chosen among the classes, or renamed them.
+        names = resolved.classes_by_event or {label: label for label in events.values()}
+        added["events"] = {event: names[x] for event, x in events.items() if x in names} or events
+    if not resolved.baseline and (baseline := kept_baseline(origin, resolved.bandpass)):
+        added["baseline"] = baseline
     return preprocessing | added

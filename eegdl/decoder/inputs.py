@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegdl.catalogue import plain
 from eegdl.datasets.loading import read_recordings
 from eegdl.decoder.amplitude_checks import level_warnings
 from eegdl.decoder.description import Description
@@ -24,7 +25,7 @@ from eegdl.readers import objects
 from eegdl.readers.options import ReadOptions, reading_keys
 from eegdl.readers.recording import Recording
 from eegdl.readers.unused_keys import without_unused_key_warnings
-from eegdl.trials import UNITS, Layout, Origin, Signal, Trials
+from eegdl.trials import UNITS, Layout, Origin, Signal, Trials, for_modality
 
 _KEYS_FOR_MNE_OBJECTS = ("scale", "marker", "trigger_mask", "optode_distance", "projectors")
 """Those of the training data's reading keys that still apply once MNE has read a file."""
@@ -54,7 +55,7 @@ def prepare_input(
         return _from_trials(description, prepare_for(description, runs, events, step))
     devices: list[Recording | Trials]
     if kind == "array":
-        signals = _array_signals(description, source, ReadOptions(**reading_keys(keys)))
+        signals = _array_signals(description, source, keys)
         if next(iter(signals.values())).data.ndim == 3:
             return _as_cut(_from_arrays(description, signals, name), events, step)
         devices = [Recording(signals)]
@@ -169,13 +170,15 @@ def _from_arrays(description: Description, signals: dict[str, Signal], name: str
 
 
 def _array_signals(
-    description: Description, source: Any, options: ReadOptions
+    description: Description, source: Any, keys: Mapping[str, Any]
 ) -> dict[str, Signal]:
     """Name and scale arrays of trials, or those of a continuous recording if `sfreq` is given."""
     arrays = objects.arrays_by_modality(source, next(iter(description.layouts)))
-    is_continuous = options.sfreq is not None and all(x.ndim == 2 for x in arrays.values())
+    is_continuous = bool(keys.get("sfreq")) and all(x.ndim == 2 for x in arrays.values())
     signals = {}
     for modality, at in description.layouts.items():
+        own = {key: for_modality(keys.get(key), modality) for key in objects.ARRAY_KEYS}
+        options = ReadOptions(**reading_keys(plain({**keys, **own})))
         array = arrays.get(modality, np.empty(0))
         names = _channel_names(description, modality, array, options, is_continuous)
         if is_continuous and len(array) != len(names):

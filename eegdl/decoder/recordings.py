@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.decoder.amplitude_checks import level_warnings, rate_warnings
-from eegdl.decoder.description import Description
+from eegdl.decoder.description import Description, kept_baseline
 from eegdl.errors import InputError, check_number, condensed, listing
 from eegdl.layout.dataset import LabelledRecording
 from eegdl.preprocessing.assembly import concatenate, usable_windows
@@ -57,16 +57,16 @@ def prepare_for(
 def steps_left(description: Description, origin: Origin) -> Preprocessing:
     """The decoder's preprocessing, without what has been done to cut trials already."""
     needed, done = description.resolved, origin.preprocessing
-    if any(map(done.get, CLEANING_KEYS)):
-        is_same = all(done.get(key) == getattr(needed, key) for key in CLEANING_KEYS)
-        if not is_same or bool(done.get("causal")) != needed.causal:
-            raise InputError("These trials were preprocessed otherwise than the decoder's.")
-        turned_off: dict[str, Any] = dict.fromkeys(CLEANING_KEYS)
-        return replace(needed, **turned_off)
-    # Epochs may have been cropped after their baseline was taken, so that it cannot be taken again.
-    if needed.baseline == origin.epoching.get("baseline") and not needed.bandpass:
-        return replace(needed, baseline=None)
-    return needed
+    if not done.get("baseline") and needed.baseline == kept_baseline(origin, needed.bandpass):
+        # Epochs may have been cropped since, so that their baseline could not be taken again.
+        needed = replace(needed, baseline=None)
+    if not any(map(done.get, CLEANING_KEYS)):
+        return needed
+    is_same = all(done.get(key) == getattr(needed, key) for key in CLEANING_KEYS)
+    if not is_same or bool(done.get("causal")) != needed.causal:
+        raise InputError("These trials were preprocessed otherwise than the decoder's.")
+    turned_off: dict[str, Any] = dict.fromkeys(CLEANING_KEYS)
+    return replace(needed, **turned_off)
 
 
 def _cut(

@@ -17,7 +17,7 @@ from eegdl.decoder.description import Description
 from eegdl.decoder.inputs import read_in_memory
 from eegdl.errors import InputError, check_number, listing, without_numbers
 from eegdl.preprocessing import intake
-from eegdl.preprocessing.cleaning import accepted_windows, clean_signal
+from eegdl.preprocessing.cleaning import accepted_windows, clean_signal, stretch_edges
 from eegdl.preprocessing.cutting import cut_signal, window_offsets
 from eegdl.readers import objects
 from eegdl.readers.options import ReadOptions
@@ -31,6 +31,10 @@ CHECK_SECONDS = 5.0
 """Seconds of signal between two checks of it."""
 
 _SOURCE = "The stream"
+_MARKED_RAW = (
+    "The stream: the Raw has gaps, or stretches that are marked as bad. No window spans a gap, but "
+    "windows with artefacts are classified like others."
+)
 _MOST_CHECKED = 20
 
 
@@ -109,8 +113,12 @@ class Stream:
             chunk: (channels, samples) in the stream's unit, such arrays by modality, or an
                 `mne.io.Raw` that holds the stream's channels.
         """
-        is_whole = self.add(chunk)
-        predictions = list(iter(self.pop, None))
+        pieces = self._pieces_of_raw(chunk) if objects.kind_of(chunk) == "Raw" else [chunk]
+        predictions, is_whole = [], True
+        for i, piece in enumerate(pieces):
+            predictions += self.gap() if i else []
+            is_whole &= self.add(piece)
+            predictions += iter(self.pop, None)
         if not is_whole or (predictions and self.time >= self._next_check):
             self._next_check = self.time + CHECK_SECONDS if predictions else self._next_check
             self._warn_once(self.check())
@@ -141,7 +149,7 @@ class Stream:
         return predictions
 
     def add(self, chunk: Any) -> bool:
-        """As `push`, but leave the predictions to `pop` and the checks to `check`.
+        """Add arrays as `push` does, but leave the predictions to `pop` and the checks to `check`.
 
         Returns:
             Whether all its values are finite.
@@ -194,9 +202,7 @@ class Stream:
 
     def _as_arrays(self, chunk: Any) -> dict[str, np.ndarray]:
         """The chunk by modality, in uV or uM."""
-        if (kind := objects.kind_of(chunk)) == "Raw":
-            return self._from_raw(chunk)
-        if kind != "array":
+        if (kind := objects.kind_of(chunk)) != "array":
             raise InputError(
                 f"A stream takes a Raw, or arrays of channels x samples. predict takes the {kind}."
             )
@@ -212,11 +218,14 @@ class Stream:
                 )
         return {m: values * np.float32(self._options.factor(m)) for m, values in chunks.items()}
 
-    def _from_raw(self, raw: Any) -> dict[str, np.ndarray]:
+    def _pieces_of_raw(self, raw: Any) -> list[dict[str, np.ndarray]]:
+        """Its unbroken stretches, as chunks in the stream's unit."""
         keys = {"channels": {modality: list(names) for modality, names in self._channels.items()}}
         recording = read_in_memory(self._description, raw, _SOURCE, keys)
         assert isinstance(recording, Recording)
         self._warn_once(recording.warnings)
+        if recording.bad_spans or recording.seams:
+            self._warn_once([_MARKED_RAW])
         chunks = {}
         for modality in self._rates.keys() & recording.signals.keys():
             signal = recording.signals[modality]
@@ -225,10 +234,12 @@ class Stream:
                     f"The Raw has {signal.sfreq:g} Hz, and the stream {self._rates[modality]:g}. "
                     f"Make the stream with sfreq={signal.sfreq:g}."
                 )
-            chunks[modality] = intake.pick_channels(signal, self._channels[modality], _SOURCE).data
+            data = intake.pick_channels(signal, self._channels[modality], _SOURCE).data
+            data = data / np.float32(self._options.factor(modality))
+            chunks[modality] = np.split(data, stretch_edges(signal, recording.seams)[1:-1], axis=1)
         if not chunks:
             raise InputError(f"The Raw has no {listing(self._rates)} channels, which are needed.")
-        return chunks
+        return [dict(zip(chunks, each, strict=True)) for each in zip(*chunks.values(), strict=True)]
 
     def _signal(self, modality: str, samples: np.ndarray) -> Signal:
         """The channels that the decoder reads."""

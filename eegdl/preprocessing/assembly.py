@@ -147,9 +147,16 @@ class _Cutter:
     def _begin_with(self, labelled: LabelledRecording) -> None:
         resolved = self.wanted.resolve(labelled, self.learnt.left_out)
         self.resolved = replace(resolved, resample=resolved.resample | self.learnt.lowest_rates)
-        if isinstance(first := labelled.devices[0], Trials):
-            self.origin.reader.update(first.origin.reader)
-            self.origin.epoching.update(first.origin.epoching)
+
+    def _note_epoching(self, cut: Origin) -> None:
+        """Gather the events of all files of cut trials, and their baseline if they share one."""
+        known = self.origin.epoching
+        known["events"] = known.get("events", {}) | cut.epoching.get("events", {})
+        if known.setdefault("baseline", cut.epoching.get("baseline")) != cut.epoching.get(
+            "baseline"
+        ):
+            known["baseline"] = None
+        self.origin.reader.update(cut.reader)
 
     def _look_at(self, labelled: LabelledRecording) -> None:
         for device in labelled.devices:
@@ -159,6 +166,7 @@ class _Cutter:
                 self.default_classes |= default_classes(device)
                 self.timelines.append(device.events)
             else:
+                self._note_epoching(device.origin)
                 self.warnings += intake.people_warnings(device, labelled.file)
             if chosen := self.resolved.classes_by_event:
                 unused = _event_names(device) - set(chosen)
@@ -186,7 +194,9 @@ class _Cutter:
         faults = intake.non_brain_channels(signal)
         faults = {name: fault for name, fault in faults.items() if canonical(name) in used}
         if 0 < len(faults) < len(used):
-            learnt.left_out |= zip(faults, intake.left_out_warnings(faults, file), strict=True)
+            learnt.left_out |= zip(
+                faults, intake.left_out_warnings(faults, signal, file), strict=True
+            )
             raise _StartAgain
         known = set(map(canonical, [*resolved.channels_to_read(modality), *learnt.left_out]))
         if extra := [name for name in signal.channels if canonical(name) not in known]:
@@ -215,7 +225,8 @@ class _Cutter:
         resolved, found = self.resolved, listing(natural_sorted(self.event_names - {UNLABELLED}))
         if unknown := set(resolved.classes_by_event or ()) - self.event_names:
             raise InputError(
-                f"data.events: no file has the event {listing(sorted(unknown))}. Found: {found}."
+                f"data.events: no file has the event {listing(sorted(unknown))}. Found: {found}. "
+                "Give whole names; a mapping such as {a/go:go,b/go:go} makes several one class."
             )
         if not self.n_cut and self.event_names:
             raise InputError(

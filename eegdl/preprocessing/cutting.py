@@ -155,8 +155,9 @@ def _cut_device(
         return _cut_trials_again(device, given, resolved, offsets, file)
     if device.gaps:
         warnings.append(
-            f"{file} has {len(device.gaps)} gaps in time, the first at {device.gaps[0]:.1f} s. "
-            "No filter runs across one, and trials that do are flagged as artefacts."
+            f"{file} has gaps in time or joins ({len(device.gaps)} in all), from "
+            f"{device.gaps[0]:.1f} s on. No filter runs across one, and trials that do are "
+            "flagged as artefacts."
         )
     cues = [Event(0.0, UNLABELLED)] if resolved.is_resting(labelled) else resolved.cues(device)
     return _cut_continuous(device, given, resolved, cues, offsets, file)

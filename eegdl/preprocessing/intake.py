@@ -10,7 +10,7 @@ from eegdl.errors import InputError, condensed, listing
 from eegdl.preprocessing.class_checks import class_warnings
 from eegdl.readers import channel_faults
 from eegdl.readers.amending import is_unnamed
-from eegdl.trials import TRIAL_KEY, UNIT_FACTORS, Signal, Trials
+from eegdl.trials import TRIAL_KEY, UNIT_FACTORS, Signal, Trials, groupings_of
 
 CHECKED_ROWS = 100
 """Of many cut trials, this many, evenly spread, are enough to show a faulty channel or unit."""
@@ -119,7 +119,7 @@ def checked_for_training(trials: Trials, source: str) -> Trials:
         kept = [name for name in eeg.channels if name not in left_out]
         origin = replace(
             origin,
-            warnings=origin.warnings + left_out_warnings(left_out, source),
+            warnings=origin.warnings + left_out_warnings(left_out, eeg, source),
             # The decoder will be given arrays that still have all the channels.
             reader=origin.reader | {"channel_names": list(eeg.channels)},
         )
@@ -132,19 +132,26 @@ def checked_for_training(trials: Trials, source: str) -> Trials:
     return trials
 
 
-def left_out_warnings(faults: Mapping[str, str], source: str) -> list[str]:
-    return [f"{source}: {channel_faults.left_out(name, fault)}" for name, fault in faults.items()]
+def left_out_warnings(faults: Mapping[str, str], signal: Signal, source: str) -> list[str]:
+    is_continuous = signal.data.ndim == 2
+    texts = (channel_faults.left_out(name, fault, is_continuous) for name, fault in faults.items())
+    return [f"{source}: {text}" for text in texts]
 
 
 def people_warnings(trials: Trials, source: str) -> list[str]:
     """A model can tell people apart, so labels that belong to unnamed people would leak."""
-    columns = trials.origin.grouping_columns
+    labels = trials.table["label"]
+    columns = [
+        name
+        for name, groups in groupings_of(trials).items()
+        if 1 < labels.nunique() < len(set(groups)) and labels.groupby(groups).nunique().max() == 1
+    ]
     if not columns or trials.table["subject"].nunique() > 1:
         return []
     return [
         f"{source}: all trials are taken for one person's, but each value of the metadata column "
         f"{listing(columns, 5)} has a single class. If it names people, scores are inflated until "
-        "you rename it to subject, or give its values as subject=."
+        f"you give subject={columns[0]!r}, or in a file rename the column to subject."
     ]
 
 

@@ -39,10 +39,10 @@ def by_name(name: str) -> str | None:
     return OTHER_SENSOR if roles.is_auxiliary(name) or _BIOSEMI_EXTRAS.fullmatch(name) else None
 
 
-def left_out(name: str, fault: str) -> str:
+def left_out(name: str, fault: str, is_continuous: bool) -> str:
     """The warning for a channel that is given as EEG, but is not used as that."""
     text = f"channel {name} {fault}, so it is left out: it could give the labels away."
-    if fault in (CODES, MARKER):
+    if is_continuous and fault in (CODES, MARKER):
         return f"{text} If it holds the events, give {typed('data.marker', name)}."
     return f"{text} To use it, name it in data.channels."
 

@@ -1,7 +1,7 @@
 """From `mne.Epochs` to `Trials`, with what their metadata and annotations say about each trial."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -21,7 +21,7 @@ from eegdl.vocabulary import id_kind
 SOURCE = "The Epochs"
 
 FEWEST_GROUPS = 4
-"""A column with fewer values, each of one class, is more likely a coding of the classes."""
+"""A column with fewer values is more likely a coding of the classes than of people."""
 
 
 def from_epochs(epochs: Any, columns: Mapping[str, Any]) -> Trials:
@@ -34,17 +34,34 @@ def from_epochs(epochs: Any, columns: Mapping[str, Any]) -> Trials:
             "eegdl.load takes a Raw, an array or a path as well."
         )
     warnings: list[str] = []
+    columns = {**columns, **columns_named(epochs, columns)}
     chosen = mne_channels.by_type(SOURCE, epochs, warnings)
     trials = _as_trials(epochs, chosen, ReadOptions(), warnings, columns)
     trials.origin.warnings[:] = [f"{SOURCE}: {text}" for text in warnings]
     return trials
 
 
-def to_trials(source: object, epochs: Any, options: ReadOptions, has_types: bool = False) -> Trials:
-    """Read epochs as a file of trials; `has_types` is as for `mne_channels.choose`."""
+def columns_named(source: Any, columns: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The values for those `columns` that name a column of the metadata, as `subject="who"`."""
+    metadata = getattr(source, "metadata", None)
+    return {
+        key: metadata[name].to_numpy()
+        for key, name in columns.items()
+        if metadata is not None and isinstance(name, str) and name in metadata
+    }
+
+
+def to_trials(
+    source: object,
+    epochs: Any,
+    options: ReadOptions,
+    has_types: bool = False,
+    keeps_bad: bool = True,
+) -> Trials:
+    """Read epochs as a file of trials; `has_types` and `keeps_bad` choose among the channels."""
     check_size(str(source), len(epochs.events) * len(epochs.ch_names) * len(epochs.times))
     warnings: list[str] = []
-    chosen = mne_channels.choose(source, epochs, options, warnings, has_types)
+    chosen = mne_channels.choose(source, epochs, options, warnings, has_types, keeps_bad)
     trials = _as_trials(epochs, chosen, options, warnings, {})
     # What a file's own columns say wins over what its name suggests.
     ids = [kind for kind in _id_columns(epochs.metadata) if kind != "stimulus"]
@@ -98,9 +115,7 @@ def _as_trials(
             "events": _classes_by_event(epochs, annotations, onsets, labels),
             "baseline": _baseline(epochs),
         },
-        grouping_columns=[]
-        if "subject" in columns
-        else _groups_of_one_class(epochs.metadata, labels),
+        groupings=_other_groupings(epochs.metadata),
     )
     return trials
 
@@ -152,14 +167,13 @@ def _ids(
     return ids
 
 
-def _groups_of_one_class(metadata: pd.DataFrame | None, labels: np.ndarray) -> list[str]:
-    """The columns of other names whose values each gather several trials, all of one class."""
-    found = []
+def _other_groupings(metadata: pd.DataFrame | None) -> dict[str, list[int]]:
+    """Number the groups of trials that each column of another name makes, if it makes any."""
+    found = {}
     for name, values in () if metadata is None else metadata.items():
-        groups = pd.Series(labels).groupby(values.astype(str).to_numpy())
-        is_grouping = max(FEWEST_GROUPS, len(set(labels)) + 1) <= groups.ngroups <= len(labels) / 2
-        if is_grouping and not _kind(name) and (groups.nunique() == 1).all():
-            found.append(str(name))
+        codes, groups = pd.factorize(values.astype(str), use_na_sentinel=False)
+        if FEWEST_GROUPS <= len(groups) <= len(codes) / 2 and not _kind(name):
+            found[str(name)] = codes.tolist()
     return found
 
 
@@ -167,18 +181,25 @@ def _classes_by_event(
     epochs: Any, annotations: list[Event], onsets: np.ndarray, labels: np.ndarray
 ) -> dict[str, str]:
     """The events at which the epochs were cut, as a recording names them, with their classes."""
-    order = np.argsort(onsets)
-    classes_of: dict[str, set[str]] = defaultdict(set)
+    order, n_marks = np.argsort(onsets), Counter(mark.name for mark in annotations)
+    hits: dict[str, list[str]] = defaultdict(list)  # The classes of the epochs at each name.
     for mark in annotations:
         near = mark.onset + np.array([-1, 1]) / epochs.info["sfreq"]
         first, last = np.searchsorted(onsets, near, sorter=order)
-        classes_of[mark.name].update(labels[order[first:last]].tolist())
-    by_name = {name: min(own) for name, own in classes_of.items() if len(own) == 1}
+        hits[mark.name] += labels[order[first:last]].tolist()
+    by_name = {
+        name: own[0]
+        for name, own in hits.items()
+        # Another marker, such as a response, may fall on a cue now and then.
+        if len(set(own)) == 1 and 2 * len(own) >= min(n_marks[name], np.sum(labels == own[0]))
+    }
     if set(by_name.values()) == set(labels):
         return by_name
-    # The events came from a trigger channel, or there are no annotations to tell.
+    # The events came from a trigger channel, or there are no annotations to tell. Annotations
+    # of the same names that lie elsewhere show that the events were moved, and are no cues.
     by_code = {str(code): str(name) for name, code in epochs.event_id.items()}
-    return by_code | {name: name for name in by_code.values()}
+    by_name = {name: name for name in by_code.values()}
+    return {event: name for event, name in (by_code | by_name).items() if event not in n_marks}
 
 
 def _baseline(epochs: Any) -> list[float] | None:

@@ -13,12 +13,18 @@ _MODALITIES = {"eeg": "eeg", "csd": "eeg", "hbo": "hbo", "hbr": "hbr"}
 
 
 def choose(
-    source: object, instance: Any, options: ReadOptions, warnings: list[str], has_types: bool
+    source: object,
+    instance: Any,
+    options: ReadOptions,
+    warnings: list[str],
+    has_types: bool,
+    keeps_bad: bool = True,
 ) -> dict[str, list[int]]:
     """Give the positions of the channels to read, by modality.
 
     Most formats store no channel types, so MNE calls everything EEG, and the names must tell.
-    Where the source `has_types`, a name that contradicts its type is worth a warning.
+    Where the source `has_types`, a name that contradicts its type is worth a warning. Unless it
+    `keeps_bad`, channels that are marked as bad are read only where `data.channels` is given.
     """
     names, kinds = instance.ch_names, instance.get_channel_types()
     chosen: dict[str, list[int]] = {}
@@ -33,7 +39,9 @@ def choose(
         elif is_eeg and fault and not options.channels:
             is_open_marker = fault == channel_faults.MARKER and options.marker is None
             if is_open_marker or (has_types and fault == channel_faults.OTHER_SENSOR):
-                left_out.append(channel_faults.left_out(name, fault))
+                left_out.append(
+                    channel_faults.left_out(name, fault, not hasattr(instance, "events"))
+                )
     if chosen:
         warnings += left_out
     else:
@@ -43,6 +51,8 @@ def choose(
             raise _no_brain_signal(source, instance)
         chosen["eeg"] = others
         warnings.append(f"It has no EEG; {listing(names[i] for i in others)} is read in its place.")
+    if not (keeps_bad or options.channels):
+        return _without_bad(source, instance, chosen, warnings)
     used = [names[i] for picks in chosen.values() for i in picks]
     if options.channels:
         used = [name for name in used if options.asks_for(roles.without_modality(name))]
@@ -54,20 +64,25 @@ def choose(
 def by_type(source: object, instance: Any, warnings: list[str]) -> dict[str, list[int]]:
     """Choose as MNE itself does: by type, and without the channels that are marked as bad."""
     chosen: dict[str, list[int]] = {}
-    bad = []
-    kinds = instance.get_channel_types()
-    for i, (name, kind) in enumerate(zip(instance.ch_names, kinds, strict=True)):
-        if kind in _MODALITIES and name in instance.info["bads"]:
-            bad.append(name)
-        elif kind in _MODALITIES:
+    for i, kind in enumerate(instance.get_channel_types()):
+        if kind in _MODALITIES:
             chosen.setdefault(_MODALITIES[kind], []).append(i)
-    if bad and not chosen:
-        raise InputError(f"{source}: every EEG and fNIRS {_marked_bad(bad)}.")
     if not chosen:
         raise _no_brain_signal(source, instance)
+    return _without_bad(source, instance, chosen, warnings)
+
+
+def _without_bad(
+    source: object, instance: Any, chosen: dict[str, list[int]], warnings: list[str]
+) -> dict[str, list[int]]:
+    names, marked = instance.ch_names, instance.info["bads"]
+    bad = [names[i] for picks in chosen.values() for i in picks if names[i] in marked]
+    good = {m: [i for i in picks if names[i] not in marked] for m, picks in chosen.items()}
+    if not any(good.values()):
+        raise InputError(f"{source}: every EEG and fNIRS {_marked_bad(bad)}.")
     if bad:
         warnings.append(f"{_marked_bad(bad)}, and is left out.")
-    return chosen
+    return {modality: picks for modality, picks in good.items() if picks}
 
 
 def factor(values: np.ndarray, kind: str) -> float:

@@ -20,6 +20,9 @@ from eegdl.trials import UNITS, Trials, as_samples
 
 Kind = Literal["path", "Raw", "Epochs", "Trials", "array"]
 
+ARRAY_KEYS = ("sfreq", "unit", "channel_names", "tmin")
+"""What an array cannot say itself. The first three may be mappings by modality."""
+
 _WHAT_TO_GIVE = (
     "Give a path, an mne.io.Raw, mne.Epochs, Trials, or an array of trials x channels x samples."
 )
@@ -62,22 +65,22 @@ def name_of(source: Any) -> str:
 
 
 def read_object(source: Any, name: str, options: ReadOptions) -> Recording | Trials:
-    """Read one Raw, Epochs, Trials or array, and leave it as it is. Warnings begin with `name`.
+    """Read one Raw, Epochs, Trials or `Recording`, and leave it as it is.
 
-    An array of two axes is a continuous recording, of channels x samples.
+    Its new warnings begin with `name`.
     """
-    kind, earlier = kind_of(source), []
     content: Recording | Trials
-    if kind == "Raw":
-        content = to_recording(Path(name), source, options, has_types=True)
-    elif kind == "Epochs":
-        content = to_trials(name, source, options, has_types=True)
-    elif kind == "Trials":
-        earlier = source.origin.warnings
-        content = Trials(source.signals, source.table, replace(source.origin, warnings=[]))
+    earlier = []
+    if isinstance(source, Recording | Trials):
+        content = source
+        if isinstance(source, Trials):
+            earlier = source.origin.warnings
+            content = Trials(source.signals, source.table, replace(source.origin, warnings=[]))
         options.effects.stated_units |= {(modality, 1.0) for modality in source.signals}
+    elif kind_of(source) == "Raw":
+        content = to_recording(Path(name), source, options, has_types=True)
     else:
-        content = _from_arrays(source, options)
+        content = to_trials(name, source, options, has_types=True, keeps_bad=False)
     content = amend(content, name, options)
     warnings = content.origin.warnings if isinstance(content, Trials) else content.warnings
     warnings[:] = earlier + [f"{name}: {text}" for text in warnings]
@@ -90,9 +93,10 @@ def arrays_by_modality(source: Any, modality: str = "eeg") -> dict[str, np.ndarr
     return {name: as_samples(values) for name, values in given.items()}
 
 
-def _from_arrays(source: Any, options: ReadOptions) -> Recording | Trials:
+def read_arrays(source: Any, keys: Mapping[str, Any]) -> Recording | Trials:
+    """Read arrays by `ARRAY_KEYS`. Two axes are a continuous recording, of channels x samples."""
     arrays = arrays_by_modality(source)
-    if options.sfreq is None:
+    if "sfreq" not in keys:
         raise InputError(
             "An array needs its rate and labels, as in eegdl.load(x, labels=y, sfreq=250). "
             "That gives Trials, which every function takes."
@@ -103,12 +107,13 @@ def _from_arrays(source: Any, options: ReadOptions) -> Recording | Trials:
             "An array of two axes is one recording, of channels x samples, but this has more rows "
             "than columns. Transpose it, or give trials x channels x samples."
         )
-    scaled = {}
-    for modality, array in arrays.items():
-        factor = np.float32(options.factor(modality))
-        array = array if factor == 1 else array * factor
-        scaled[modality] = array[None] if is_continuous else array
-    trials = Trials.from_arrays(scaled, sfreq=options.sfreq)
+    trials = Trials.from_arrays(
+        {modality: x[None] if is_continuous else x for modality, x in arrays.items()},
+        sfreq=keys["sfreq"],
+        channels=keys.get("channel_names"),
+        unit=keys.get("unit"),
+        tmin=0.0 if is_continuous else keys.get("tmin", 0.0),
+    )
     if is_continuous:
         return Recording({m: replace(s, data=s.data[0]) for m, s in trials.signals.items()})
     return trials

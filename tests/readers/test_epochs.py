@@ -7,7 +7,16 @@ import pytest
 
 from eegdl import Classifier, Decoder, InputError, Trials, load
 from tests.factories import probabilities, run
-from tests.recordings import RATE, changed, epochs_of, labels_of, make_raw, saved
+from tests.recordings import (
+    NAMES,
+    RATE,
+    changed,
+    epochs_of,
+    labels_of,
+    make_raw,
+    saved,
+    warnings_of,
+)
 
 
 def with_metadata(**columns):
@@ -33,6 +42,62 @@ def test_a_column_of_any_name_that_groups_a_class_is_pointed_out():
     (said,) = load(epochs).origin.warnings
     assert "metadata column kid has a single class" in said
     assert not load(epochs, subject=groups).origin.warnings
+    for trials in (load(epochs, subject="kid"), load([epochs], subject="kid")):
+        assert trials.table["subject"].tolist() == groups and not trials.origin.warnings
+
+
+def test_groups_are_judged_by_the_labels_that_are_used():
+    epochs = with_metadata(who=np.arange(20) % 4, ill=np.arange(20) % 2)
+    assert not load(epochs).origin.warnings
+    relabelled = Trials.from_epochs(epochs).with_labels(np.arange(20) % 2)
+    for trials in (load(epochs, labels="ill"), load(relabelled[::-1][:15])):
+        assert "column who has a single class" in trials.origin.warnings[0]
+
+
+@pytest.mark.parametrize("how", ["relabelled", "a class in each item", "a response on a cue"])
+def test_a_decoder_finds_every_cue_and_no_other_event(how):
+    raw = make_raw(classes=("1", "2"))
+    epochs = epochs_of(raw)
+    source, y = epochs, None
+    if how == "relabelled":
+        y = epochs.events[:, 2] - 1
+    elif how == "a class in each item":
+        source = load([epochs["1"], epochs["2"]], subject=1)
+    else:
+        raw.annotations.append([3, 7, 10, 13], 0, "button")
+        source = mne.Epochs(raw, epochs.events, epochs.event_id, 0, 2, None, verbose="error")
+    warnings_of((model := Classifier("tangent_lr")).fit, source, y)
+    assert model.decoder_.predict(raw)["onset"].tolist() == list(range(3, 63, 3))
+
+
+def test_events_that_were_moved_are_not_taken_for_the_annotations():
+    raw = make_raw()
+    events, ids = mne.events_from_annotations(raw, verbose="error")
+    events[:, 0] += RATE // 2
+    epochs = mne.Epochs(raw, events, dict(ids), 0, 1, None, verbose="error")
+    with pytest.warns(UserWarning, match="none of the events used in training"):
+        Classifier("tangent_lr").fit(epochs).decoder_.predict(raw)
+
+
+@pytest.mark.parametrize("keys", [{"bandpass": [0, 25]}, {"reference": ["Fp1"]}], ids=str)
+def test_a_baseline_outlasts_steps_that_keep_the_level(keys):
+    trials = load(epochs_of(make_raw(1, 40, wave=30), -0.3, 1, baseline=(None, 0)), **keys)
+    model, raw = Classifier("lda").fit(trials), with_offsets(make_raw(2, wave=30))
+    assert model.score(trials, trials.table["label"]) >= 0.9
+    assert model.score(raw, labels_of(raw)) >= 0.9
+
+
+def test_the_items_of_a_list_are_matched_by_channel_name():
+    first, second = epochs_of(make_raw(0)), epochs_of(make_raw(1)).reorder_channels(NAMES[::-1])
+    y = labels_of(make_raw(0)) + labels_of(make_raw(1))
+    for parts in ([first, second], [Trials.from_epochs(first), Trials.from_epochs(second)]):
+        assert Classifier("tangent_lr").fit(parts).score(parts, y) > 0.95
+
+
+def test_the_remedy_for_a_wrong_unit_works():
+    epochs = epochs_of(changed(make_raw(), lambda x: np.multiply(x, 1e3, out=x)))
+    assert "give data.scale=0.001" in load(epochs, unit="mV").origin.warnings[0]
+    assert not load(epochs, scale=0.001).origin.warnings
 
 
 def test_of_two_columns_for_people_the_choice_is_told():
