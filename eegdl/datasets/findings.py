@@ -20,7 +20,6 @@ from eegdl.layout.manifest import find_manifest
 from eegdl.layout.reading import remembering_last_file
 from eegdl.readers import formats, roles
 from eegdl.readers.amending import is_unnamed
-from eegdl.readers.channel_faults import CODES
 from eegdl.trials import natural_sorted
 from eegdl.words import typed
 
@@ -84,8 +83,8 @@ def _note_channels(found: Findings) -> None:
     first = found.outlines[0]
     read = first.signal_channels
     wanted = found.data.get("channels")
-    coded = {name for each in found.outlines for name in read if each.faults.get(name) == CODES}
-    used = wanted if isinstance(wanted, list) else [name for name in read if name not in coded]
+    non_brain = {name for each in found.outlines for name in each.non_brain_channels}
+    used = wanted if isinstance(wanted, list) else [name for name in read if name not in non_brain]
     found.facts["signal_channels"] = used
     others = [name for name in first.all_channels if name not in read and not roles.is_marker(name)]
     if others and "eeg" in first.channels:

@@ -96,7 +96,11 @@ def _load(choice: Choice) -> Trials:
     else:
         trials = build(None)
     trials.origin = replace(
-        trials.origin, name=choice.name, options=choice.options, checksums=checksums, reader=guessed
+        trials.origin,
+        name=choice.name,
+        options=choice.options,
+        checksums=checksums,
+        reader=trials.origin.reader | guessed,
     )
     return trials
 

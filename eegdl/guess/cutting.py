@@ -11,6 +11,7 @@ from eegdl.guess import windows
 from eegdl.guess.answer import Guess, Keys
 from eegdl.guess.defaults import default_classes
 from eegdl.guess.events import MAX_CLASSES, event_table, guess_classes, is_bookkeeping, named
+from eegdl.guess.ids import MIN_CUE_REPEATS
 from eegdl.guess.outline import Outline
 from eegdl.layout.dataset import RESTING_SEGMENT
 from eegdl.layout.notes import UNSURE
@@ -188,7 +189,7 @@ def _note_other_events(classes: list[str], counts: pd.Series, notes: list[str]) 
         f"{listing(classes, 12)} are taken for the classes. These events are left out, unless "
         f"data.events names them: {listing(others, 15)}."
     )
-    if likely := [x for x in others if counts[x] >= MIN_TRIALS and not is_bookkeeping([x])]:
+    if likely := [x for x in others if counts[x] >= MIN_CUE_REPEATS and not is_bookkeeping([x])]:
         word = typed("data.events", [*classes, likely[0]])
         notes.append(
             f"{UNSURE}Is it right to leave out {listing(likely, 8)}? Such events do not take turns "

@@ -19,7 +19,6 @@ SAME_TIME = 0.004  # Seconds. Two markers this close share a sample at 250 Hz.
 MAX_CLASSES = 40  # The largest spellers have forty targets.
 MOST_TRIALS = 0.85  # The share of trials in which a rule must hold; markers do get lost.
 MIN_ANCHORS = 4  # With fewer trials, any events may seem to fill a slot.
-MAX_SLOT_SHARE = 0.97  # An event in more of the trials than this is an anchor, and no class.
 MAX_DOUBLED_SHARE = 0.05  # Only this share of trials may hold two events of one slot.
 DELAY_TOLERANCE = 0.1  # The share of a trial by which the delays within a slot may differ.
 MAX_INSTANTS_SHARE = 0.6  # With fewer instants than this for each marker, markers come in bundles.
@@ -32,6 +31,7 @@ MIN_SHARE_OF_RUNS = 0.8  # A class that comes once a run must come in nearly eve
 MAX_LONE_MARKERS = 3  # So few events that come once a run may be its start, middle and end.
 FIXED_ORDER_SHARE = 0.95  # An order is fixed if this share of events has its usual successor.
 MIN_EVEN_RATIO = 0.8  # Gaps are even if the shortest is at least this share of the longest.
+MIN_OFF_BEAT_EVENTS = 5  # Fewer events of a class may all fall off the beat by chance.
 OFF_BEAT_GAP = 0.7  # An event nearer to another than this share of a short beat is off the beat.
 MIN_OFF_BEAT_SHARE = 0.6  # A name is off the beat if this share of its events is.
 PAUSE_BEATS = 2.5  # A gap of this many usual beats is a pause.
@@ -134,7 +134,7 @@ def _finer_classes(events: pd.DataFrame, slot: Slot) -> list[str]:
     inner = guess_classes(others)
     if inner is None or inner.doubt or is_bookkeeping(inner.names):
         return []
-    return inner.names if is_bookkeeping(slot) or is_frequent[inner.names].any() else []
+    return inner.names if is_bookkeeping(slot) or is_frequent[inner.names].all() else []
 
 
 def _anchors(events: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -151,7 +151,7 @@ def _slots(events: pd.DataFrame, anchor: pd.DataFrame) -> Iterator[Slot]:
     n_trials = len(anchor) - anchor["file"].nunique()
     if n_trials < MIN_ANCHORS:
         return
-    trials, delays = _in_some_trials(events, anchor, n_trials)
+    trials, delays = _once_a_trial(events, anchor)
     period = anchor.groupby("file")["time"].diff().median()
     waiting = sorted(trials, key=lambda name: -len(trials[name]))
     while waiting:
@@ -170,10 +170,10 @@ def _slots(events: pd.DataFrame, anchor: pd.DataFrame) -> Iterator[Slot]:
             yield tuple(natural_sorted(slot))
 
 
-def _in_some_trials(
-    events: pd.DataFrame, anchor: pd.DataFrame, n_trials: int
+def _once_a_trial(
+    events: pd.DataFrame, anchor: pd.DataFrame
 ) -> tuple[dict[str, set[int]], dict[str, pd.Series]]:
-    """Give the trials and the delays of each event that comes once in some trials, but not all."""
+    """Give the trials and the delays of each event that comes at most once in a trial."""
     starts = anchor["time"].to_numpy()
     trial = np.searchsorted(starts, events["time"] + SAME_TIME) - 1
     placed = events.assign(trial=trial, delay=events["time"] - starts[trial])
@@ -182,7 +182,7 @@ def _in_some_trials(
     for name, own in placed.groupby("name"):
         found = set(own["trial"])
         is_single = len(own) - len(found) <= MAX_DOUBLED_SHARE * len(found)
-        if is_single and 1 < len(found) < MAX_SLOT_SHARE * n_trials:
+        if is_single and len(found) > 1:
             trials[str(name)], delays[str(name)] = found, own["delay"]
     return trials, delays
 
@@ -278,14 +278,19 @@ def _leading_side(events: pd.DataFrame) -> tuple[pd.DataFrame, Slot]:
 
 def _is_off_beat(events: pd.DataFrame, name: str) -> bool:
     """Whether a name falls between the other events, or only beside their pauses."""
-    own, others = named(events, [name])["time"], events[events["name"] != name]
+    is_own = (events["name"] == name).to_numpy()
+    if is_own.sum() < MIN_OFF_BEAT_EVENTS:
+        return False
+    own, others = events[is_own], events[~is_own]
     short_beat, usual_beat = _steps(others)["gap"].quantile([0.1, 0.5])
+    gaps = np.diff(np.r_[-np.inf, events["time"], np.inf])
+    nearest, farthest = np.minimum(gaps[:-1], gaps[1:]), np.maximum(gaps[:-1], gaps[1:])
+    if np.mean(farthest[is_own] > PAUSE_BEATS * usual_beat) > MIN_BESIDE_PAUSE_SHARE:
+        return True
+    # The standards of an oddball fall between the others too, but all keep one pace.
+    paces = [np.median(x) for x in (nearest[is_own], nearest[~is_own], gaps[1:-1])]
     times = np.r_[-np.inf, others["time"], np.inf]
-    at = np.searchsorted(times, own)
-    nearest = np.minimum(own - times[at - 1], times[at] - own)
-    times = np.r_[-np.inf, events["time"], np.inf]
-    at = np.searchsorted(times, own)
-    farthest = np.maximum(own - times[at - 1], times[at + 1] - own)
-    is_between = np.mean(nearest < OFF_BEAT_GAP * short_beat) > MIN_OFF_BEAT_SHARE
-    is_beside_pauses = np.mean(farthest > PAUSE_BEATS * usual_beat) > MIN_BESIDE_PAUSE_SHARE
-    return bool(is_between or is_beside_pauses)
+    at = np.searchsorted(times, own["time"])
+    to_others = np.minimum(own["time"] - times[at - 1], times[at] - own["time"])
+    is_between = np.mean(to_others < OFF_BEAT_GAP * short_beat) > MIN_OFF_BEAT_SHARE
+    return bool(is_between) and _is_uneven(pd.Series(paces))

@@ -49,6 +49,15 @@ class Outline:
     def signal_channels(self) -> list[str]:
         return list(dict.fromkeys(name for names in self.channels.values() for name in names))
 
+    @property
+    def non_brain_channels(self) -> dict[str, str]:
+        """Give the channels that cutting leaves out unless they are named, each with the cause."""
+        eeg = self.channels.get("eeg", ())
+        by_name = {name: cause for name in eeg if (cause := channel_faults.by_name(name))}
+        bookkeeping = (channel_faults.CODES, channel_faults.CLOCK)
+        by_samples = {name: fault for name, fault in self.faults.items() if fault in bookkeeping}
+        return by_name | by_samples if len(by_name | by_samples) < len(eeg) else by_samples
+
 
 def outline_all(
     recordings: Iterable[LabelledRecording], with_excerpts: bool = False

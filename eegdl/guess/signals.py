@@ -9,7 +9,7 @@ from eegdl.errors import InputError, listing
 from eegdl.guess.answer import Guess, Keys
 from eegdl.guess.outline import Outline
 from eegdl.layout.notes import ADVICE, UNSURE
-from eegdl.readers.channel_faults import CODES, PLAUSIBLE, scale_for
+from eegdl.readers.channel_faults import PLAUSIBLE, scale_for
 from eegdl.words import typed
 
 SLOWEST_EEG = 30  # Hz. No EEG is sampled so slowly, and most fNIRS is.
@@ -63,9 +63,9 @@ def _channels(outlines: list[Outline], modalities: list[str], guess: Guess) -> N
     shared = [name for name in first if canonical(name) in everywhere]
     if not shared:
         raise InputError("The files have no channel in common.")
-    coded = [name for name in shared if any(each.faults.get(name) == CODES for each in outlines)]
-    usable = [name for name in shared if name not in coded]
-    guess.notes += [f"Channel {name} {CODES}, and is left out." for name in coded]
+    non_brain = {name: x for each in outlines for name, x in each.non_brain_channels.items()}
+    usable = [name for name in shared if name not in non_brain]
+    guess.notes += [f"Channel {name} {x}, and is left out." for name, x in non_brain.items()]
     sound = [name for name in usable if not _is_mostly_faulty(name, outlines, guess.notes)]
     if shared != first and usable:
         guess.keys["channels"] = usable
@@ -80,7 +80,7 @@ def _channels(outlines: list[Outline], modalities: list[str], guess: Guess) -> N
 
 
 def _is_mostly_faulty(name: str, outlines: list[Outline], notes: list[str]) -> bool:
-    """Whether a channel is flat, a copy or a clock in most recordings; any fault gets a note."""
+    """Whether a channel is flat or a copy in most recordings; any fault gets a note."""
     faulty = [each for each in outlines if name in each.faults]
     if faulty:
         fault = Counter(each.faults[name] for each in faulty).most_common(1)[0][0]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eegdl.guess.events import event_table, guess_classes
+from eegdl.guess.events import companions, event_table, guess_classes
 from eegdl.readers.recording import Event
 
 
@@ -99,6 +99,89 @@ DESIGNS = {
         {"period": 6.5},
         ["1", "2", "3"],
     ),
+    "cues that are sometimes lost, between a start and an end": (
+        lambda r, i: [(0, "10"), (6, "12")] + [(2, pick(r, "1", "2"))] * (i % 10 > 0),
+        {"period": 9},
+        ["1", "2"],
+    ),
+    "a tone in the trials of one class only": (
+        lambda r, i: [(0, "10"), (2, "12"[i % 2])] + [(2.3, "5")] * (i % 4 == 0),
+        {"period": 9},
+        ["1", "2"],
+    ),
+    "a pause marked in the trials that have no cue": (
+        lambda r, i: [(0, "10"), (2, pick(r, "1", "2")) if i % 10 else (7, "9")],
+        {"period": 9},
+        ["1", "2"],
+    ),
+    "feedback in words before the cue": (
+        lambda r, i: [(0, "10"), (1, pick(r, "correct", "wrong")), (3, pick(r, "1", "2"))],
+        {"period": 9},
+        ["1", "2"],
+    ),
+    "a kind of stimulus and its side": (
+        lambda r, i: [(0, "go"), (1, pick(r, "1", "2")), (1, pick(r, "face", "house", "car"))],
+        {"period": 4},
+        ["car", "face", "house"],
+    ),
+    "breaks that are marked": (
+        lambda r, i: [(0, pick(r, "1", "2"))] if i % 12 < 7 else [(0, "9")] * (i % 12 == 7),
+        {"period": 2, "n": 96},
+        ["1", "2"],
+    ),
+    "markers once a run that keep the beat": (
+        lambda r, i: [(0, pick(r, "1", "2") if i else "9")],
+        {"period": 2},
+        ["1", "2"],
+    ),
+    "beeps that keep the beat": (
+        lambda r, i: [(0, pick(r, "1", "2", "beep"))],
+        {"period": 2},
+        ["1", "2"],
+    ),
+    "two pairs in a fixed order at an even pace": (
+        lambda r, i: [(0, pick(r, *("ab", "cd")[i % 2]))],
+        {"period": 3},
+        list("abcd"),
+    ),
+    "a kind for each short block": (
+        lambda r, i: (
+            [(0, "10"), (1, pick(r, *"1234"))] + [(-1, "50"), (-0.5, pick(r, *"78"))] * (i % 3 == 0)
+        ),
+        {"period": 6},
+        list("1234"),
+    ),
+    "feedback after every other trial": (
+        lambda r, i: (
+            [(0, pick(r, *"123"))] + [(2, "feedback"), (2.5, pick(r, "hit", "miss"))] * (i % 2)
+        ),
+        {"period": 6},
+        list("123"),
+    ),
+    "a countdown in one of two colours": (
+        lambda r, i: [(0, "10"), (4, pick(r, *"1234"))] + [(1 + k, "78"[i % 2]) for k in range(2)],
+        {"period": 9},
+        list("1234"),
+    ),
+    "scores that tick after a cue": (
+        lambda r, i: (
+            [(0, "10"), (1, pick(r, *"12"))] + [(2 + k, pick(r, "hit", "miss")) for k in range(5)]
+        ),
+        {"period": 9},
+        ["1", "2"],
+    ),
+    "a clock that ticks, and a later answer": (
+        lambda r, i: (
+            [(0, "10"), (1, pick(r, *"12")), (6, pick(r, *"34"))] + [(2 + k, "5") for k in range(3)]
+        ),
+        {"period": 9},
+        ["1", "2"],
+    ),
+    "a picture's number that is commoner than a class": (
+        lambda r, i: [(0, "9"), (1, pick(r, *"123", p=[0.7, 0.15, 0.15])), (1, "78"[i % 2])],
+        {"period": 4},
+        ["7", "8"],
+    ),
     "feedback that ticks": (
         lambda r, i: (
             [(0, pick(r, "up", "down"))]
@@ -135,3 +218,76 @@ def test_states_that_come_once_a_run_are_classes_if_they_last():
 def test_a_later_slot_is_offered_as_a_rival():
     trial, timing, _ = DESIGNS["feedback in codes after the task"]
     assert guess_classes(event_table(study(trial, **timing))).rivals == ("1", "2")
+
+
+def classes_of(*runs):
+    guess = guess_classes(event_table(runs))
+    return guess and (guess.names, bool(guess.doubt))
+
+
+def at_pace(names, gaps=(4,), duration=0.0):
+    onsets = np.cumsum(np.resize(gaps, len(names)))
+    return [Event(onset, name, duration) for onset, name in zip(onsets, names, strict=True)]
+
+
+def test_a_few_trials_in_which_one_class_happens_to_alternate_keep_it():
+    assert classes_of(at_pace("abacabaca"[:8]))[0] == list("abc")
+
+
+def test_a_class_that_comes_before_only_some_of_the_others_is_no_anchor():
+    assert classes_of(at_pace("abacaa" * 10))[0] == list("abc")
+
+
+def test_a_class_with_few_trials_is_not_judged_by_its_timing():
+    cues = at_pace("abab" + "baab" + "abba")
+    assert classes_of(cues + [Event(cues[i].onset + 1, "c") for i in (1, 6, 9)])[0] == list("abc")
+
+
+def test_an_event_that_comes_once_is_no_class():
+    assert classes_of(at_pace("ababc")) == (["a", "b"], False)
+
+
+def test_lasting_states_may_come_in_a_fixed_order_at_uneven_gaps():
+    assert classes_of(at_pace("ab" * 3, (10, 30), duration=10)) == (["a", "b"], False)
+    assert classes_of(at_pace("ab" * 3, (10, 30))) == (["a", "b"], True)
+
+
+def test_classes_in_random_order_may_have_unlike_lengths():
+    names = "aabbabaaabbbab"
+    onsets = np.cumsum([0] + [2 if name == "a" else 6 for name in names])
+    assert classes_of(list(map(Event, onsets, names))) == (["a", "b"], False)
+
+
+def test_point_markers_that_come_once_a_run_are_doubted_unless_they_are_many():
+    assert classes_of(*[at_pace("abc")] * 3) == (list("abc"), True)
+    assert classes_of(*[at_pace("abcde")] * 3) == (list("abcde"), False)
+    assert classes_of(*[at_pace("abcde", (1, 9))] * 3) == (list("abcde"), True)
+    assert classes_of(*[at_pace(["start", "stop"])] * 3) is None
+
+
+def test_states_that_last_are_not_doubted_though_they_come_once_a_run():
+    assert classes_of(*[at_pace("ab", duration=4)] * 2) == (["a", "b"], False)
+
+
+def test_feedback_is_doubted_where_it_is_all_that_takes_turns():
+    runs = study(lambda r, i: [(0, "10"), (4, pick(r, "correct", "wrong"))], 9)
+    assert classes_of(*runs) == (["correct", "wrong"], True)
+
+
+def test_only_a_marker_on_nearly_every_cue_is_a_companion():
+    cues = at_pace("ab" * 6)
+    doubles = [Event(cue.onset + 0.001, "7") for cue in cues]
+    assert companions(cues + doubles) == {"7"}
+    assert companions(cues + doubles[:6]) == set()
+    assert companions(cues[::2] + doubles[::2]) == set()
+
+
+def test_feedback_is_not_offered_as_a_rival():
+    trial, timing, _ = DESIGNS["feedback in words before the cue"]
+    assert guess_classes(event_table(study(trial, **timing))).rivals == ()
+
+
+def test_classes_of_unlike_lengths_that_seldom_repeat_are_no_cues_and_answers():
+    names = "acbdadbcabcd" * 5
+    onsets = np.cumsum([0] + [2 if name in "ab" else 3 for name in names])
+    assert classes_of(list(map(Event, onsets, names)))[0] == list("abcd")

@@ -84,15 +84,59 @@ def names(form, **values):
         ),
         (names("{s}_2020010{d}.mat", s=[1, 2, 3], d=[1, 2]), False, "{subject}_*.mat"),
         (names("k{s}z_s{d}.edf", s="abcdefghij", d=[1, 2]), True, "{subject}_s{session}.edf"),
+        (names("{s}/{r}.edf", s=PEOPLE[:2], r=["xa", "xb", "xc"]), True, "{subject}/*.edf"),
+        (names("{c}_{s}.edf", c=["rest", "task"], s=[1, 2]), True, "*_{subject}.edf"),
+        (
+            names("S{s}_{c}.edf", s=[1, 2], c=["left_hand", "both_feet"]),
+            False,
+            "S{subject}_{label}.edf",
+        ),
+        (["monday.edf", "friday.edf"], True, "*.edf"),
+        (names("id{s}.edf", s=[1, 2]), True, "id{subject}.edf"),
+        (names("{s}.edf", s=PEOPLE), False, "{subject}.edf"),
+        (names("{c}_s{s}.edf", c="xyzuv", s=[1, 2]), False, "{label}_s{subject}.edf"),
+        (names("S{s}_{c}.edf", s=[1, 2], c=range(41)), False, "S{subject}_*.edf"),
+        (names("B0{s}0{d}{p}.edf", s=[1, 2], d=[1, 2], p="TE"), True, "B*{split}.edf"),
+        (
+            names("{g}_{r}.edf", g=["mdd", "ab", "cd", "ef", "gh"], r=[1, 2]),
+            True,
+            "{subject}_*.edf",
+        ),
+        (names("{g}{s}.edf", g=["ad", "cn"], s=[1, 2]), False, "{label}{label+subject:d}.edf"),
+        (
+            names("S{s}_{c}_{x}.edf", s=[1, 2], c=["rest", "sums", "music"], x="ab"),
+            False,
+            "S{subject}_{label}_*.edf",
+        ),
     ],
 )
 def test_names_that_vary_together_suggest_the_pattern(paths, has_cues, pattern):
     assert guess_pattern(paths, has_cues=has_cues, one_channel=False).pattern.text == pattern
 
 
-def make(root, paths, marks=None):
+@pytest.mark.parametrize(
+    ("channels", "fields"),
+    [
+        (["Fp1", "Cz", "O2", "Nose"], ["subject", "channel"]),
+        (["C3", "C4", "O1"], ["subject", "channel"]),
+        (["ch1", "ch2"], ["subject", "channel"]),
+        (["Fp1", "Cz", "ann", "bob", "cyd"], ["subject"]),
+    ],
+)
+def test_files_of_one_channel_are_joined_if_most_are_named_as_channels(channels, fields):
+    paths = names("S{s}/{c}.txt", s=[1, 2], c=channels)
+    assert guess_pattern(paths, has_cues=True, one_channel=True).pattern.fields == fields
+
+
+def test_a_word_that_follows_from_the_person_is_not_joined_to_their_name():
+    paths = [f"{s}_{'xy'[i % 2]}_{r}.edf" for i, s in enumerate("abcdefgh") for r in (1, 2)]
+    guess = guess_pattern(paths, has_cues=False, one_channel=False)
+    assert guess.pattern.text == "{subject}_{label}_*.edf"
+
+
+def make(root, paths, events=None):
     for seed, name in enumerate(paths):
-        write_csv(root / name, marks, seed=seed)
+        write_csv(root / name, events, seed=seed)
     return root
 
 

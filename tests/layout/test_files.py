@@ -12,9 +12,9 @@ from eegdl.layout.files import read_recordings
 from tests.readers.writers import alternating, write_csv
 
 
-def make(root, *names, marks=None):
+def make(root, *names, events=None):
     for seed, name in enumerate(names):
-        write_csv(root / name, marks, n_times=1000 if marks else 20, seed=seed)
+        write_csv(root / name, events, n_times=1000 if events else 20, seed=seed)
     return root
 
 
@@ -38,6 +38,8 @@ def ids(dataset):
             [("001", None, "04", None), ("002", None, "08", None)],
         ),
         (["p300_P01.csv", "p300_P1_b.csv"], [("01", None, r, None) for r in "12"]),
+        (["P300_a.csv", "P300_b.csv"], [(None, None, r, None) for r in "12"]),
+        (["b.csv", "s1.csv"], [(None, None, r, None) for r in "12"]),
         (["a.csv", "b.csv"], [(None, None, r, None) for r in "12"]),
         (
             ["raw/ill/S8-1W.csv", "raw/well/y.csv"],
@@ -73,8 +75,13 @@ def test_one_id_in_two_classes_is_one_person(tmp_path):
     assert "stays one person" in dataset.notes[-1]
 
 
+def test_a_few_remarks_in_each_file_leave_the_classes_to_the_folders(tmp_path):
+    make(tmp_path, "ill/a.csv", "well/b.csv", events={100: "talks", 500: "moves"})
+    assert [row[3] for row in ids(find(tmp_path))] == ["ill", "well"]
+
+
 def test_repeated_events_win_over_folders_unless_told_otherwise(tmp_path):
-    make(tmp_path, "ann/a.csv", "bob/b.csv", marks=alternating())
+    make(tmp_path, "ann/a.csv", "bob/b.csv", events=alternating())
     assert ids(find(tmp_path)) == [("ann", None, None, None), ("bob", None, None, None)]
     assert [row[3] for row in ids(find(tmp_path, labels="folders"))] == ["ann", "bob"]
     assert [file.name for file in find(tmp_path, ["Bob"]).files] == ["b.csv"]
