@@ -3,12 +3,17 @@
 import re
 import unicodedata
 
+RARER_SUBJECT_WORDS = (
+    *("person", "proband", "volunteer", "user", "pid"),
+    *("sujet", "sujeto", "sujeito", "soggetto", "participante", "partecipante", "persona"),
+    *("paciente", "paziente", "pacient", "patiente", "probandin"),
+)
+"""In a path these stay part of the id, so that `patient1` and `volunteer1` are two people."""
+
 ID_WORDS = {
     "subject": (
-        *("subject", "subj", "sub", "sbj", "participant", "patient", "pp", "vp", "pid"),
-        *("person", "proband", "volunteer", "user"),
-        *("sujet", "sujeto", "sujeito", "soggetto", "participante", "partecipante", "persona"),
-        *("paciente", "paziente", "pacient", "patiente", "probandin"),
+        *("subject", "subj", "sub", "sbj", "participant", "patient", "pp", "vp"),
+        *RARER_SUBJECT_WORDS,
     ),
     "session": ("session", "sess", "ses", "day", "visit", "week", "night", "sesion", "sessione"),
     "run": ("run", "block"),

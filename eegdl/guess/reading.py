@@ -130,7 +130,8 @@ def _has_own_labels(
     # A user who says how to cut at events wants that, unless folders give the classes.
     if "events" in keys or ("window" in keys and sample.has_repeated_events()):
         return not is_labelled or sample.has_labels()
-    return sources.find_events(sample, keys, notes) or keys.get("labels") == "events"
+    has_source = bool(keys.get("marker") or keys.get("event_file")) and not is_labelled
+    return sources.find_events(sample, keys, notes) or has_source or keys.get("labels") == "events"
 
 
 def _pattern(

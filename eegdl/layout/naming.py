@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eegdl.readers.formats import ending
 from eegdl.readers.text import tidy
-from eegdl.vocabulary import ID_SUFFIX, ID_WORDS
+from eegdl.vocabulary import ID_SUFFIX, ID_WORDS, RARER_SUBJECT_WORDS
 
 WORD_START = r"(?<![a-z0-9])"
 
@@ -16,11 +16,14 @@ _BIDS_FORMS = {
     "session": [WORD_START + r"ses-([^\W_]+)"],
 }
 
+
+def _worded_form(word: str) -> str:
+    start = rf"{word}{ID_SUFFIX}[-_ ]?"
+    return r"(?<![a-z])" + (rf"({start}\d+)" if word in RARER_SUBJECT_WORDS else rf"{start}(\d+)")
+
+
 WORDED_FORMS = {
-    kind: [
-        *_BIDS_FORMS.get(kind, ()),
-        *(rf"(?<![a-z]){word}{ID_SUFFIX}[-_ ]?(\d+)" for word in words),
-    ]
+    kind: [*_BIDS_FORMS.get(kind, ()), *map(_worded_form, words)]
     for kind, words in ID_WORDS.items()
 }
 """For each kind of id, the regular expressions whose group is the id, best first."""

@@ -60,7 +60,7 @@ def is_study_file(name: object) -> bool:
 
 
 def read_study(file: str | Path) -> dict[str, Any]:
-    """The `data` choice that a file describes, with its `name` and a full `root`."""
+    """Read the `data` choice that a file describes, with its `name` and a full `root`."""
     path = Path(file).expanduser()
     if not path.is_file():
         raise InputError(f"{file} does not exist. `eegdl inspect FOLDER --save {file}` writes it.")
@@ -94,7 +94,7 @@ def with_study(spec: dict[str, Any]) -> dict[str, Any]:
 
 
 def study_text(data: dict[str, Any], file: Path, remarks: Iterable[str]) -> str:
-    """The description for `file`, with `remarks` as comments at its top."""
+    """Write the description for `file`, with `remarks` as comments at its top."""
     root, folder = Path(data["root"]).resolve(), file.resolve().parent
     is_near = root.is_relative_to(folder.parent)
     data = data | {"root": Path(os.path.relpath(root, folder)).as_posix() if is_near else str(root)}

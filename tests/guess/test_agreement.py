@@ -305,6 +305,12 @@ def test_a_window_that_is_given_means_trials_at_the_events(tmp_path):
     assert counts(load("files", root=tmp_path, window=[0, 1])) == {"left": 24}
 
 
+def test_a_marker_that_is_given_is_not_passed_over_for_the_names(tmp_path):
+    for name in ("S1_1", "S1_2", "S2_1", "S2_2"):
+        edf(tmp_path / f"{name}.edf", X1=np.sign(TRIGGER))
+    assert counts(load("files", root=tmp_path, marker="X1")) == {"1": 48}
+
+
 def test_trials_that_are_described_in_full_get_no_guessed_runs(tmp_path):
     bursts(tmp_path)
     trials = load("files", root=tmp_path, events=["x", "y"], window=[0, 1])

@@ -135,7 +135,7 @@ def test_a_channel_that_repeats_the_cues_is_left_out(tmp_path, rng, hum):
     codes = np.zeros(2600)
     for onset, _, name in CUES:
         codes[onset * 100 : onset * 100 + 50] = 1 + (name == "left")
-    edf(tmp_path / "run-1.edf", X1=np.zeros(2600) + np.arange(2600) * 1e-9)
+    edf(tmp_path / "run-1.edf", X1=noise(2600, seed=7)[0])
     edf(tmp_path / "run-2.edf", seed=1, X1=codes + rng.normal(0, hum, 2600))
     assert follow(inspect(tmp_path)).signals["eeg"].channels == ("C3", "Cz", "C4")
     trials = follow({"command": f"eegdl train data=files data.root={tmp_path}"})
@@ -212,7 +212,7 @@ def test_a_channel_named_as_a_marker_is_left_out_with_a_warning(tmp_path):
     trials = follow(inspect(tmp_path))
     assert (
         len(trials.signals["eeg"].channels) == 3
-        and "Marker is left out" in trials.origin.warnings[0]
+        and "Marker is named as a marker, so it is left out" in trials.origin.warnings[0]
     )
 
 

@@ -39,6 +39,10 @@ def ids(dataset):
         ),
         (["p300_P01.csv", "p300_P1_b.csv"], [("01", None, r, None) for r in "12"]),
         (["P300_a.csv", "P300_b.csv"], [(None, None, r, None) for r in "12"]),
+        (
+            ["patient1/a.csv", "volunteer1/a.csv"],
+            [("1", None, None, None), ("volunteer1", None, None, None)],
+        ),
         (["b.csv", "s1.csv"], [(None, None, r, None) for r in "12"]),
         (["a.csv", "b.csv"], [(None, None, r, None) for r in "12"]),
         (
