@@ -9,6 +9,7 @@ from typing import Any
 from eegdl.errors import InputError, listing
 from eegdl.guess.answer import Keys
 from eegdl.guess.sample import Sample
+from eegdl.guess.tokens import are_electrodes
 from eegdl.layout import participants
 from eegdl.layout.notes import UNSURE
 from eegdl.readers import event_tables, formats, roles
@@ -29,14 +30,30 @@ def find_events(sample: Sample, keys: Keys, notes: list[str]) -> bool:
     """Whether the files hold their labels. If they do only under some key, it joins `keys`."""
     if "events" in keys or sample.has_labels():
         return True
+    tried = []
     for key, value in _other_sources(sample):
         with suppress(InputError):  # A column that cannot be read as events is not the one.
-            if key not in keys and sample.under({key: value}).has_labels(for_sure=False):
-                keys[key] = value
-                word = typed(f"data.{key}", value)
-                notes.append(f"{UNSURE}Does {word} give the classes? No other events take turns.")
-                return True
+            if key not in keys:
+                tried.append((key, value, sample.under({key: value})))
+    for key, value, other in tried:
+        if key == "marker" and _follow_channels(other):
+            raise InputError(
+                f"{other.first.labelled.file} names a channel in each row, under {value}. Save it "
+                "with a column for each channel and a row for each sample."
+            )
+    for key, value, other in tried:
+        if other.has_labels(for_sure=False):
+            keys[key] = value
+            word = typed(f"data.{key}", value)
+            notes.append(f"{UNSURE}Does {word} give the classes? No other events take turns.")
+            return True
     return False
+
+
+def _follow_channels(sample: Sample) -> bool:
+    """Whether the events are electrodes that come once each, as in a table of one after another."""
+    names = [event.name for event in sample.first.events]
+    return are_electrodes(names) and len(set(names)) == len(names)
 
 
 def _other_sources(sample: Sample) -> Iterator[tuple[str, Any]]:

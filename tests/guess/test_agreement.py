@@ -125,6 +125,20 @@ LAYOUTS = {
         both(edfs("sub{}.edf", "12"), text("cap.csv", "a,b", "x,y")), 2, sides(12)
     ),
     "processed copies": Layout(edfs("{}/S{}.edf", ["raw", "clean"], "12"), 2, sides(12)),
+    "larger processed copies": Layout(
+        both(
+            edfs("raw/S{}_{}.edf", "12", "12"),
+            edfs("clean/S{}.edf", "12345", events=[], seconds=400),
+        ),
+        2,
+        sides(24),
+    ),
+    "class folders beside states in names": Layout(
+        edfs("{}/sub-{}_{}.edf", "xy", "12345", ["rest", "task"], events=[], seconds=5),
+        5,
+        {"x": 10, "y": 10},
+        None,
+    ),
     "arrays": Layout(arrays, 2, {"1": 12, "2": 12}),
     "people inside arrays": Layout(people_inside, 3, {"1": 20, "2": 20}, [0, 1]),
     "a marker channel": Layout(lambda root: edf(root / "a.edf", X1=TRIGGER), 1, {"1": 6, "2": 6}),

@@ -42,6 +42,13 @@ def test_choosing_subjects_reads_a_table_once(tmp_path, monkeypatch):
         load("files", root=tmp_path, sfreq=100, subjects=["x", "w"])
 
 
+def test_channels_below_one_another_are_not_read_as_one(tmp_path):
+    sensors = np.repeat(["Fp1", "Cz", "O2"], 1200)
+    write_columns(tmp_path / "a.csv", {"sensor": sensors, "value": SIGNAL})
+    with pytest.raises(InputError, match="names a channel in each row, under sensor"):
+        load("files", root=tmp_path, sfreq=100)
+
+
 def test_rows_that_are_trials_are_not_taken_for_samples(tmp_path, rng):
     write_columns(tmp_path / "a.csv", {"X1": SIGNAL, "label": rng.choice(list("abc"), 3600)})
     assert "rows seem to be trials" in inspect(tmp_path, "data.sfreq=100")["why_not"]
