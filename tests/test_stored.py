@@ -70,15 +70,18 @@ def test_a_stored_run_folder_opens(version, n_tested, tmp_path):
     assert main(["compare", str(first), str(second), "--out", str(tmp_path / "compared")]) == 0
 
 
-def test_a_stored_run_on_files_resumes_with_the_window_that_was_guessed_for_it(tmp_path):
-    folder = shutil.copytree(V2 / "run", tmp_path / "run")
-    for lost in ("metrics.json", "predictions.csv", "folds/subject-1_fold-2.json"):
-        (folder / lost).unlink()
-    words = ["data=files", f"data.root={V2 / 'recordings'}", "model=csp_lda", "protocol=kfold"]
+@pytest.mark.parametrize(
+    ("name", "data"), [("run", "recordings"), ("run_with_crosses", "with_crosses")]
+)
+def test_a_stored_run_on_files_resumes_with_what_was_guessed_for_it(name, data, tmp_path):
+    folder = shutil.copytree(V2 / name, tmp_path / "run")
+    for lost in ("metrics.json", "predictions.csv", "folds/*fold-2.json"):
+        next(folder.glob(lost)).unlink()
+    words = ["data=files", f"data.root={V2 / data}", "model=csp_lda", "protocol=kfold"]
     assert main(["train", *words, "protocol.folds=2", f"out={folder}", "jobs=1"]) == 0
     np.testing.assert_allclose(
         probabilities(Run(folder).predictions),
-        probabilities(Run(V2 / "run").predictions),
+        probabilities(Run(V2 / name).predictions),
         atol=1e-4,
     )
 

@@ -114,10 +114,10 @@ def _import_quickly() -> None:
 def _train(arguments: dict[str, Any]) -> None:
     _import_quickly()
     from eegdl.api import train
-    from eegdl.datasets.loading import load
+    from eegdl.runs.defaults import load_as_begun
 
     data, settings = _resolve(arguments)
-    train(load(data), settings)
+    train(load_as_begun(data, settings), settings)
 
 
 def _resolve(arguments: dict[str, Any]) -> tuple[dict[str, Any], "Settings"]:

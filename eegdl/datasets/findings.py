@@ -17,7 +17,7 @@ from eegdl.guess.keys import given_keys, guess_cutting, guess_reading
 from eegdl.guess.outline import Outline, outline_all
 from eegdl.layout import bids
 from eegdl.layout.manifest import find_manifest
-from eegdl.layout.reading import remembering_last_file
+from eegdl.layout.reading import remembering_files
 from eegdl.readers import formats, roles
 from eegdl.readers.amending import is_unnamed
 from eegdl.trials import natural_sorted
@@ -58,7 +58,7 @@ def describe(path: str | Path, **given: Any) -> Findings:
     is_bids = bids.is_bids(path) and "pattern" not in given and not has_manifest
     keys = {"name": "bids" if is_bids else "files", "root": str(path)} | given
     resolve_data(keys)
-    with remembering_last_file():
+    with remembering_files():
         reading = guess_reading(keys)
         keys |= reading.keys
         dataset = own_files.find(keys)

@@ -19,7 +19,7 @@ from eegdl.guess.outline import outline_all
 from eegdl.layout import files
 from eegdl.layout.dataset import Dataset, LabelledRecording
 from eegdl.layout.notes import is_warning
-from eegdl.layout.reading import remembering_last_file
+from eegdl.layout.reading import remembering_files
 from eegdl.layout.study_file import with_study
 from eegdl.preprocessing.assembly import prepare
 from eegdl.preprocessing.cache import cached
@@ -70,7 +70,7 @@ def load(data: Spec = "simulated", **options: Any) -> Trials:
     notes: list[str] = []
     while True:
         try:
-            with remembering_last_file():
+            with remembering_files():
                 trials = _load(choice)
         except ShortRecording as error:
             if not choice.options["shorten"] or error.seconds < 1:

@@ -11,13 +11,13 @@ import pandas as pd
 
 from eegdl.splits.labels import OWNER_KEYS
 from eegdl.trials import natural_sorted
-from eegdl.vocabulary import spelling_key
+from eegdl.vocabulary import HASHED_SUBJECT_PREFIXES, spelling_key
 
 _LEVELS = ("person", "session", "run")
 _OWN_DATA = ""  # The source of a user's own recordings; a public set's source is its name.
 _ANY_DATA = "*"  # Every id is also recorded under this source.
 _NOT_PUBLIC = ("arrays", "files", "bids", "moabb")
-_PREFIX = re.compile(r"^(s|p|sub|subj|subject|participant|patient)[-_ ]?(?=\d)", re.I)
+_PREFIX = re.compile(rf"^({'|'.join(HASHED_SUBJECT_PREFIXES)})[-_ ]?(?=\d)", re.I)
 """One person is `7`, `S07` or `sub-07`, as the files were read."""
 
 _HAS_STIMULI = "stimuli are recorded"

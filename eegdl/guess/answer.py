@@ -15,7 +15,8 @@ class Guess:
 
     Attributes:
         keys: the guesses, which `load` applies and `inspect` prints.
-        advice: keys that change the samples. `inspect` prints them too, but `load` only names them.
+        advice: keys that the data can do without, but is better with, such as a filter. `inspect`
+            prints them too, but `load` only names them.
         notes: what was assumed, in sentences.
         trials: the ids, label, file and onset of each trial that the keys give, if that is known.
         why_not: why the recordings cannot be trained on. They may still be loaded.

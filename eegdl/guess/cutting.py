@@ -14,7 +14,7 @@ from eegdl.guess.events import MAX_CLASSES, event_table, guess_classes, is_bookk
 from eegdl.guess.ids import MIN_CUE_REPEATS
 from eegdl.guess.outline import Outline
 from eegdl.layout.dataset import RESTING_SEGMENT
-from eegdl.layout.notes import UNSURE
+from eegdl.layout.notes import ADVICE, UNSURE
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, as_name, natural_sorted
 from eegdl.words import typed
@@ -102,13 +102,9 @@ def _trials_at_cues(outlines: list[Outline], given: Keys, guess: Guess) -> pd.Da
         )
     is_one_run_each = table["subject"].nunique() == len(outlines)
     if is_one_run_each and "pause" not in given and (pause := windows.pause_between_bursts(cues)):
-        note = f"The trials come in bursts, and {typed('data.pause', pause)} makes each a run."
-        # Whoever gives both of these has described the trials, and gets them as described.
-        if {"events", "window"} <= given.keys():
-            note = note.replace("makes", "would make")
-        else:
-            guess.keys["pause"] = pause
-        guess.notes.append(note)
+        guess.advice["pause"] = pause
+        word = typed("data.pause", pause)
+        guess.notes.append(f"{ADVICE}the trials come in bursts, and {word} would make each a run.")
     return table
 
 

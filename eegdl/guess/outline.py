@@ -52,11 +52,7 @@ class Outline:
     @property
     def non_brain_channels(self) -> dict[str, str]:
         """Give the channels that cutting leaves out unless they are named, each with the cause."""
-        eeg = self.channels.get("eeg", ())
-        by_name = {name: cause for name in eeg if (cause := channel_faults.by_name(name))}
-        bookkeeping = (channel_faults.CODES, channel_faults.CLOCK)
-        by_samples = {name: fault for name, fault in self.faults.items() if fault in bookkeeping}
-        return by_name | by_samples if len(by_name | by_samples) < len(eeg) else by_samples
+        return channel_faults.non_brain(self.channels.get("eeg", ()), self.faults)
 
 
 def outline_all(

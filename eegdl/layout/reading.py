@@ -21,28 +21,31 @@ _QUIET_SECONDS = 2  # A shorter wait needs no sign of progress.
 _SECONDS_BETWEEN_LINES = 10  # In a log, where lines cannot be overwritten.
 _LARGE_FILE = 50 * 2**20  # Bytes. Such a file alone takes a while.
 
-_last_read: ContextVar[dict[str, Recording | Trials] | None] = ContextVar("last_read", default=None)
+_MOST_REMEMBERED = 2**28  # Bytes. A small study fits; a large one is read twice, a file at a time.
+
+_remembered: ContextVar[dict[str, Recording | Trials] | None] = ContextVar("read", default=None)
 
 
 @contextmanager
-def remembering_last_file() -> Iterator[None]:
-    """Keep the file that was read last, so that guessing and cutting read a lone file once."""
-    token = _last_read.set({})
+def remembering_files() -> Iterator[None]:
+    """Keep the first files that are read, and the last, so that guessing and cutting share them."""
+    token = _remembered.set({})
     try:
         yield
     finally:
-        _last_read.reset(token)
+        _remembered.reset(token)
 
 
 def _read(path: Path, options: ReadOptions) -> Recording | Trials:
-    last, key = _last_read.get(), f"{path.absolute()} {options}"
-    if last is None:
-        return formats.read(path, **vars(options))
-    if key not in last:
-        last.clear()
-        last[key] = formats.read(path, **vars(options))
+    kept, key = _remembered.get(), f"{path.absolute()} {options}"
+    if kept is None:
+        return formats.read(path, **options.as_keys())
+    if key not in kept:
+        if sum(s.data.nbytes for x in kept.values() for s in x.signals.values()) > _MOST_REMEMBERED:
+            kept.popitem()
+        kept[key] = formats.read(path, **options.as_keys())
     # Callers add to the warnings, so each gets its own list.
-    content = last[key]
+    content = kept[key]
     warnings = list(warnings_of(content))
     if isinstance(content, Trials):
         return Trials(content.signals, content.table, replace(content.origin, warnings=warnings))

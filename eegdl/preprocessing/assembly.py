@@ -12,7 +12,7 @@ import pandas as pd
 from eegdl.catalogue import plain
 from eegdl.channels import canonical
 from eegdl.errors import InputError, condensed, explained_by, listing
-from eegdl.guess.defaults import default_classes, unlikely_classes
+from eegdl.guess.defaults import default_classes
 from eegdl.layout.dataset import Dataset, LabelledRecording
 from eegdl.preprocessing import intake
 from eegdl.preprocessing.class_checks import Session, class_warnings, misspelled_events
@@ -21,7 +21,7 @@ from eegdl.preprocessing.cutting import cut_recording
 from eegdl.preprocessing.options import Preprocessing
 from eegdl.preprocessing.steps.resample import RATE_TOLERANCE
 from eegdl.preprocessing.traits import note_traits
-from eegdl.readers.recording import Event, Recording
+from eegdl.readers.recording import Recording
 from eegdl.trials import UNLABELLED, Origin, Signal, Trials, natural_sorted
 
 
@@ -95,7 +95,6 @@ class _Cutter:
         self.warnings: list[str] = []
         self.event_names: set[str] = set()
         self.default_classes: dict[str, str] = {}
-        self.timelines: list[list[Event]] = []
         self.unused_events: dict[Session, set[str]] = defaultdict(set)
         self.rates: set[tuple[str, float]] = set()
         self.resting: set[bool] = set()
@@ -121,7 +120,6 @@ class _Cutter:
         warnings = list(self.learnt.left_out.values())
         if wanted.events is None and self.resting == {False}:
             resolved = replace(resolved, events=self.default_classes)
-            warnings[:0] = unlikely_classes(self.timelines, self.default_classes)
         warnings += class_warnings(trials.table, self.unused_events) + self.warnings
         warnings += [
             f"{file} gives no trial: none of its events was chosen or fits."
@@ -164,7 +162,6 @@ class _Cutter:
             if isinstance(device, Recording):
                 self.resting.add(self.resolved.is_resting(labelled))
                 self.default_classes |= default_classes(device)
-                self.timelines.append(device.events)
             else:
                 self._note_epoching(device.origin)
                 self.warnings += intake.people_warnings(device, labelled.file)

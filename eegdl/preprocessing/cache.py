@@ -52,7 +52,7 @@ def _code_version() -> list[str]:
     """A mended reader must not be served trials that the old one made."""
     package = Path(__file__).parents[1]
     sources = list(package.glob("*.py"))
-    for part in ("readers", "layout", "guess", "discovery", "preprocessing", "datasets"):
+    for part in ("readers", "layout", "guess", "preprocessing", "datasets"):
         sources += (package / part).rglob("*.py")
     return [*map(file_digest, sorted(sources)), version("mne"), version("scipy")]
 

@@ -15,8 +15,6 @@ from eegdl.trials import TRIAL_KEY, UNIT_FACTORS, Signal, Trials, groupings_of
 CHECKED_ROWS = 100
 """Of many cut trials, this many, evenly spread, are enough to show a faulty channel or unit."""
 
-_TYPICAL_AMPLITUDE = {"uV": 20.0, "uM": 0.5}
-
 _SMOOTHER_IN_TIME = 0.7
 """Neighbouring samples differ by less than this share of what neighbouring channels do."""
 
@@ -55,17 +53,11 @@ def signal_warnings(signal: Signal, modality: str, source: str) -> list[str]:
 
 
 def non_brain_channels(signal: Signal) -> dict[str, str]:
-    """The channels to leave out unless the user names them, each with the reason.
-
-    If that would leave nothing, then these channels are what the user means to classify.
-    """
+    """The channels to leave out unless the user names them, each with the reason."""
     if signal.unit != "uV":  # Whatever a reader does not know, it takes for EEG.
         return {}
-    by_name = {name: fault for name in signal.channels if (fault := channel_faults.by_name(name))}
-    by_samples = channel_faults.bookkeeping_channels(_some_rows(signal))
-    if len(by_name | by_samples) < len(signal.channels):
-        return by_name | by_samples
-    return by_samples if len(by_samples) < len(signal.channels) else {}
+    found = channel_faults.bookkeeping_channels(_some_rows(signal))
+    return channel_faults.non_brain(signal.channels, found)
 
 
 def fill_missing(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
@@ -73,7 +65,7 @@ def fill_missing(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
 
     Also gives a mask, of the signal's shape, of where they were.
     """
-    if _is_finite(signal.data):
+    if channel_faults.is_finite(signal.data):
         return signal, np.broadcast_to(False, signal.data.shape)
     missing = ~np.isfinite(signal.data)
     is_empty = missing.all(axis=-1).reshape(-1, len(signal.channels)).all(axis=0)
@@ -161,7 +153,7 @@ def artefact_warnings(trials: Trials, source: str) -> list[str]:
         return []
     return [
         f"{source}: {is_flagged.sum()} of {len(is_flagged)} trials are flagged as artefacts, since "
-        "they are marked as bad or touch a gap or a missing value. They are used all the same; "
+        "they are marked as bad or lack samples. They are used all the same; "
         "when training, data.drop_artefacts=true leaves them out."
     ]
 
@@ -172,13 +164,8 @@ def _some_rows(signal: Signal) -> Signal:
     return replace(signal, data=signal.data[spread(len(signal.data), CHECKED_ROWS)])
 
 
-def _is_finite(data: np.ndarray) -> bool:
-    """Tell without a mask, which for a large data set would take gigabytes."""
-    return not data.size or bool(np.isfinite([data.min(), data.max()]).all())
-
-
 def _missing_values(signal: Signal, modality: str) -> list[str]:
-    if _is_finite(signal.data):
+    if channel_faults.is_finite(signal.data):
         return []
     count = (~np.isfinite(signal.data).all(axis=-2)).sum()
     return [f"{count} {modality} samples are missing (NaN or infinite) and are interpolated."]
@@ -189,7 +176,7 @@ def _wrong_unit(signal: Signal, modality: str, flat: list[str]) -> list[str]:
     low, high = channel_faults.PLAUSIBLE[signal.unit]
     if not len(amplitudes) or low <= (typical := float(np.median(amplitudes))) <= high:
         return []
-    factor = 1000.0 ** round(np.log10(_TYPICAL_AMPLITUDE[signal.unit] / typical) / 3)
+    factor = channel_faults.scale_for(typical, signal.unit)
     units = [name for name, own in UNIT_FACTORS[signal.unit].items() if own == factor != 1]
     as_unit = (
         f"If the values are in {units[0]}, say so with unit={units[0]} or data.unit. "
@@ -207,10 +194,11 @@ def _swapped_axes(signal: Signal) -> list[str]:
     n_channels, n_times = signal.data.shape[-2:]
     if signal.data.ndim == 2 or n_channels <= n_times or not is_unnamed(signal.channels):
         return []
-    data = np.nan_to_num(signal.data, posinf=0, neginf=0)
-    along_channels, along_time = (np.abs(np.diff(data, axis=axis)).mean() for axis in (-2, -1))
-    if n_times > 1 and along_time < _SMOOTHER_IN_TIME * along_channels:
-        return []
+    data = channel_faults.without_missing(signal.data)
+    if n_times > 1:
+        along_channels, along_time = (np.abs(np.diff(data, axis=axis)).mean() for axis in (1, 2))
+        if along_time < _SMOOTHER_IN_TIME * along_channels:
+            return []
     return [
         f"each trial has {n_channels} channels of only {n_times} samples, so the axes may be "
         "swapped. eegdl takes trials x channels x samples; x.swapaxes(1, 2) turns an array round."

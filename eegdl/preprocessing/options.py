@@ -7,7 +7,8 @@ from typing import Any
 
 from eegdl.channels import canonical, find_channels
 from eegdl.errors import InputError, check_choice, check_number, listing
-from eegdl.guess.defaults import default_classes, default_duration
+from eegdl.guess.defaults import default_classes
+from eegdl.guess.windows import default_duration
 from eegdl.layout.dataset import RESTING_SEGMENT, LabelledRecording
 from eegdl.preprocessing.steps.bandpass import Bandpass
 from eegdl.preprocessing.steps.base import Step, check_seconds

@@ -1,6 +1,7 @@
 """Channels that hold no brain signal of their own: codes, nothing, or a copy of another."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _MOST_FALLS = 0.02
 _SAMPLES_COMPARED = 5000
 _TEN_TWENTY = re.compile(r"fp[12]|[fp][3478z]|c[34z]|t[78]|o[12]")
 _BIOSEMI_EXTRAS = re.compile(r"EXG[1-8]")
+
+_USUAL = {"uV": 20.0, "uM": 0.5}
 
 CODES = "holds only codes"
 CLOCK = "only rises, as a clock does"
@@ -54,21 +57,41 @@ def bookkeeping_channels(signal: Signal) -> dict[str, str]:
     )
 
 
-def scale_for(amplitude: float) -> float:
-    """The power of 1000 that brings a spread nearest to the 20 uV of usual EEG."""
-    return 1000.0 ** round(np.log10(20 / amplitude) / 3)
+def non_brain(names: Sequence[str], found: Mapping[str, str]) -> dict[str, str]:
+    """The EEG channels to leave out unless the user names them, given the faults `found`.
+
+    If that would leave nothing, then these channels are what the user means to classify.
+    """
+    named = {name: fault for name in names if (fault := by_name(name))}
+    by_samples = {name: fault for name, fault in found.items() if fault in (CODES, CLOCK)}
+    if len(named | by_samples) < len(names):
+        return named | by_samples
+    return by_samples if len(by_samples) < len(names) else {}
+
+
+def is_finite(data: np.ndarray) -> bool:
+    """Tell without a mask, which for a large data set would take gigabytes."""
+    return not data.size or bool(np.isfinite([data.min(), data.max()]).all())
+
+
+def without_missing(data: np.ndarray) -> np.ndarray:
+    return data if is_finite(data) else np.nan_to_num(data, posinf=0, neginf=0)
+
+
+def scale_for(amplitude: float, unit: str = "uV") -> float:
+    """The power of 1000 that brings a standard deviation nearest to a usual one."""
+    return 1000.0 ** round(np.log10(_USUAL[unit] / amplitude) / 3)
 
 
 def code_channels(signal: Signal) -> list[str]:
     """Channels that only step between a few levels. A marker line would give the labels away."""
     if signal.unit != "uV":  # Whatever a reader does not know, it takes for EEG.
         return []
-    channels = np.moveaxis(signal.data, -2, 0)
+    channels = np.moveaxis(without_missing(signal.data), -2, 0)
     return [name for name, x in zip(signal.channels, channels, strict=True) if _holds_codes(x)]
 
 
 def _holds_codes(samples: np.ndarray) -> bool:
-    samples = np.nan_to_num(samples, posinf=0, neginf=0)
     has_one_value_a_trial = samples.ndim == 2 and not np.ptp(samples, axis=1).any()
     if has_one_value_a_trial and samples.shape[1] > 1 and np.ptp(samples):
         return True
@@ -96,7 +119,7 @@ def _clock_channels(signal: Signal) -> list[str]:
     """A time or a count of samples among the rows of an array would give blocks away."""
     if signal.unit != "uV":  # Haemoglobin may well rise throughout.
         return []
-    changes = np.diff(np.nan_to_num(stretches(signal), posinf=0, neginf=0))
+    changes = np.diff(without_missing(stretches(signal)))
     if changes[:, 0].size < _FEWEST_RISES:
         return []
     n_rises, n_falls = (changes > 0).sum(axis=(0, 2)), (changes < 0).sum(axis=(0, 2))
@@ -108,7 +131,7 @@ def _clock_channels(signal: Signal) -> list[str]:
 def amplitudes(signal: Signal) -> np.ndarray:
     """Each channel's typical standard deviation, over stretches too short for drift to count."""
     pieces = stretches(signal)
-    if np.isfinite(pieces).all():  # Masked arrays are slow.
+    if is_finite(pieces):  # Masked arrays are slow.
         return np.median(pieces.std(axis=-1, dtype=float), axis=0)
     return np.ma.median(np.ma.masked_invalid(pieces).std(axis=-1, dtype=float), axis=0).filled(0)
 

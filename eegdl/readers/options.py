@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from eegdl.channels import canonical
 from eegdl.errors import InputError, check_choice, check_number
@@ -47,11 +47,7 @@ class Effects:
     stated_units: set[tuple[str, float]] = field(default_factory=set)
 
 
-# Effects are kept beside the options, since every attribute of those is a key of the command line.
-_EFFECTS: "WeakKeyDictionary[ReadOptions, Effects]" = WeakKeyDictionary()
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class ReadOptions:
     """The `data.*` keys that concern a single file, checked.
 
@@ -110,13 +106,13 @@ class ReadOptions:
                     "cp1252, cp1251 or gbk."
                 ) from error
 
-    @property
-    def effects(self) -> Effects:
-        return _EFFECTS.setdefault(self, Effects())
+    def as_keys(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def take_effects(self) -> Effects:
-        """Give the effects so far, and start anew for the next file."""
-        return _EFFECTS.pop(self, Effects())
+    @cached_property
+    def effects(self) -> Effects:
+        """These are of one file, so each file is read with options of its own."""
+        return Effects()
 
     def use(self, *keys: str) -> None:
         """Record that these keys took effect, or agree with the file."""

@@ -44,9 +44,9 @@ def unused_key_warning(key: str, cause: str | None = None, remedy: str | None = 
 
 
 def unused_key_warnings(options: ReadOptions) -> list[str]:
-    """Warn of each key that neither took effect nor agrees with what was read, and start anew."""
-    effects, texts = options.take_effects(), []
-    for key, value in vars(options).items():
+    """Warn of each key that neither took effect nor agrees with what was read."""
+    effects, texts = options.effects, []
+    for key, value in options.as_keys().items():
         # False asks that nothing be done, and `channels` is checked when trials are cut.
         if value is None or value is False or key == "channels" or key in effects.used:
             continue

@@ -1,10 +1,12 @@
 """Defaults that depend on the data, or on the release that began the run's folder."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
+from eegdl.datasets.loading import load
 from eegdl.preprocessing.steps.bandpass import removes_response
 from eegdl.runs.folder import read_provenance
 from eegdl.runs.settings import Settings
@@ -18,6 +20,8 @@ from eegdl.words import typed
 
 DENSE_MONTAGE = 9  # EEG channels from which CSP filters help a network that sees no phase.
 
+_GUESSED = ("events", "window", "segment")
+
 _FIRST_RELEASE: dict[str, dict[str, Any]] = {
     "cnn2d_arch2": {"epochs": 15, "lr": 0.0003, "average": 0.0, "recombine": 0.5, "shift": 0.05},
     "cnn2d_arch1": {"epochs": 15},
@@ -29,7 +33,7 @@ _FIRST_RELEASE: dict[str, dict[str, Any]] = {
 
 def with_defaults(settings: Settings, trials: Trials) -> tuple[Plan, Spec, list[str]]:
     """Give the plan and the protocol to run, and what to tell the user of them."""
-    plan, stored = settings.plan, _stored_config(settings)
+    plan, stored = settings.plan, _stored_provenance(settings).get("config", {})
     if stored and "unordered" not in stored["protocol"]:  # The first release lacked that key.
         return *_as_begun(settings, stored), []
     if plan.transform is None or settings.start:
@@ -125,12 +129,28 @@ def _for_network(
     return spec
 
 
-def _stored_config(settings: Settings) -> dict[str, Any]:
-    """The keys of the run that was begun in the folder `out`; empty if there is none."""
+def load_as_begun(data: dict[str, Any], settings: Settings) -> Trials:
+    """Load a run's data. A run that resumes keeps what an earlier release guessed for it."""
+    trials = load(data)
+    stored, given = _stored_provenance(settings), trials.origin.options
+    if not stored or stored["data"]["checksums"] != trials.origin.checksums:
+        return trials
+    then, now = stored["data"]["preprocessing"], trials.origin.preprocessing
+    kept = {key: then[key] for key in _GUESSED if then.get(key) and given.get(key) is None}
+    if all(now.get(key) == value for key, value in kept.items()):
+        return trials
+    trials = load(data, **kept)
+    note = f"This run keeps the {' and '.join(kept)} that it was begun with."
+    trials.origin = replace(trials.origin, options=given, notes=[*trials.origin.notes, note])
+    return trials
+
+
+def _stored_provenance(settings: Settings) -> dict[str, Any]:
+    """The record of the run that was begun in the folder `out`; empty if there is none."""
     folder = Path(str(settings.out)).expanduser()
     if settings.out is None or not (folder / "provenance.json").is_file():
         return {}
-    return read_provenance(folder)["config"]
+    return read_provenance(folder)
 
 
 def _as_begun(settings: Settings, stored: dict[str, Any]) -> tuple[Plan, Spec]:

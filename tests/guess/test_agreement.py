@@ -175,7 +175,8 @@ def agreed(root, choice="files", **told):
     """Check that the three ways agree, and give the trials of the bare `load`."""
     facts = inspect(root, *(f"data.{key}={value}" for key, value in told.items()))
     bare, printed = load(choice, root=root, **told), follow(facts)
-    pd.testing.assert_frame_equal(bare.table, printed.table)
+    advised = ["run"] if "pause" in facts["advice"] else []
+    pd.testing.assert_frame_equal(*(x.table.drop(columns=advised) for x in (bare, printed)))
     assert counts(bare) == facts["classes"]
     assert set(bare.table["subject"]) == set(facts["subjects"])
     assert set(bare.table["session"]) == set(facts["sessions"])
@@ -325,9 +326,9 @@ def test_a_marker_that_is_given_is_not_passed_over_for_the_names(tmp_path):
     assert counts(load("files", root=tmp_path, marker="X1")) == {"1": 48}
 
 
-def test_trials_that_are_described_in_full_get_no_guessed_runs(tmp_path):
+def test_bursts_become_runs_only_on_advice(tmp_path):
     bursts(tmp_path)
-    trials = load("files", root=tmp_path, events=["x", "y"], window=[0, 1])
+    trials = load("files", root=tmp_path)
     assert set(trials.table["run"]) == {"1"} and "data.pause=1 would" in trials.origin.notes[-1]
 
 

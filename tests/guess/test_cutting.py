@@ -78,7 +78,7 @@ def test_a_window_that_may_be_too_short_or_too_long_is_remarked_on():
 )
 def test_pauses_part_a_recording_into_a_few_runs_with_every_class(burst, n_bursts, gap, pause):
     events = cues(burst * n_bursts, [0.5, 0.5, 0.5, gap])
-    assert guess(recording(events)).keys.get("pause") == pause
+    assert guess(recording(events)).advice.get("pause") == pause
 
 
 def test_an_event_is_too_rare_only_beside_far_commoner_ones():
@@ -160,7 +160,7 @@ def test_the_second_class_is_kept_however_rare():
 
 def test_the_files_of_one_person_are_runs_already():
     bursts = recording(cues("abba" * 3, [0.5, 0.5, 0.5, 9]))
-    assert "pause" not in guess(bursts, bursts).keys
+    assert "pause" not in guess(bursts, bursts).advice
 
 
 def test_a_few_trials_from_each_of_two_people_can_be_trained_on():

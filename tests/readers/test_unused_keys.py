@@ -155,16 +155,6 @@ def test_event_keys_say_so_where_the_event_file_cannot_take_them(tmp_path):
     assert "labels of its own, so data.event_file is" in said(path, event_file="a_events.csv")
 
 
-def test_options_that_serve_two_objects_keep_their_effects_apart(folder):
-    options, with_triggers = (
-        ReadOptions(trigger_mask=1),
-        writers.mne_raw(kinds=["eeg"] * 2 + ["stim"]),
-    )
-    for raw, n_warnings in ((with_triggers, 0), (writers.mne_raw(), 1)):
-        content = amend(to_recording(folder, raw, options), "The Raw", options)
-        assert len(unused(content)) == n_warnings
-
-
 def test_a_streams_own_unit_wins_with_a_warning():
     header, said = Header("amp", 250, False, ["C3"], [""], ["microvolts"]), []
     for unit in ("uV", "V"):

@@ -1,0 +1,91 @@
+data:
+  name: files
+  root: with_crosses
+  subjects: null
+  labels: auto
+  pattern: null
+  events: null
+  window: null
+  modalities: null
+  channels: null
+  bandpass: null
+  notch: null
+  reference: null
+  resample: null
+  baseline: null
+  reject: null
+  drop_artefacts: false
+  context: 15.0
+  segment: null
+  step: null
+  pause: null
+  causal: false
+  cache: true
+  shorten: false
+  sfreq: null
+  unit: null
+  marker: null
+  encoding: null
+  variables: null
+  channel_names: null
+  event_file: null
+  event_columns: null
+  trigger_mask: null
+  optode_distance: null
+  scale: null
+model:
+  name: csp_lda
+  filters: 6
+protocol:
+  name: kfold
+  table: null
+  seed: null
+  in_order: null
+  folds: 2
+  repeats: 1
+  tested: null
+  pooled: false
+  leaky: false
+  target: null
+  shuffle_labels: false
+  permutations: 0
+  unordered: false
+  unrelated: false
+transform:
+  name: covariance
+  bands:
+  - - 8
+    - 30
+  order: 5
+  segments: 1
+  shrink: true
+  delays: 0
+  lag: null
+  modalities: null
+  crop: null
+  spatial: null
+  spatial_filters: null
+  fnirs: null
+head:
+  name: softmax
+trainer:
+  name: default
+  accelerator: auto
+  devices: 1
+  num_nodes: 1
+  strategy: auto
+  max_epochs: null
+  precision: auto
+tune: null
+init: null
+align: false
+embeddings: false
+seed: 0
+out: run_with_crosses
+jobs: 1
+threads: null
+memory: null
+checkpoint_seconds: 30.0
+report: false
+keep_ckpt: false
+calibrate: null
