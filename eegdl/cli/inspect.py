@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eegdl.cli.overrides import data_keys
-from eegdl.datasets.findings import Findings, describe
+from eegdl.datasets.inspection import Findings, describe
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.layout.notes import ADVICE, is_warning
 from eegdl.layout.study_file import is_study_file, study_text, with_study

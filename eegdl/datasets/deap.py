@@ -15,8 +15,8 @@ from eegdl.layout.dataset import (
     subject_list,
 )
 from eegdl.layout.walking import search
-from eegdl.readers.array_pickle import read_arrays
-from eegdl.readers.matlab import read_mat
+from eegdl.readers.arrays.array_pickle import read_arrays
+from eegdl.readers.arrays.matlab import read_mat
 from eegdl.trials import UNLABELLED, Trials
 
 CHANNELS = (

@@ -17,7 +17,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from eegdl.errors import InputError, check_choice, listing
-from eegdl.readers.matlab import check_complete
+from eegdl.readers.arrays.matlab import check_complete
 from eegdl.storage import file_digest
 
 MAX_UNPACKED_BYTES = 50 * 2**30

@@ -21,7 +21,7 @@ from eegdl.layout.dataset import (
     subject_list,
 )
 from eegdl.layout.walking import search
-from eegdl.readers.matlab import member, reading, stored_size
+from eegdl.readers.arrays.matlab import member, reading, stored_size
 from eegdl.readers.recording import Recording
 from eegdl.trials import UNLABELLED, Signal
 

@@ -10,7 +10,7 @@ from eegdl.datasets.graz_forms import Design, read_gdf, read_matlab
 from eegdl.errors import InputError, listing
 from eegdl.layout.dataset import Dataset, LabelledRecording, Subjects
 from eegdl.layout.walking import search
-from eegdl.readers.matlab import read_mat
+from eegdl.readers.arrays.matlab import read_mat
 from eegdl.readers.recording import Recording
 from eegdl.trials import UNLABELLED, Trials
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from eegdl.errors import InputError, listing
 from eegdl.readers import guard
+from eegdl.readers.arrays.matlab import read_mat, reading
 from eegdl.readers.edf_header import read_header
-from eegdl.readers.matlab import read_mat, reading
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Signal, Trials
 

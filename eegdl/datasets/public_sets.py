@@ -8,7 +8,7 @@ from pathlib import Path
 from eegdl.datasets.graz_forms import SFREQ as GRAZ_SFREQ
 from eegdl.errors import InputError
 from eegdl.layout.walking import search
-from eegdl.readers.matlab import read_mat
+from eegdl.readers.arrays.matlab import read_mat
 
 
 @dataclass(frozen=True)

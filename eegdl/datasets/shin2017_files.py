@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from eegdl.errors import InputError
+from eegdl.readers.arrays.matlab import read_mat, reading
 from eegdl.readers.haemoglobin import from_intensity
-from eegdl.readers.matlab import read_mat, reading
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Signal
 

@@ -11,9 +11,9 @@ from eegdl.errors import listing
 from eegdl.guess.names import named_subjects
 from eegdl.guess.paths import are_states
 from eegdl.layout.notes import UNSURE
-from eegdl.readers import variables
-from eegdl.readers.arranging import top_name
-from eegdl.readers.arrays import proposed_variables
+from eegdl.readers.arrays import variables
+from eegdl.readers.arrays.arranging import top_name
+from eegdl.readers.arrays.array_files import proposed_variables
 from eegdl.words import typed
 
 MIN_SIGNAL_SIZE = 0.01  # An array below this share of the signal's size is no second signal.

@@ -10,8 +10,10 @@ from eegdl.guess.names import sounds_like
 from eegdl.guess.sample import Sample
 from eegdl.layout.naming import relative_name
 from eegdl.layout.notes import UNSURE
-from eegdl.readers import event_files, formats, variables
+from eegdl.readers import formats
 from eegdl.readers.amending import is_unnamed
+from eegdl.readers.arrays import variables
+from eegdl.readers.events import event_files
 from eegdl.readers.options import ReadOptions
 from eegdl.trials import natural_sorted
 

@@ -22,7 +22,8 @@ from eegdl.layout.naming import name_parts, relative_name
 from eegdl.layout.notes import UNSURE
 from eegdl.layout.pattern import Pattern
 from eegdl.layout.walking import find_recordings
-from eegdl.readers import formats, variables
+from eegdl.readers import formats
+from eegdl.readers.arrays import variables
 from eegdl.readers.options import ReadOptions
 from eegdl.words import typed
 

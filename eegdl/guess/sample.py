@@ -13,7 +13,7 @@ from eegdl.guess.outline import Outline, outline
 from eegdl.layout import bids
 from eegdl.layout.dataset import LabelledRecording
 from eegdl.layout.reading import Reader
-from eegdl.readers import event_files
+from eegdl.readers.events import event_files
 from eegdl.readers.options import ReadOptions
 
 MIN_WHOLE_SHARE = 0.99  # An event that lasts for this share of a recording is its label.

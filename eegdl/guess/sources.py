@@ -12,8 +12,9 @@ from eegdl.guess.sample import Sample
 from eegdl.guess.tokens import are_electrodes
 from eegdl.layout import participants
 from eegdl.layout.notes import UNSURE
-from eegdl.readers import event_tables, formats, roles
+from eegdl.readers import formats, roles
 from eegdl.readers.channel_faults import CODES
+from eegdl.readers.events import event_tables
 from eegdl.vocabulary import VAGUE_ID_WORDS, id_kind
 from eegdl.words import typed
 

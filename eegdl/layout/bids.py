@@ -18,7 +18,8 @@ from eegdl.layout.dataset import (
 from eegdl.layout.manifest import Entry, find_manifest
 from eegdl.layout.notes import NO_EFFECT
 from eegdl.layout.reading import Reader, with_progress
-from eegdl.readers import event_files, event_tables, formats
+from eegdl.readers import formats
+from eegdl.readers.events import event_files, event_tables
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.readers.text import read_table

@@ -23,8 +23,10 @@ from eegdl.layout.notes import NO_EFFECT
 from eegdl.layout.pattern import Pattern
 from eegdl.layout.reading import Reader, warnings_of, with_progress
 from eegdl.layout.walking import find_recordings
-from eegdl.readers import event_files, event_tables, formats, variables
-from eegdl.readers.arrays import ID_COLUMNS, stored_subjects
+from eegdl.readers import formats
+from eegdl.readers.arrays import variables
+from eegdl.readers.arrays.array_files import ID_COLUMNS, stored_subjects
+from eegdl.readers.events import event_files, event_tables
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials, natural_sorted

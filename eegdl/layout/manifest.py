@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegdl.errors import InputError, listing
-from eegdl.readers.events import event_name
+from eegdl.readers.events.markers import event_name
 from eegdl.readers.formats import main_file
 from eegdl.readers.text import read_table, tidy
 from eegdl.vocabulary import word_kind

@@ -11,10 +11,10 @@ from eegdl.layout import naming
 from eegdl.layout.manifest import BLANK, Entry
 from eegdl.layout.notes import NO_EFFECT
 from eegdl.readers import roles
-from eegdl.readers.events import event_name
+from eegdl.readers.events.markers import event_name
 from eegdl.readers.formats import FORMATS, ending
+from eegdl.readers.tables.timing import is_time
 from eegdl.readers.text import read_table
-from eegdl.readers.timing import is_time
 from eegdl.trials import as_name, natural_sorted
 from eegdl.vocabulary import id_kind, spelling_key, word_kind
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from eegdl.errors import InputError, listing
 from eegdl.layout.manifest import Entry
-from eegdl.readers import event_files, formats
+from eegdl.readers import formats
+from eegdl.readers.events import event_files
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials

@@ -8,7 +8,7 @@ from pathlib import Path
 from eegdl.errors import InputError, listing
 from eegdl.layout import participants
 from eegdl.layout.pattern import Pattern
-from eegdl.readers import event_files
+from eegdl.readers.events import event_files
 from eegdl.readers.formats import FORMATS, companions, ending, is_recording, main_file
 from eegdl.readers.options import ReadOptions
 from eegdl.trials import natural_sorted

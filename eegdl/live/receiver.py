@@ -12,7 +12,7 @@ from eegdl.live.header import pick_channels
 from eegdl.live.lsl import Inlet
 from eegdl.live.source import DEFAULT_STEP, Chunk
 from eegdl.live.timeline import Timeline
-from eegdl.readers.events import event_name
+from eegdl.readers.events.markers import event_name
 from eegdl.readers.options import ReadOptions
 
 STALL_SECONDS = 2.0

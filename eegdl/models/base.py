@@ -71,7 +71,7 @@ class Network(LightningModule):
         super().__init__()
         self.optimisation = Optimisation(**optimisation)
         self.register_buffer("class_weights", torch.ones(n_classes), persistent=False)
-        self.settled: dict[str, Any] = {}
+        self.saved_options: dict[str, Any] = {}
         """Options to store in place of those given, if it is to be rebuilt otherwise."""
         self._steps: dict[str, list[tuple[Tensor, Tensor, Tensor]]] = {}
 

@@ -63,9 +63,9 @@ class Braindecode(Network):
             own = {key: x for key, x in saved.items() if key in named and key not in _SIZES}
             arguments = own | (arguments or {})
         # With these, a decoder or checkpoint opens without the pretrained files.
-        self.settled = {"arguments": arguments, "pretrained": None}
+        self.saved_options = {"arguments": arguments, "pretrained": None}
         self.save_hyperparameters()
-        self.hparams.update(self.settled)
+        self.hparams.update(self.saved_options)
 
         sizes: dict[str, Any] = {"n_chans": n_channels, "n_times": n_times}
         sizes |= {"n_outputs": n_classes, "sfreq": sfreq}

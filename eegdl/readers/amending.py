@@ -8,7 +8,7 @@ import numpy as np
 from eegdl.channels import canonical
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
-from eegdl.readers.events import trigger_events
+from eegdl.readers.events.markers import trigger_events
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.readers.unused_keys import unused_key_warnings

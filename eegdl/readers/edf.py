@@ -13,7 +13,7 @@ import numpy as np
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.edf_header import ANNOTATIONS, Header, read_header, record_peak
-from eegdl.readers.events import GDF_CUES, event_name, flag_rejected_gdf_trials
+from eegdl.readers.events.markers import GDF_CUES, event_name, flag_rejected_gdf_trials
 from eegdl.readers.from_mne import to_recording
 from eegdl.readers.guard import reading, reading_with_mne
 from eegdl.readers.options import ReadOptions, unit_factor

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from eegdl.readers.arrays.matlab import read_mat
 from eegdl.readers.epochs import to_trials
-from eegdl.readers.events import event_name
+from eegdl.readers.events.markers import event_name
 from eegdl.readers.from_mne import annotation_events, to_recording
 from eegdl.readers.guard import cut_short, reading, reading_with_mne
 from eegdl.readers.limits import check_channels, check_size
-from eegdl.readers.matlab import read_mat
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.parts import find_part
 from eegdl.readers.recording import Event, Recording

@@ -11,7 +11,7 @@ import pandas as pd
 
 from eegdl.errors import InputError, listing
 from eegdl.readers import mne_channels, roles
-from eegdl.readers.events import bad_spans, event_name
+from eegdl.readers.events.markers import bad_spans, event_name
 from eegdl.readers.limits import check_size
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording

@@ -6,8 +6,9 @@ from types import ModuleType
 from typing import Any
 
 from eegdl.errors import InputError, listing
-from eegdl.readers import event_files, vendors
+from eegdl.readers import vendors
 from eegdl.readers.amending import amend
+from eegdl.readers.events import event_files
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
 from eegdl.trials import Trials
@@ -25,15 +26,15 @@ FORMATS = {
     ".snirf": ("SNIRF", "snirf"),
     ".hdr": ("NIRx", "nirx"),
     ".xdf": ("XDF", "xdf"),
-    ".csv": ("CSV", "delimited"),
-    ".tsv": ("TSV", "delimited"),
-    ".txt": ("text table", "delimited"),
+    ".csv": ("CSV", "tables.delimited"),
+    ".tsv": ("TSV", "tables.delimited"),
+    ".txt": ("text table", "tables.delimited"),
     ".eea": ("MSU text", "eea"),
-    ".npz": ("NumPy arrays", "arrays"),
-    ".mat": ("MATLAB arrays", "arrays"),
-    ".npy": ("NumPy array", "arrays"),
-    ".h5": ("HDF5 arrays", "arrays"),
-    ".hdf5": ("HDF5 arrays", "arrays"),
+    ".npz": ("NumPy arrays", "arrays.array_files"),
+    ".mat": ("MATLAB arrays", "arrays.array_files"),
+    ".npy": ("NumPy array", "arrays.array_files"),
+    ".h5": ("HDF5 arrays", "arrays.array_files"),
+    ".hdf5": ("HDF5 arrays", "arrays.array_files"),
     ".cnt": ("Neuroscan or ANT Neuro CNT", "vendors"),
     ".cdt": ("Curry", "vendors"),
     ".dat": ("Curry 7 or BCI2000", "vendors"),

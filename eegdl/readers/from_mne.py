@@ -8,12 +8,12 @@ import numpy as np
 
 from eegdl.errors import InputError
 from eegdl.readers import mne_channels, roles
-from eegdl.readers.events import bad_spans, event_name, port_events, sort_out
+from eegdl.readers.events.markers import bad_spans, event_name, port_events, sort_out
+from eegdl.readers.events.trigger_lines import read_port
 from eegdl.readers.haemoglobin import as_haemoglobin
 from eegdl.readers.limits import check_size
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
-from eegdl.readers.trigger_lines import read_port
 from eegdl.trials import UNITS, Signal
 
 _COMBINED_TRIGGERS = ("STI101", "STI 014")

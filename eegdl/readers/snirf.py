@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from eegdl.errors import InputError, listing
+from eegdl.readers.arrays.matlab import member, stored_size
 from eegdl.readers.clock import along_samples, measure, nominal_rate, on_other_clock
-from eegdl.readers.events import event_name
+from eegdl.readers.events.markers import event_name
 from eegdl.readers.from_mne import to_recording
 from eegdl.readers.guard import reading_with_mne
 from eegdl.readers.haemoglobin import micromolar_factors
 from eegdl.readers.limits import check_channels, check_size
-from eegdl.readers.matlab import member, stored_size
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
 

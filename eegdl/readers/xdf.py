@@ -12,7 +12,7 @@ import numpy as np
 from eegdl.errors import InputError, listing, require
 from eegdl.readers import roles
 from eegdl.readers.clock import along_samples, measure, on_other_clock
-from eegdl.readers.events import bad_spans, event_name, sort_out, trigger_events
+from eegdl.readers.events.markers import bad_spans, event_name, sort_out, trigger_events
 from eegdl.readers.guard import cut_short, reading
 from eegdl.readers.haemoglobin import micromolar_factors
 from eegdl.readers.limits import check_channels

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from eegdl.datasets.findings import Findings
+from eegdl.datasets.inspection import Findings
 from eegdl.errors import InputError
 from eegdl.layout.notes import UNSURE
 from eegdl.report import recording_figures

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.signal import welch
 
-from eegdl.datasets.findings import Findings
+from eegdl.datasets.inspection import Findings
 from eegdl.guess.outline import Outline
 from eegdl.report.canvas import BLUE, COLOURS, GREY, INK, RED, WIDTH, Picture, Sheet, room_for
 from eegdl.report.text import short

@@ -45,8 +45,8 @@ class NetworkPredictor(Predictor):
             self.network = self._build(n_classes)
             if plan.model.is_outside or isinstance(self.network, Braindecode):
                 self._check_logits(n_classes)
-        if isinstance(self.network, Network) and self.network.settled:
-            model = replace(plan.model, options=plan.model.options | self.network.settled)
+        if isinstance(self.network, Network) and self.network.saved_options:
+            model = replace(plan.model, options=plan.model.options | self.network.saved_options)
             self.plan = replace(plan, model=model)
         if plan.head.name != "softmax" and readout is None:
             self.estimator = plan.head.build(seed=seed)

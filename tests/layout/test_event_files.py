@@ -4,7 +4,7 @@ import pytest
 
 from eegdl import load
 from eegdl.errors import InputError
-from eegdl.readers import event_files
+from eegdl.readers.events import event_files
 from eegdl.readers.options import ReadOptions
 from tests.folders import counts, follow, inspect, remedies, write_fif
 from tests.readers.writers import noise, write_columns, write_csv, write_edf

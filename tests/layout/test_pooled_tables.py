@@ -5,7 +5,7 @@ import pytest
 
 from eegdl import load
 from eegdl.errors import InputError
-from eegdl.readers import delimited
+from eegdl.readers.tables import delimited
 from tests.folders import follow, inspect
 from tests.readers.writers import noise, write_columns
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from eegdl.errors import InputError
-from eegdl.readers import array_pickle
-from eegdl.readers.array_pickle import read_arrays
+from eegdl.readers.arrays import array_pickle
+from eegdl.readers.arrays.array_pickle import read_arrays
 from tests.datasets.layouts import python2_pickle
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import savemat
 
 from eegdl.errors import InputError
-from eegdl.readers.matlab import check_complete, read_mat
+from eegdl.readers.arrays.matlab import check_complete, read_mat
 from tests.datasets.layouts import cell, write_mat73
 
 each_version = pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from eegdl.readers.events import trigger_events
+from eegdl.readers.events.markers import trigger_events
 from eegdl.readers.formats import read
 from tests.readers.writers import CUES, SPIKED, port, write_bdf, write_columns, write_xdf
 

@@ -6,9 +6,7 @@ import pytest
 
 from eegdl import InputError, Trials, load
 from eegdl.live.header import Header, pick_channels
-from eegdl.readers.amending import amend
 from eegdl.readers.formats import read
-from eegdl.readers.from_mne import to_recording
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.unused_keys import without_unused_key_warnings
 from tests.readers import writers

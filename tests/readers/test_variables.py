@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 from eegdl import load
 from eegdl.errors import InputError
-from eegdl.readers.arrays import proposed_variables
+from eegdl.readers.arrays.array_files import proposed_variables
 from eegdl.readers.formats import read
 from tests.folders import counts, follow, inspect, remedies
 

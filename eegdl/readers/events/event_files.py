@@ -9,8 +9,8 @@ from string import ascii_lowercase
 
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
-from eegdl.readers.event_tables import by_event, by_sample, column_for, read_rows
-from eegdl.readers.events import bad_spans, event_name, sort_out
+from eegdl.readers.events.event_tables import by_event, by_sample, column_for, read_rows
+from eegdl.readers.events.markers import bad_spans, event_name, sort_out
 from eegdl.readers.guard import reading_with_mne
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording

@@ -8,12 +8,12 @@ import pandas as pd
 
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
-from eegdl.readers.columns import Columns
-from eegdl.readers.events import column_events, event_name, named_by
+from eegdl.readers.events.markers import column_events, event_name, named_by
+from eegdl.readers.events.trigger_lines import Port, read_port, run_starts
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event
+from eegdl.readers.tables.columns import Columns
 from eegdl.readers.text import tidy
-from eegdl.readers.trigger_lines import Port, read_port, run_starts
 
 _OPENVIBE_TIME = re.compile(r"time:[\d.]+hz")
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from eegdl.errors import InputError, did_you_mean, listing
 from eegdl.readers import roles
-from eegdl.readers.hdf5 import read_hdf5
-from eegdl.readers.matlab import read_mat
-from eegdl.readers.npz import read_npy, read_npz
+from eegdl.readers.arrays.hdf5 import read_hdf5
+from eegdl.readers.arrays.matlab import read_mat
+from eegdl.readers.arrays.npz import read_npy, read_npz
 from eegdl.trials import natural_sorted
 
 ENDINGS = (".mat", ".npz", ".npy", ".h5", ".hdf5")

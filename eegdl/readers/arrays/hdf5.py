@@ -4,8 +4,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from eegdl.readers.arrays.matlab import member, stored_size
 from eegdl.readers.guard import reading
-from eegdl.readers.matlab import member, stored_size
 
 _DEEPEST = 20
 

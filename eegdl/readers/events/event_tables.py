@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import InputError, check_choice, listing
-from eegdl.readers import roles, variables
-from eegdl.readers.events import column_events, event_name
-from eegdl.readers.npz import read_npy
+from eegdl.readers import roles
+from eegdl.readers.arrays import variables
+from eegdl.readers.arrays.npz import read_npy
+from eegdl.readers.events.markers import column_events, event_name
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
 from eegdl.readers.text import read_table

@@ -8,20 +8,20 @@ import numpy as np
 
 from eegdl.errors import InputError, listing
 from eegdl.readers import roles
-from eegdl.readers.columns import Columns, read_columns
-from eegdl.readers.events import bad_spans, sort_out
+from eegdl.readers.events.markers import bad_spans, sort_out
 from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.recording import Recording
-from eegdl.readers.table_events import (
+from eegdl.readers.tables.columns import Columns, read_columns
+from eegdl.readers.tables.table_events import (
     marker_columns,
     subject_columns,
     subject_starts,
     table_marks,
     without_event_rows,
 )
+from eegdl.readers.tables.timing import find_timing, is_time
+from eegdl.readers.tables.unnamed import name_columns
 from eegdl.readers.text import is_unicode
-from eegdl.readers.timing import find_timing, is_time
-from eegdl.readers.unnamed import name_columns
 from eegdl.trials import UNITS, Signal
 
 # Mind Monitor and Emotiv write band powers and much else beside the samples, which they prefix.

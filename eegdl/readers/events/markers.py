@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from eegdl.readers.events.trigger_lines import Port, onsets, read_port, run_starts
 from eegdl.readers.recording import Event
-from eegdl.readers.trigger_lines import Port, onsets, read_port, run_starts
 from eegdl.trials import UNLABELLED
 
 GDF_CUES = {

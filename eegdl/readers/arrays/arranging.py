@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import InputError, check_choice, listing
-from eegdl.readers import variables
-from eegdl.readers.events import column_events, event_name, named_by, trigger_events
+from eegdl.readers.arrays import variables
+from eegdl.readers.arrays.variables import Parts
+from eegdl.readers.events.markers import column_events, event_name, named_by, trigger_events
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Event, Recording
-from eegdl.readers.variables import Parts
 from eegdl.trials import UNITS, Signal, as_name
 from eegdl.words import typed
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from eegdl.errors import InputError
 from eegdl.readers.clock import measure, nominal_rate
-from eegdl.readers.columns import Columns
 from eegdl.readers.options import ReadOptions
+from eegdl.readers.tables.columns import Columns
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _TIME = re.compile(

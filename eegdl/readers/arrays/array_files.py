@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import InputError
-from eegdl.readers import arranging, variables
+from eegdl.readers.arrays import arranging, variables
 from eegdl.readers.clock import nominal_rate
-from eegdl.readers.events import bad_spans, sort_out
+from eegdl.readers.events.markers import bad_spans, sort_out
+from eegdl.readers.events.trigger_lines import run_starts
 from eegdl.readers.guard import reading
 from eegdl.readers.limits import check_channels
 from eegdl.readers.options import ReadOptions, unit_factor
 from eegdl.readers.recording import Event, Recording
-from eegdl.readers.trigger_lines import run_starts
 from eegdl.trials import UNITS, Origin, Signal, Trials, as_name
 from eegdl.words import typed
 

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from eegdl.errors import InputError
-from eegdl.readers.headings import NUMBER, find_start, is_samples
 from eegdl.readers.limits import check_channels
+from eegdl.readers.tables.headings import NUMBER, find_start, is_samples
 from eegdl.readers.text import TextTable, read_table_parts, tidy
 
 _MISSING = ["", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]

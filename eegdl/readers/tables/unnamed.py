@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from eegdl.errors import InputError, listing
-from eegdl.readers.columns import Columns
 from eegdl.readers.options import ReadOptions
+from eegdl.readers.tables.columns import Columns
 
 _BRAINFLOW_EEG = {
     8: range(1, 5),  # Muse, BrainBit

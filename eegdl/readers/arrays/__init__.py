@@ -1,0 +1,1 @@
+"""Recordings as arrays, in MATLAB, NumPy and HDF5 files."""

@@ -1,0 +1,1 @@
+"""Events from annotations, trigger lines and the files beside a recording."""

@@ -1,0 +1,1 @@
+"""Recordings as text tables, such as CSV: headings, columns, times and markers."""
