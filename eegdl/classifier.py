@@ -157,9 +157,8 @@ class Classifier(ClassifierMixin, BaseEstimator):
         columns = [self.decoder_.classes.index(as_name(label)) for label in self.classes_]
         unit, X = self.unit if is_array else None, _joined(X)
         parts = X if _is_list_of_trials(X) else [X]
-        return np.concatenate([self.decoder_.predict_proba(x, unit=unit) for x in parts])[
-            :, columns
-        ]
+        each = [self.decoder_.predict_proba(part, unit=unit) for part in parts]
+        return np.concatenate(each)[:, columns]
 
     def predict(self, X: Any) -> np.ndarray:
         """Give the (trials,) likeliest labels of `X`."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from eegdl import catalogue
 from eegdl.datasets import loading
-from eegdl.errors import InputError, check_choice
+from eegdl.errors import InputError, did_you_mean, listing
 from eegdl.layout.dataset import Dataset, LabelledRecording
 from eegdl.layout.study_file import is_study_file
 from eegdl.preprocessing.intake import checked_for_training
@@ -80,9 +80,14 @@ def _is_path(name: str | PathLike[str]) -> bool:
 
 def _load_objects(data: Any, options: dict[str, Any]) -> Trials:
     kind, name = objects.kind_of(data), objects.name_of(data)
-    allowed = [*_COLUMNS, *_READING_KEYS, *_PREPROCESSING_KEYS] + ["tmin"] * (kind == "array")
-    for key in options:
-        check_choice(f"{name} with the key", key, allowed)
+    allowed = [*_COLUMNS, *_READING_KEYS, *_PREPROCESSING_KEYS] + (
+        ["tmin"] if kind == "array" else []
+    )
+    if unknown := [key for key in options if key not in allowed]:
+        raise InputError(
+            f"{name} takes no key {unknown[0]}.{did_you_mean(unknown[0], allowed)} "
+            f"Its keys are: {listing(sorted(allowed))}."
+        )
     given = {key: value for key, value in options.items() if value is not None}
     columns = {column: given.pop(key) for key, column in _COLUMNS.items() if key in given}
     keys = catalogue.plain(given)

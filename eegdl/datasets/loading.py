@@ -59,12 +59,7 @@ def resolve_data(spec: Spec) -> Choice:
 
 
 def load(data: Spec = "simulated", **options: Any) -> Trials:
-    """Read and preprocess a data set, into (rows, channels, samples) `Trials`.
-
-    Args:
-        data: a name such as "bci2a"; for your own recordings, "files" or a study's .yaml file.
-        **options: the command line's `data.*` keys, such as `root`, `subjects` and `window`.
-    """
+    """Read and preprocess a `data` choice with its keys. `eegdl.load` takes other inputs too."""
     name, given = catalogue.split_spec(data)
     choice = resolve_data({"name": name, **given, **options})
     notes: list[str] = []

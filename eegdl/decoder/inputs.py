@@ -164,7 +164,7 @@ def _from_arrays(description: Description, signals: dict[str, Signal], name: str
     for modality, at in description.layouts.items():
         signal = intake.pick_channels(signals[modality], at.channels, name)
         warnings += intake.signal_warnings(signal, modality, name)
-        filled[modality], _ = intake.fill_missing(signal, name)
+        filled[modality], _ = intake.fill_trials(signal, name)
     warnings += level_warnings(description, filled, name)
     return Prepared([signal.data for signal in filled.values()], None, warnings)
 

@@ -81,6 +81,17 @@ def fill_missing(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
     return replace(signal, data=data), missing
 
 
+def fill_trials(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
+    """As `fill_missing`, for trials in memory, but say which rows were filled.
+
+    A row without any number is refused, since whoever holds the trials can drop it.
+    """
+    signal, missing = fill_missing(signal, source)
+    if len(empty := np.flatnonzero(missing.all(axis=(1, 2)))):
+        raise InputError(f"{source}: row {listing(empty, 5)} holds only NaN. Leave it out.")
+    return signal, missing.any(axis=(1, 2))
+
+
 def checked(trials: Trials, source: str) -> Trials:
     """Check trials that are used as they are, with no step and no cutting; fill in what is NaN.
 
@@ -96,8 +107,8 @@ def checked(trials: Trials, source: str) -> Trials:
             else:
                 own = replace(signal, data=signal.data[rows])
                 warnings += signal_warnings(own, modality, f"{source} of subject {subject}")
-        signals[modality], missing = fill_missing(signal, source)
-        is_artefact |= missing.any(axis=(1, 2))
+        signals[modality], is_filled = fill_trials(signal, source)
+        is_artefact |= is_filled
     origin = replace(trials.origin, warnings=condensed(warnings))
     return Trials(signals, trials.table.assign(artefact=is_artefact), origin)
 
