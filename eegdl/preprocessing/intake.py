@@ -89,7 +89,7 @@ def fill_trials(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
     signal, missing = fill_missing(signal, source)
     if len(empty := np.flatnonzero(missing.all(axis=(1, 2)))):
         raise InputError(f"{source}: row {listing(empty, 5)} holds only NaN. Leave it out.")
-    return signal, missing.any(axis=(1, 2))
+    return signal, np.asarray(missing.any(axis=(1, 2)))
 
 
 def checked(trials: Trials, source: str) -> Trials:
