@@ -21,7 +21,6 @@ from eegdl.words import typed
 
 MIN_TRIALS = 5  # The default protocol has five folds, and each needs a trial of every class.
 MIN_RECORDINGS = 2  # A class of whole recordings needs one to train on and one to test on.
-MAX_RARE_SHARE = 0.5  # An event with too few trials is a stray if others come twice as often.
 MIN_ROWS_A_LABEL = 2.5  # Labels that change sooner belong to rows of features, not to samples.
 MIN_SHORTEST_SHARE = 0.5  # A recording below this share of the usual window is likely cut off.
 
@@ -148,7 +147,7 @@ def _guessed_classes(outlines: list[Outline], events: pd.DataFrame, guess: Guess
         )
         recordings = (Recording({}, each.events, each.cues) for each in outlines)
         return {name: x for each in recordings for name, x in default_classes(each).items()}
-    names = guess.keys["events"] = _without_rare(found.names, counts, guess.notes)
+    names = guess.keys["events"] = found.names
     if found.doubt:
         guess.notes.append(
             f"{UNSURE}Are {listing(names, 12)} the classes? They are taken to be, "
@@ -161,19 +160,6 @@ def _guessed_classes(outlines: list[Outline], events: pd.DataFrame, guess: Guess
             f"{UNSURE}Are the classes those that come first? Others take turns too: {word}."
         )
     return {name: name for name in names}
-
-
-def _without_rare(names: list[str], counts: pd.Series, notes: list[str]) -> list[str]:
-    usual = counts[names].median()
-    rare = [x for x in names if counts[x] < MIN_TRIALS and counts[x] <= MAX_RARE_SHARE * usual]
-    if not rare or len(names) - len(rare) < 2:
-        return names
-    found = listing((f"{name[:40]} ({counts[name]})" for name in rare), 12)
-    notes.append(
-        f"{UNSURE}Is it right to leave out {found}, as too rare to train on? To keep every class, "
-        f"give {typed('data.events', names)}."
-    )
-    return [name for name in names if name not in rare]
 
 
 def _note_other_events(classes: list[str], counts: pd.Series, notes: list[str]) -> None:

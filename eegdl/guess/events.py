@@ -30,6 +30,7 @@ MIN_BLOCK_SECONDS = 1.0  # Shorter events are point markers, and not periods of 
 MIN_SHARE_OF_RUNS = 0.8  # A class that comes once a run must come in nearly every run.
 MAX_LONE_MARKERS = 3  # So few events that come once a run may be its start, middle and end.
 FIXED_ORDER_SHARE = 0.95  # An order is fixed if this share of events has its usual successor.
+MAX_OFF_PACE = 0.2  # An event within this share of the pace on both sides takes a turn as a cue.
 MIN_EVEN_RATIO = 0.8  # Gaps are even if the shortest is at least this share of the longest.
 MIN_OFF_BEAT_EVENTS = 5  # Fewer events of a class may all fall off the beat by chance.
 OFF_BEAT_GAP = 0.7  # An event nearer to another than this share of a short beat is off the beat.
@@ -207,7 +208,7 @@ def _without_anchor(events: pd.DataFrame) -> GuessedClasses | None:
     repeated = repeats.index[repeats >= MIN_REPEATS_A_RUN]
     if repeated.empty:
         return _once_a_run(_without_bookkeeping(events))
-    plain = _without_bookkeeping(events)
+    plain = named(events, {*_without_bookkeeping(events)["name"], *_in_a_cues_place(events)})
     needs_bookkeeping = plain["name"].nunique() < 2
     events, rivals = _leading_side(events if needs_bookkeeping else plain)
     for name in events["name"].value_counts().index[::-1]:
@@ -219,6 +220,16 @@ def _without_anchor(events: pd.DataFrame) -> GuessedClasses | None:
     if needs_bookkeeping:
         return None
     return GuessedClasses(names, "they always come in one order, as the markers of one trial do")
+
+
+def _in_a_cues_place(events: pd.DataFrame) -> list[str]:
+    """Find the events that keep the other cues' pace, as `beep` may among `flash` and `touch`."""
+    steps, plain = _steps(events), set(_without_bookkeeping(events)["name"])
+    pace = steps.loc[steps["name"].isin(plain) & steps["next"].isin(plain), "gap"].median()
+    before, after = (steps.groupby(side)["gap"].median() for side in ("next", "name"))
+    deviation = pd.concat([before, after], axis=1).sub(pace).abs().max(axis=1, skipna=False)
+    is_regular = _repeats_a_run(events) >= MIN_REPEATS_A_RUN
+    return [x for x in deviation.index[deviation < MAX_OFF_PACE * pace] if is_regular[x]]
 
 
 def _once_a_run(events: pd.DataFrame) -> GuessedClasses | None:

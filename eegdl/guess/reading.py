@@ -195,15 +195,22 @@ def _says_more(pattern: Pattern, root: Path, keys: Keys, has_labels: bool) -> bo
     guessed, default = _entries(root, keys | {"pattern": pattern.text}), _entries(root, keys)
     if not guessed or not default:
         return bool(guessed)
-    if pattern.keeps_apart or {"split", "channel", "group"} & set(pattern.fields):
+    if {"split", "channel"} & set(pattern.fields):
         return True
+    if pattern.keeps_apart or "group" in pattern.fields:
+        return _grouping(guessed) != _grouping(default)
     named = named_subjects([name_parts(entry.path.relative_to(root)) for entry in default])
     if all(named) and (has_labels or _are_labelled(default)):
         return False
-    return _grouping(guessed) != _grouping(default)
+    # Names cannot tell whether `ill_1` and `well_1` are one person, so that alone is no reason.
+    return _grouping(guessed, by_class=True) != _grouping(default, by_class=True)
 
 
-def _grouping(entries: list[Entry]) -> list[list[int]]:
-    """Say which files share a subject and a label, whatever those are called."""
-    columns = ([entry.subject or "1" for entry in entries], [entry.label for entry in entries])
+def _grouping(entries: list[Entry], by_class: bool = False) -> list[list[int]]:
+    """Say which files share a subject and a label, whatever those are called.
+
+    With `by_class`, files of different classes never count as sharing a subject.
+    """
+    subjects = [(entry.subject or "1", entry.label if by_class else None) for entry in entries]
+    columns = (subjects, [entry.label for entry in entries])
     return [pd.Series(column, dtype=object).factorize()[0].tolist() for column in columns]

@@ -126,6 +126,8 @@ class _Cutter:
             for file in self.files_without_trials
         ]
         warnings += intake.artefact_warnings(trials, "The data")
+        if wanted.pause and self.resting != {False}:
+            warnings.append("data.pause has no effect, as no trial is cut at a cue here.")
         warnings += wanted.unused_keys(resolved.modalities)
         warnings += [text for step in resolved.steps for text in step.warnings()]
         self.origin.warnings.extend(condensed(warnings))

@@ -123,7 +123,8 @@ def _note_format(path: Path, content: Recording | Trials, options: ReadOptions) 
         options.factor("eeg", stated=1.0)  # Other formats than MNE's own are in microvolts.
     # The caller reads the event file. BIDS may keep that in a folder further up.
     options.use("event_file")
-    if options.event_columns and (path.name.startswith("sub-") or event_files.find(path, options)):
+    is_bids = path.name.startswith("sub-") and "_task-" in path.name
+    if options.event_columns and (is_bids or event_files.find(path, options)):
         options.use("event_columns")
 
 

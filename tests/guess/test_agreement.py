@@ -115,6 +115,15 @@ LAYOUTS = {
         {"healthy": 5, "mdd": 5},
         None,
     ),
+    "class folders whose files are numbered from one": Layout(
+        edfs("{0}/{0}_{1}.edf", ["epilepsy", "normal"], "12345", events=[]),
+        10,
+        {"epilepsy": 5, "normal": 5},
+        None,
+    ),
+    "one person, offline and online": Layout(
+        edfs("mi_{}_{}.edf", ["offline", "online"], "12"), 1, sides(24)
+    ),
     "short recordings": Layout(
         edfs("P{}_{}.edf", "12345", "xy", events=[], seconds=3), 5, {"x": 5, "y": 5}, None
     ),
@@ -324,6 +333,11 @@ def test_a_marker_that_is_given_is_not_passed_over_for_the_names(tmp_path):
     for name in ("S1_1", "S1_2", "S2_1", "S2_2"):
         edf(tmp_path / f"{name}.edf", X1=np.sign(TRIGGER))
     assert counts(load("files", root=tmp_path, marker="X1")) == {"1": 48}
+
+
+def test_ids_that_hold_a_group_are_kept_as_they_are_spelled(tmp_path):
+    edfs("{}0{}/mi.edf", ["HC", "PD"], "12")(tmp_path)
+    assert set(agreed(tmp_path).table["subject"]) == {"HC01", "HC02", "PD01", "PD02"}
 
 
 def test_bursts_become_runs_only_on_advice(tmp_path):

@@ -81,15 +81,9 @@ def test_pauses_part_a_recording_into_a_few_runs_with_every_class(burst, n_burst
     assert guess(recording(events)).advice.get("pause") == pause
 
 
-def test_an_event_is_too_rare_only_beside_far_commoner_ones():
-    found = guess(recording(cues("aabbcabbaabcba")))
-    assert found.keys["events"] == ["a", "b"] and "c (2)" in questions(found)
-    assert guess(recording(cues("aabbcabccbacba"))).keys["events"] == list("abc")
-    assert guess(recording(cues("aabbcabbaab" * 5))).keys["events"] == list("abc")
-
-
-def test_a_class_that_is_given_is_kept_however_rare():
-    found = guess(recording(cues("aabbcabbaabcba")), events=list("abc"))
+@pytest.mark.parametrize("given", [{}, {"events": list("abc")}], ids=["guessed", "given"])
+def test_a_rare_class_is_kept_and_named(given):
+    found = guess(recording(cues("aabbcabbaabcba")), **given)
     assert set(found.trials["label"]) == set("abc") and "c (2)" in found.notes[-1]
 
 

@@ -134,10 +134,10 @@ DESIGNS = {
         {"period": 2},
         ["1", "2"],
     ),
-    "beeps that keep the beat": (
+    "beeps that take the place of a cue": (
         lambda r, i: [(0, pick(r, "1", "2", "beep"))],
         {"period": 2},
-        ["1", "2"],
+        ["1", "2", "beep"],
     ),
     "two pairs in a fixed order at an even pace": (
         lambda r, i: [(0, pick(r, *("ab", "cd")[i % 2]))],

@@ -242,3 +242,9 @@ def test_context_and_baseline_do_not_reach_across_a_seam():
 def test_a_key_that_does_not_suit_the_modality_says_so(modality, keys, expected):
     (said,) = prepared(recording(modality=modality), window=[0, 1], **keys).origin.warnings
     assert expected in said
+
+
+def test_a_pause_without_cues_says_that_it_has_no_effect():
+    assert (
+        "data.pause has no effect" in prepared(recording(), label="a", pause=2).origin.warnings[0]
+    )
