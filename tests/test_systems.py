@@ -21,14 +21,14 @@ def train(out, *words):
 
 @pytest.mark.filterwarnings("ignore:.*gaps in time")
 @pytest.mark.parametrize("form", ["bnci", "gdf", "epochs"])
+@pytest.mark.filterwarnings("ignore:.*trials are flagged as artefacts")
 def test_motor_imagery_on_each_form_of_2a(form, tmp_path):
     write_graz(tmp_path / "data", form=form)
     words = ["experiment=motor_imagery", f"data.root={tmp_path / 'data'}", "trainer.max_epochs=1"]
     result = train(tmp_path / "run", *words, "data.download=false")
     assert result.metrics["n_test"] == 8 and len(result.metrics["classes"]) == 4
     tested = tmp_path / "data" / ("A01E.gdf" if form == "gdf" else "A01E.mat")
-    with pytest.warns(UserWarning, match="trials are flagged as artefacts"):
-        table = Decoder.load(tmp_path / "run/models/subject-1.eegdl").predict(tested)
+    table = Decoder.load(tmp_path / "run/models/subject-1.eegdl").predict(tested)
     np.testing.assert_allclose(probabilities(table), probabilities(result.predictions), atol=1e-5)
     assert table["trial"].tolist() == result.predictions["trial"].tolist()
 

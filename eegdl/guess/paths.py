@@ -23,9 +23,7 @@ MAX_GROUPS = 4  # Among more initials than this, a few will spell a diagnosis by
 MAX_SHARED_IDS = 0.5  # If fewer of the ids than this are in several classes, they start again.
 
 _LABEL_WORD = re.compile(r"class|label|cond|condition|task|state|group")
-_VISITS = re.compile(
-    r"(?i)(pre|post|mid)(test)?|before|after|follow[-_ ]?up|morning|evening|o(n|ff)line"
-)
+_VISITS = re.compile(r"(?i)(pre|post|mid)(test)?|before|after|follow[-_ ]?up|morning|evening")
 _STATES = re.compile(
     r"(?<![a-z])(rest\w*|task|baseline|relax\w*|open|closed|e[oc]|left|right|feet|control\w*|hc"
     r"|healthy|normal|patients?|stress\w*|neutral|sleep|awake|target|low|high)(?![a-z])"

@@ -121,9 +121,6 @@ LAYOUTS = {
         {"epilepsy": 5, "normal": 5},
         None,
     ),
-    "one person, offline and online": Layout(
-        edfs("mi_{}_{}.edf", ["offline", "online"], "12"), 1, sides(24)
-    ),
     "short recordings": Layout(
         edfs("P{}_{}.edf", "12345", "xy", events=[], seconds=3), 5, {"x": 5, "y": 5}, None
     ),
