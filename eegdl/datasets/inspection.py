@@ -34,7 +34,7 @@ class Findings:
     """`data` is the choice for training, with its `name`; it falls short if there is a `why_not`.
 
     `trials` has a row for each trial that the choice gives, where that is known. `advice` are
-    those keys of `data` that change the samples, and that `load` would not apply unasked.
+    those keys of `data` that `load` would not apply unasked.
     """
 
     facts: dict[str, Any]
@@ -60,7 +60,7 @@ def describe(path: str | Path, **given: Any) -> Findings:
     resolve_data(keys)
     with remembering_files():
         reading = guess_reading(keys)
-        keys |= reading.keys
+        keys |= reading.keys | reading.advice
         dataset = own_files.find(keys)
         outlines = outline_all(dataset.recordings(), with_excerpts=True)
     cutting = guess_cutting(outlines, keys)
@@ -71,7 +71,7 @@ def describe(path: str | Path, **given: Any) -> Findings:
         outlines,
         cutting.trials,
         cutting.why_not,
-        cutting.advice,
+        reading.advice | cutting.advice,
     )
     if window := found.data.get("window"):
         found.facts["window"] = window

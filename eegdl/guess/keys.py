@@ -25,7 +25,9 @@ def guess_reading(options: Mapping[str, Any]) -> Guess:
     if given["name"] == "bids":
         keys = reading_keys_of_bids(Path(str(given.get("root"))).expanduser(), given, guess.notes)
     else:
-        keys = reading_keys_of_files(checked_root(given.get("root")), given, guess.notes)
+        keys = reading_keys_of_files(
+            checked_root(given.get("root")), given, guess.notes, guess.advice
+        )
     guess.keys = {key: value for key, value in keys.items() if key not in given}
     return guess
 

@@ -19,7 +19,7 @@ from eegdl.guess.sample import Sample
 from eegdl.layout import bids, files, participants
 from eegdl.layout.manifest import Entry, find_manifest
 from eegdl.layout.naming import name_parts, relative_name
-from eegdl.layout.notes import UNSURE
+from eegdl.layout.notes import ADVICE, UNSURE
 from eegdl.layout.pattern import Pattern
 from eegdl.layout.walking import find_recordings
 from eegdl.readers import formats
@@ -64,7 +64,7 @@ class _Files:
     raw_folder: str | None = None
 
 
-def reading_keys_of_files(root: Path, given: Keys, notes: list[str]) -> Keys:
+def reading_keys_of_files(root: Path, given: Keys, notes: list[str], advice: Keys) -> Keys:
     """Add to `given` the variables, the source of events, the labels and the pattern."""
     keys, has_manifest = dict(given), bool(find_manifest(root))
     pattern = Pattern(keys["pattern"]) if "pattern" in keys else None
@@ -88,7 +88,7 @@ def reading_keys_of_files(root: Path, given: Keys, notes: list[str]) -> Keys:
         # Class folders give way only to a column whose heading says that it holds classes.
         keeps_folders = _are_labelled(entries) and not any(map(sources.names_classes, columns))
         sources.choose_labels(columns, has_labels or keeps_folders, keys, notes)
-    if not pattern and (text := _pattern(root, found, sample, has_labels, keys, notes)):
+    if not pattern and (text := _pattern(root, found, sample, has_labels, keys, notes, advice)):
         keys["pattern"] = text
     return keys
 
@@ -136,7 +136,13 @@ def _has_own_labels(
 
 
 def _pattern(
-    root: Path, found: _Files, sample: Sample, has_labels: bool, keys: Keys, notes: list[str]
+    root: Path,
+    found: _Files,
+    sample: Sample,
+    has_labels: bool,
+    keys: Keys,
+    notes: list[str],
+    advice: Keys,
 ) -> str | None:
     """Give a pattern if the names say more than is found without one, or files must be left out."""
     paths = find_recordings(root, None, catalogue.call(ReadOptions, keys))
@@ -162,6 +168,10 @@ def _pattern(
         if unwanted or text or (may_say_more and _says_more(guess.pattern, root, keys, has_labels)):
             text = guess.pattern.text
             notes += [UNSURE + question for question in guess.questions]
+        elif may_say_more and "split" in guess.pattern.fields:
+            advice["pattern"] = guess.pattern.text
+            word = typed("data.pattern", guess.pattern.text)
+            notes.append(f"{ADVICE}the names give a split into training and test; {word} uses it.")
         notes += [UNSURE + question for question in guess.about_ids]
     elif unwanted and len({formats.ending(Path(name)) for name in names}) == 1:
         text = names[0] if len(names) == 1 else (text or "*") + formats.ending(found.usual[0])
@@ -195,7 +205,7 @@ def _says_more(pattern: Pattern, root: Path, keys: Keys, has_labels: bool) -> bo
     guessed, default = _entries(root, keys | {"pattern": pattern.text}), _entries(root, keys)
     if not guessed or not default:
         return bool(guessed)
-    if {"split", "channel"} & set(pattern.fields):
+    if "channel" in pattern.fields:
         return True
     if pattern.keeps_apart or "group" in pattern.fields:
         return _grouping(guessed) != _grouping(default)

@@ -177,11 +177,14 @@ LAYOUTS = {
 }
 
 
+ADVISED_COLUMNS = {"pause": "run", "pattern": "held_out"}
+
+
 def agreed(root, choice="files", **told):
     """Check that the three ways agree, and give the trials of the bare `load`."""
     facts = inspect(root, *(f"data.{key}={value}" for key, value in told.items()))
     bare, printed = load(choice, root=root, **told), follow(facts)
-    advised = ["run"] if "pause" in facts["advice"] else []
+    advised = [column for key, column in ADVISED_COLUMNS.items() if key in facts["advice"]]
     pd.testing.assert_frame_equal(*(x.table.drop(columns=advised) for x in (bare, printed)))
     assert counts(bare) == facts["classes"]
     assert set(bare.table["subject"]) == set(facts["subjects"])
@@ -335,6 +338,12 @@ def test_a_marker_that_is_given_is_not_passed_over_for_the_names(tmp_path):
 def test_ids_that_hold_a_group_are_kept_as_they_are_spelled(tmp_path):
     edfs("{}0{}/mi.edf", ["HC", "PD"], "12")(tmp_path)
     assert set(agreed(tmp_path).table["subject"]) == {"HC01", "HC02", "PD01", "PD02"}
+
+
+def test_folders_for_training_and_test_are_pooled_unless_the_advice_is_followed(tmp_path):
+    edfs("{}/S{}.edf", ["train", "test"], "12")(tmp_path)
+    assert not agreed(tmp_path).table["held_out"].any()
+    assert follow(inspect(tmp_path)).table["held_out"].mean() == 0.5
 
 
 def test_bursts_become_runs_only_on_advice(tmp_path):
