@@ -69,6 +69,13 @@ def as_names(value: Any) -> list[str]:
     return [as_name(item) for item in items]
 
 
+def as_classes(events: Any) -> dict[str, str]:
+    """Turn `data.events`, which is names or a mapping of them, into the class of each event."""
+    if isinstance(events, Mapping):
+        return {as_name(event): as_name(label) for event, label in events.items()}
+    return {name: name for name in as_names(events)}
+
+
 @dataclass(frozen=True, eq=False)
 class Signal:
     """One modality's samples: (channels, time) in a recording, (rows, channels, time) in trials.

@@ -1,7 +1,5 @@
 """`data=files` and `data=bids`: finding a user's recordings under given and guessed keys."""
 
-import hashlib
-import json
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +12,7 @@ from eegdl.guess.keys import guess_reading
 from eegdl.layout.dataset import Dataset
 from eegdl.layout.manifest import find_manifest, read_manifest
 from eegdl.layout.walking import walk
+from eegdl.preprocessing.cache import digest
 from eegdl.readers.options import reading_keys
 from eegdl.storage import read_json, write_json
 from eegdl.words import typed
@@ -51,8 +50,8 @@ def _guess(given: Keys) -> Guess:
 
 def _remembered_guess(root: Path, given: Keys) -> Guess:
     """Guess once for a folder and its keys, so that loading cached trials reads no recording."""
-    file = cache_folder() / "guesses" / f"{_digest([str(root.absolute()), given])}.json"
-    state = _digest([_stamp(path) for path in sorted(_inputs(root, given.get("encoding")))])
+    file = cache_folder() / "guesses" / f"{digest([str(root.absolute()), given])[:32]}.json"
+    state = digest([_stamp(path) for path in sorted(_inputs(root, given.get("encoding")))])
     with suppress(OSError, ValueError, KeyError, TypeError):
         if (stored := read_json(file))["state"] == state:
             return Guess(stored["keys"], notes=stored["notes"])
@@ -76,7 +75,3 @@ def _stamp(path: Path) -> list[str | int]:
     except OSError:  # A link that leads nowhere.
         return [str(path)]
     return [str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]

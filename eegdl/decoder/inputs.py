@@ -17,13 +17,12 @@ from eegdl.decoder.recordings import prepare_for, steps_left
 from eegdl.errors import InputError, listing
 from eegdl.layout.dataset import LabelledRecording
 from eegdl.layout.files import new_recordings
-from eegdl.layout.reading import warnings_of
 from eegdl.preprocessing import intake
 from eegdl.preprocessing.alignment import align
 from eegdl.preprocessing.options import CLEANING_KEYS
 from eegdl.readers import objects
 from eegdl.readers.options import ReadOptions, reading_keys
-from eegdl.readers.recording import Recording
+from eegdl.readers.recording import Recording, warnings_of
 from eegdl.readers.unused_keys import without_unused_key_warnings
 from eegdl.trials import UNITS, Layout, Origin, Signal, Trials, for_modality
 
@@ -205,8 +204,9 @@ def _channel_names(
     """An array has the decoder's channels, or else all that the training data had."""
     if options.channel_names:
         return tuple(map(str, options.channel_names))
-    own = description.needed_channels()[modality]
-    if not is_continuous:
+    if is_continuous:  # It has yet to be referenced.
+        own = description.needed_channels()[modality]
+    else:
         own = list(description.layouts[modality].channels)
     in_training = description.reader.get("channel_names") or []
     has_all = array.shape[-2:-1] == (len(in_training),) and len(in_training) > len(own)

@@ -22,7 +22,7 @@ from eegdl.preprocessing.cutting import cut_signal, window_offsets
 from eegdl.readers import objects
 from eegdl.readers.options import ReadOptions
 from eegdl.readers.recording import Recording
-from eegdl.trials import UNITS, Signal
+from eegdl.trials import UNITS, Signal, for_modality
 
 LATEST_CUE = 10.0
 """Seconds by which a cue may be told after its samples."""
@@ -87,8 +87,7 @@ class Stream:
         self._rates, self._channels, self._buffers = {}, {}, {}
         self._dropped = dict.fromkeys(description.layouts, 0)
         for modality, needed in description.needed_channels().items():
-            rate = sfreq.get(modality) if isinstance(sfreq, Mapping) else sfreq
-            names = channels.get(modality) if isinstance(channels, Mapping) else channels
+            rate, names = for_modality(sfreq, modality), for_modality(channels, modality)
             self._rates[modality] = description.layouts[modality].sfreq if rate is None else rate
             check_number("sfreq", self._rates[modality], 1e-3)
             self._channels[modality] = tuple(needed if names is None else names)
@@ -120,8 +119,9 @@ class Stream:
             is_whole &= self.add(piece)
             predictions += iter(self.pop, None)
         if not is_whole or (predictions and self.time >= self._next_check):
-            self._next_check = self.time + CHECK_SECONDS if predictions else self._next_check
             self._warn_once(self.check())
+            if predictions:
+                self._next_check = self.time + CHECK_SECONDS
         return predictions
 
     def cue(self, onset: float) -> None:

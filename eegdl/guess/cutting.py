@@ -16,7 +16,7 @@ from eegdl.guess.outline import Outline
 from eegdl.layout.dataset import RESTING_SEGMENT
 from eegdl.layout.notes import ADVICE, UNSURE
 from eegdl.readers.recording import Event, Recording
-from eegdl.trials import UNLABELLED, as_name, natural_sorted
+from eegdl.trials import UNLABELLED, as_classes, natural_sorted
 from eegdl.words import typed
 
 MIN_TRIALS = 5  # The default protocol has five folds, and each needs a trial of every class.
@@ -55,7 +55,7 @@ def _cut_trials(outlines: list[Outline], given: Keys) -> pd.DataFrame:
     for each in outlines:
         table = pd.DataFrame(each.cut)
         if "events" in given:
-            classes = _as_classes(given["events"]) | {UNLABELLED: UNLABELLED}
+            classes = as_classes(given["events"]) | {UNLABELLED: UNLABELLED}
             table = table.assign(label=table["label"].map(classes)).dropna(subset="label")
         tables.append(_with_ids(table, each))
     table = pd.concat(tables, ignore_index=True)
@@ -107,20 +107,13 @@ def _trials_at_cues(outlines: list[Outline], given: Keys, guess: Guess) -> pd.Da
     return table
 
 
-def _as_classes(events: Any) -> Classes:
-    if isinstance(events, dict):
-        return {as_name(event): as_name(label) for event, label in events.items()}
-    names = events if isinstance(events, list | tuple) else [events]
-    return {as_name(name): as_name(name) for name in names}
-
-
 def _stated_cues(outlines: list[Outline]) -> Classes:
     return {code: label for each in outlines for code, label in each.cues.items() if label}
 
 
 def _given_classes(outlines: list[Outline], events: pd.DataFrame, given: Any) -> Classes:
     """`data.events` may name an event by its code, by its class, or by another of its names."""
-    wanted = _as_classes(given)
+    wanted = as_classes(given)
     others = [(label, code) for code, label in _stated_cues(outlines).items()]
     others += [pair for each in outlines for pair in each.aliases.items()]
     present = set(events["name"])

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eegdl.layout.dataset import LabelledRecording
-from eegdl.layout.reading import warnings_of
 from eegdl.readers import channel_faults
-from eegdl.readers.recording import Event, Recording
+from eegdl.readers.recording import Event, Recording, warnings_of
 from eegdl.trials import Signal, Trials
 
 _EXCERPT_SECONDS = {"uV": 60, "uM": 600}

@@ -21,14 +21,14 @@ from eegdl.layout.manifest import Entry, find_manifest, read_manifest
 from eegdl.layout.naming import relative_name
 from eegdl.layout.notes import NO_EFFECT
 from eegdl.layout.pattern import Pattern
-from eegdl.layout.reading import Reader, warnings_of, with_progress
+from eegdl.layout.reading import Reader, with_progress
 from eegdl.layout.walking import find_recordings
 from eegdl.readers import formats
 from eegdl.readers.arrays import variables
 from eegdl.readers.arrays.array_files import ID_COLUMNS, stored_subjects
 from eegdl.readers.events import event_files, event_tables
 from eegdl.readers.options import ReadOptions
-from eegdl.readers.recording import Recording
+from eegdl.readers.recording import Recording, warnings_of
 from eegdl.trials import Trials, natural_sorted
 
 _SHORTEST_STRETCH = 0.5  # Seconds. People who change sooner than this have their rows mixed.

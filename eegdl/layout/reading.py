@@ -15,7 +15,7 @@ from eegdl.layout.manifest import Entry
 from eegdl.readers import formats
 from eegdl.readers.events import event_files
 from eegdl.readers.options import ReadOptions
-from eegdl.readers.recording import Recording
+from eegdl.readers.recording import Recording, warnings_of
 from eegdl.trials import Trials
 
 _QUIET_SECONDS = 2  # A shorter wait needs no sign of progress.
@@ -87,10 +87,6 @@ class Reader:
         beside = (event_files.find(path, self.options) for path in entry.paths)
         parts = [file for path in entry.paths for file in formats.companions(path)]
         return parts + [file for file in beside if file and file.is_file()]
-
-
-def warnings_of(content: Recording | Trials) -> list[str]:
-    return content.origin.warnings if isinstance(content, Trials) else content.warnings
 
 
 def _stacked(path: Path, parts: dict[str, Recording | Trials]) -> Recording | Trials:

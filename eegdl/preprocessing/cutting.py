@@ -12,7 +12,7 @@ from eegdl.preprocessing import intake
 from eegdl.preprocessing.cleaning import clean_signal, stretch_edges
 from eegdl.preprocessing.options import Preprocessing
 from eegdl.readers.limits import check_size
-from eegdl.readers.recording import Event, Recording
+from eegdl.readers.recording import Event, Recording, touches_bad_span, warnings_of
 from eegdl.trials import TRIAL_KEY, UNLABELLED, Origin, Signal, Trials
 
 DROPOUT_SAMPLES = 32
@@ -147,7 +147,7 @@ def _cut_device(
             "Remove the file, or train with a shorter data.segment.",
             duration,
         )
-    warnings += device.origin.warnings if isinstance(device, Trials) else device.warnings
+    warnings += warnings_of(device)
     for modality, signal in given.items():
         warnings += intake.signal_warnings(signal, modality, file)
     offsets = window_offsets(resolved, start, end)
@@ -181,7 +181,7 @@ def _cut_continuous(
     table = _row_for_each_window(table, len(offsets))
     starts = table["onset"].to_numpy() + np.resize(offsets, len(table))
     ends = starts + (resolved.segment or resolved.window[1] - resolved.window[0])
-    table["artefact"] |= recording.is_marked_bad(starts, ends)
+    table["artefact"] |= touches_bad_span(recording.bad_spans, starts, ends)
     signals = {}
     for modality, signal in given.items():
         signal, missing = intake.fill_missing(signal, file)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -34,7 +35,9 @@ def signal_warnings(signal: Signal, modality: str, source: str) -> list[str]:
     texts = _missing_values(signal, modality)
     # A channel that is both chosen and the reference is listed twice, and is no copy.
     signal = pick_channels(_some_rows(signal), list(dict.fromkeys(signal.channels)), source)
-    flat = channel_faults.dead_channels(signal)
+    amplitudes = channel_faults.amplitudes(signal)
+    is_flat = channel_faults.are_flat(amplitudes)
+    flat = list(compress(signal.channels, is_flat))
     copies = [
         f"{name} of {other}" for name, other in channel_faults.copied_channels(signal).items()
     ]
@@ -48,7 +51,7 @@ def signal_warnings(signal: Signal, modality: str, source: str) -> list[str]:
         f"channel {name} {fault}, which could give the labels away."
         for name, fault in channel_faults.bookkeeping_channels(signal).items()
     ]
-    texts += _wrong_unit(signal, modality, flat) + _swapped_axes(signal)
+    texts += _wrong_unit(signal, modality, amplitudes[~is_flat]) + _swapped_axes(signal)
     return [f"{source}: {text}" for text in texts]
 
 
@@ -86,6 +89,8 @@ def fill_trials(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
 
     A row without any number is refused, since whoever holds the trials can drop it.
     """
+    if channel_faults.is_finite(signal.data):
+        return signal, np.zeros(len(signal.data), bool)
     signal, missing = fill_missing(signal, source)
     if len(empty := np.flatnonzero(missing.all(axis=(1, 2)))):
         raise InputError(f"{source}: row {listing(empty, 5)} holds only NaN. Leave it out.")
@@ -182,8 +187,7 @@ def _missing_values(signal: Signal, modality: str) -> list[str]:
     return [f"{count} {modality} samples are missing (NaN or infinite) and are interpolated."]
 
 
-def _wrong_unit(signal: Signal, modality: str, flat: list[str]) -> list[str]:
-    amplitudes = channel_faults.amplitudes(signal)[~np.isin(signal.channels, flat)]
+def _wrong_unit(signal: Signal, modality: str, amplitudes: np.ndarray) -> list[str]:
     low, high = channel_faults.PLAUSIBLE[signal.unit]
     if not len(amplitudes) or low <= (typical := float(np.median(amplitudes))) <= high:
         return []

@@ -18,7 +18,7 @@ from eegdl.preprocessing.steps.reference import Reference
 from eegdl.preprocessing.steps.reject import Reject
 from eegdl.preprocessing.steps.resample import Resample
 from eegdl.readers.recording import Event, Recording
-from eegdl.trials import UNITS, UNLABELLED, Signal, as_name, as_names
+from eegdl.trials import UNITS, UNLABELLED, Signal, as_classes, as_names
 
 
 @dataclass(frozen=True)
@@ -93,11 +93,7 @@ class Preprocessing:
 
     @property
     def classes_by_event(self) -> dict[str, str] | None:
-        if self.events is None:
-            return None
-        if isinstance(self.events, Mapping):
-            return {as_name(event): as_name(label) for event, label in self.events.items()}
-        return {name: name for name in as_names(self.events)}
+        return None if self.events is None else as_classes(self.events)
 
     def cues(self, recording: Recording) -> list[Event]:
         """The events that start a trial, in time order and renamed to their classes."""

@@ -10,7 +10,7 @@ from eegdl.errors import InputError, listing
 from eegdl.readers import roles
 from eegdl.readers.events.markers import trigger_events
 from eegdl.readers.options import ReadOptions
-from eegdl.readers.recording import Recording
+from eegdl.readers.recording import Recording, warnings_of
 from eegdl.readers.unused_keys import unused_key_warnings
 from eegdl.trials import Signal, Trials
 
@@ -30,7 +30,7 @@ def amend(content: Recording | Trials, file: object, options: ReadOptions) -> Re
     What a file says itself wins. Each key that had no effect, here or in the reader that was
     given the same `options`, adds a warning.
     """
-    warnings = content.origin.warnings if isinstance(content, Trials) else content.warnings
+    warnings = warnings_of(content)
     signals, renamed = dict(content.signals), dict[str, str]()
     for modality, signal in signals.items():
         if options.channel_names:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -31,7 +32,7 @@ PLAUSIBLE = {"uV": (0.3, 2000.0), "uM": (1e-3, 500.0)}
 def faults(signal: Signal) -> dict[str, str]:
     """What is wrong with each faulty channel, in words that follow its name."""
     found = {name: f"is a copy of {other}" for name, other in copied_channels(signal).items()}
-    found |= dict.fromkeys(dead_channels(signal), "is flat")
+    found |= dict.fromkeys(compress(signal.channels, are_flat(amplitudes(signal))), "is flat")
     return found | bookkeeping_channels(signal)
 
 
@@ -136,11 +137,9 @@ def amplitudes(signal: Signal) -> np.ndarray:
     return np.ma.median(np.ma.masked_invalid(pieces).std(axis=-1, dtype=float), axis=0).filled(0)
 
 
-def dead_channels(signal: Signal) -> list[str]:
-    """Channels that are flat for most of the time, or hold no numbers."""
-    each = amplitudes(signal)
-    is_dead = each <= 1e-4 * np.median(each)
-    return [name for name, dead in zip(signal.channels, is_dead, strict=True) if dead]
+def are_flat(amplitudes: np.ndarray) -> np.ndarray:
+    """Say which channels are flat for most of the time, or hold no numbers."""
+    return amplitudes <= 1e-4 * np.median(amplitudes)
 
 
 def copied_channels(signal: Signal) -> dict[str, str]:

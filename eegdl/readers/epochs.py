@@ -14,7 +14,7 @@ from eegdl.readers import mne_channels, roles
 from eegdl.readers.events.markers import bad_spans, event_name
 from eegdl.readers.limits import check_size
 from eegdl.readers.options import ReadOptions
-from eegdl.readers.recording import Event, Recording
+from eegdl.readers.recording import Event, touches_bad_span
 from eegdl.trials import UNITS, Origin, Trials
 from eegdl.vocabulary import id_kind
 
@@ -94,8 +94,8 @@ def _as_trials(
     onsets = epochs.events[:, 0] / _event_rate(epochs)
     annotations = _annotations(epochs)
     known = _ids(epochs.metadata, columns, warnings)
-    known["artefact"] = Recording({}, bad_spans=bad_spans(annotations)).is_marked_bad(
-        onsets + epochs.tmin, onsets + epochs.tmax
+    known["artefact"] = touches_bad_span(
+        bad_spans(annotations), onsets + epochs.tmin, onsets + epochs.tmax
     )
     if _are_true_onsets(onsets * sfreq, samples):
         known["onset"] = onsets

@@ -15,7 +15,7 @@ from eegdl.readers.amending import amend
 from eegdl.readers.epochs import to_trials
 from eegdl.readers.from_mne import to_recording
 from eegdl.readers.options import ReadOptions
-from eegdl.readers.recording import Recording
+from eegdl.readers.recording import Recording, warnings_of
 from eegdl.trials import UNITS, Trials, as_samples
 
 Kind = Literal["path", "Raw", "Epochs", "Trials", "array"]
@@ -82,7 +82,7 @@ def read_object(source: Any, name: str, options: ReadOptions) -> Recording | Tri
     else:
         content = to_trials(name, source, options, has_types=True, keeps_bad=False)
     content = amend(content, name, options)
-    warnings = content.origin.warnings if isinstance(content, Trials) else content.warnings
+    warnings = warnings_of(content)
     warnings[:] = earlier + [f"{name}: {text}" for text in warnings]
     return content
 

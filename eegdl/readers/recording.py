@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eegdl.trials import Signal
+from eegdl.trials import Signal, Trials
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,6 @@ class Recording:
         """The times at which the samples do not continue those before."""
         return sorted({*self.gaps, *self.joins})
 
-    def is_marked_bad(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """Say which of some stretches, given in seconds, a bad span touches."""
-        bad_starts, bad_ends = np.sort(np.reshape(self.bad_spans, (-1, 2)), axis=0).T
-        return np.searchsorted(bad_starts, ends) > np.searchsorted(bad_ends, starts, side="right")
-
     def between(self, start: float, end: float) -> "Recording":
         """The stretch from `start` to `end`, in seconds, as a recording of its own."""
         return replace(
@@ -74,3 +69,16 @@ class Recording:
             subjects=[],
             stamps=None,
         )
+
+
+def warnings_of(content: Recording | Trials) -> list[str]:
+    """The list itself, so that a reader can add to it."""
+    return content.origin.warnings if isinstance(content, Trials) else content.warnings
+
+
+def touches_bad_span(
+    bad_spans: list[tuple[float, float]], starts: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    """Say which of some stretches, given in seconds, a bad span touches."""
+    bad_starts, bad_ends = np.sort(np.reshape(bad_spans, (-1, 2)), axis=0).T
+    return np.searchsorted(bad_starts, ends) > np.searchsorted(bad_ends, starts, side="right")
