@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from eegdl import catalogue
-from eegdl.datasets import loading
+from eegdl.datasets import loading, own_files
 from eegdl.errors import InputError, did_you_mean, listing
+from eegdl.guess.keys import given_keys
 from eegdl.layout.dataset import Dataset, LabelledRecording
 from eegdl.layout.study_file import is_study_file
 from eegdl.preprocessing.intake import checked_for_training
@@ -65,8 +66,7 @@ def load(data: Any = "simulated", **options: Any) -> Trials:
         raise InputError("load takes one path. Give the folder that holds the recordings.")
     if is_study_file(data) or not _is_path(data):
         return loading.load(str(data), **options)
-    is_bids = (Path(data).expanduser() / "dataset_description.json").is_file()
-    name = "bids" if is_bids and "pattern" not in options else "files"
+    name = own_files.choice_for(Path(data).expanduser(), given_keys(options))
     return loading.load(name, **{"root": str(data)} | options)
 
 

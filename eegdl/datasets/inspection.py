@@ -15,7 +15,6 @@ from eegdl.errors import InputError, condensed, listing
 from eegdl.guess.folder import find
 from eegdl.guess.keys import given_keys, guess_cutting, guess_reading
 from eegdl.guess.outline import Outline, outline_all
-from eegdl.layout import bids
 from eegdl.layout.manifest import find_manifest
 from eegdl.layout.reading import remembering_files
 from eegdl.readers import formats, roles
@@ -55,8 +54,7 @@ def describe(path: str | Path, **given: Any) -> Findings:
     public = recognise(path) if not has_manifest and given.keys() <= _PUBLIC_KEYS else None
     if public and (path.is_dir() or public.is_whole_in_one_file):
         return _describe_public(path, public, given)
-    is_bids = bids.is_bids(path) and "pattern" not in given and not has_manifest
-    keys = {"name": "bids" if is_bids else "files", "root": str(path)} | given
+    keys = {"name": own_files.choice_for(path, given), "root": str(path)} | given
     resolve_data(keys)
     with remembering_files():
         reading = guess_reading(keys)

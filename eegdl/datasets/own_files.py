@@ -9,6 +9,7 @@ from eegdl.datasets.download import cache_folder
 from eegdl.datasets.public_sets import recognise
 from eegdl.guess.answer import Guess, Keys
 from eegdl.guess.keys import guess_reading
+from eegdl.layout import bids
 from eegdl.layout.dataset import Dataset
 from eegdl.layout.manifest import find_manifest, read_manifest
 from eegdl.layout.walking import walk
@@ -19,6 +20,12 @@ from eegdl.words import typed
 
 CHOICES = ("files", "bids")
 """The choices for a user's own folder. They take every field of `ReadOptions`."""
+
+
+def choice_for(root: Path, given: Keys) -> str:
+    """Say how a path is read. A pattern or a manifest wins over the conventions of BIDS."""
+    is_described = "pattern" in given or find_manifest(root)
+    return "bids" if not is_described and bids.is_bids(root) else "files"
 
 
 def find(keys: Keys) -> Dataset:

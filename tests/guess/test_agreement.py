@@ -346,6 +346,14 @@ def test_folders_for_training_and_test_are_pooled_unless_the_advice_is_followed(
     assert follow(inspect(tmp_path)).table["held_out"].mean() == 0.5
 
 
+def test_a_manifest_wins_over_bids_for_a_bare_path_as_for_inspect(tmp_path):
+    edfs("sub-{0}/eeg/sub-{0}_task-a_eeg.edf", "12")(tmp_path)
+    text("dataset_description.json", "{}")(tmp_path)
+    assert load(tmp_path).origin.name == "bids"
+    text("manifest.csv", "path,subject", "sub-1/eeg/sub-1_task-a_eeg.edf,ann")(tmp_path)
+    assert set(load(tmp_path).table["subject"]) == set(inspect(tmp_path)["subjects"]) == {"ann"}
+
+
 def test_bursts_become_runs_only_on_advice(tmp_path):
     bursts(tmp_path)
     trials = load("files", root=tmp_path)
