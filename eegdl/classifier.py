@@ -116,7 +116,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
         self.decoder_ = study.fit(
             study.store(device_at(options.arguments, first)), study.folds[0], options
         )
-        for member in self.decoder_.blend.members:
+        for member in self.decoder_.blend.all_members:
             member.cpu()
         self.classes_ = np.unique(labels)
         for text in dict.fromkeys(study.warnings + options.details.get("warnings", [])):
@@ -157,8 +157,14 @@ class Classifier(ClassifierMixin, BaseEstimator):
         columns = [self.decoder_.classes.index(as_name(label)) for label in self.classes_]
         unit, X = self.unit if is_array else None, _joined(X)
         parts = X if _is_list_of_trials(X) else [X]
-        each = [self.decoder_.predict_proba(part, unit=unit) for part in parts]
+        each = [self._probabilities(part, unit) for part in parts]
         return np.concatenate(each)[:, columns]
+
+    def _probabilities(self, X: Any, unit: str | None) -> np.ndarray:
+        """In scikit-learn a row's result depends on no other row, so confidence is not lowered."""
+        prepared = self.decoder_._prepare(X, {"unit": unit})
+        probabilities = self.decoder_._answer(prepared, online=False).probabilities
+        return probabilities if isinstance(X, Trials) else prepared.by_trial(probabilities)
 
     def predict(self, X: Any) -> np.ndarray:
         """Give the (trials,) likeliest labels of `X`."""

@@ -1,12 +1,13 @@
 """Whether a new recording is like those that a decoder was trained on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eegdl.channels import spread
+from eegdl.decoder import signal_traits
 from eegdl.decoder.description import Description
 from eegdl.errors import listing
 from eegdl.trials import Signal, Trials
@@ -37,7 +38,22 @@ def with_levels(description: Description, trials: Trials, rows: np.ndarray) -> D
         amplitudes[modality] = [levels.min(axis=0).tolist(), levels.max(axis=0).tolist()]
     files = [trials.origin.files[name] for name in set(table["file"]) & set(trials.origin.files)]
     rates = sorted({traits["sfreq"][0] for traits in files})
-    return replace(description, amplitudes=amplitudes, rates={next(iter(trials.signals)): rates})
+    traits = {}
+    if eeg := trials.signals.get("eeg"):
+        samples = (eeg.data[own[spread(len(own), _MOST_ROWS)]] for own in recordings)
+        traits = signal_traits.ranges_of(signal_traits.measure(x, eeg.sfreq) for x in samples)
+    first = next(iter(trials.signals))
+    return replace(description, amplitudes=amplitudes, rates={first: rates}, traits=traits)
+
+
+def has_other_unit(description: Description, arrays: Sequence[np.ndarray]) -> bool:
+    """Whether the usual channel of any modality lies far outside its range in training."""
+    for array, (low, high) in zip(arrays, description.amplitudes.values(), strict=True):
+        levels = _levels(array, np.arange(len(array)))
+        factor = np.median(levels / np.maximum(np.clip(levels, low, high), 1e-30))
+        if not 1 / _OTHER_UNIT < factor < _OTHER_UNIT:
+            return True
+    return False
 
 
 def rate_warnings(description: Description, signals: Mapping[str, Signal], file: str) -> list[str]:

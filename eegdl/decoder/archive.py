@@ -15,7 +15,9 @@ import torch
 from eegdl import __version__, catalogue, outside
 from eegdl.catalogue import Choice
 from eegdl.decoder.description import Description
+from eegdl.decoder.fitted import Fitted
 from eegdl.decoder.history import History
+from eegdl.decoder.profile import Profile
 from eegdl.errors import InputError, listing
 from eegdl.estimators import persistence
 from eegdl.estimators.readout import Readout
@@ -28,34 +30,36 @@ from eegdl.transforms.frontend import Frontend
 from eegdl.transforms.scope import resolve_transform
 from eegdl.trials import Layout
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _INDEX, _SEEN, _HISTORY = "decoder.json", "trained_on.int64", "history.safetensors"
+_CENTRES = "feature_centres.safetensors"
 
 
-def write(
-    path: Path, description: Description, blend: Blend, seen: np.ndarray, history: History | None
-) -> None:
-    for member in blend.members:
+def write(path: Path, fitted: Fitted, seen: np.ndarray, history: History | None) -> None:
+    description, blend, profile = fitted.description, fitted.blend, fitted.profile
+    members = blend.all_members
+    for member in members:
         _check_it_comes_back(member, description)
-    readouts = [member.frozen() for member in blend.members]
+    readouts = [member.frozen() for member in members]
     index = {
         "format_version": FORMAT_VERSION,
         "eegdl_version": __version__,
         "description": asdict(description),
-        "members": [member.plan.as_dict() for member in blend.members],
-        "seeds": [member.seed for member in blend.members],
+        "members": [member.plan.as_dict() for member in members],
+        "seeds": [member.seed for member in members],
         "readouts": [readout.names if readout else None for readout in readouts],
-        "weights": blend.weights,
-        "sharpness": blend.sharpness,
-        "majority": blend.majority,
-        "product": blend.product,
+        **_blend_fields(blend, members),
+        "for_adapting": blend.for_adapting and _blend_fields(blend.for_adapting, members),
+        "profile": profile and profile.as_fields(members),
     }
     with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         archive.writestr(_INDEX, json.dumps(catalogue.plain(index), indent=2))
         archive.writestr(_SEEN, seen.astype("<i8").tobytes())
         if history:
             archive.writestr(_HISTORY, safetensors.numpy.save(vars(history)))
-        for i, (member, readout) in enumerate(zip(blend.members, readouts, strict=True)):
+        if profile:
+            archive.writestr(_CENTRES, safetensors.numpy.save(profile.centres(members)))
+        for i, (member, readout) in enumerate(zip(members, readouts, strict=True)):
             if state := portable_state(member):
                 archive.writestr(f"{i}.safetensors", safetensors.torch.save(state))
             if readout:
@@ -64,7 +68,17 @@ def write(
                 archive.writestr(f"{i}.skops", persistence.dumps(member.estimator))
 
 
-def read(path: Path, allowed: list[Any]) -> tuple[Description, Blend, np.ndarray, History | None]:
+def _blend_fields(blend: Blend, members: list[Predictor]) -> dict[str, Any]:
+    """`uses` are the positions of the blend's members among all that are stored."""
+    fields = {
+        key: getattr(blend, key) for key in ("weights", "sharpness", "majority", "product", "bias")
+    }
+    return {"uses": [members.index(member) for member in blend.members]} | fields
+
+
+def read(
+    path: Path, allowed: list[Any]
+) -> tuple[Description, Blend, np.ndarray, History | None, Profile | None]:
     """`allowed` is the only outside code that is used: the file's names just choose among it."""
     if not path.is_file():
         raise InputError(f"{path} is not a file. A run keeps its decoders in models/*.eegdl.")
@@ -82,7 +96,11 @@ def read(path: Path, allowed: list[Any]) -> tuple[Description, Blend, np.ndarray
             history = None
             if _HISTORY in archive.namelist():
                 history = History(**safetensors.numpy.load(archive.read(_HISTORY)))
-            return description, _blend(archive, index, description, allowed), seen, history
+            members, profile = _members(archive, index, description, allowed), None
+            if fields := index.get("profile"):
+                centres = safetensors.numpy.load(archive.read(_CENTRES))
+                profile = Profile.from_fields(fields, centres, members, len(description.classes))
+            return description, _blend(index, members), seen, history, profile
     except Exception as error:
         # Four parsers lie below, each with its own ways to fail on a damaged file.
         cause = error if isinstance(error, InputError) else f"it is damaged or not one ({error})"
@@ -105,9 +123,21 @@ def _description(fields: dict[str, Any]) -> Description:
     return replace(Description(**fields), layouts=layouts)
 
 
-def _blend(
+def _blend(fields: dict[str, Any], members: list[Predictor]) -> Blend:
+    return Blend(
+        [members[i] for i in fields.get("uses", range(len(members)))],
+        fields["weights"],
+        fields["sharpness"],
+        fields["majority"],
+        fields.get("product", False),
+        bias=fields.get("bias"),
+        for_adapting=_blend(other, members) if (other := fields.get("for_adapting")) else None,
+    )
+
+
+def _members(
     archive: zipfile.ZipFile, index: dict[str, Any], description: Description, allowed: list[Any]
-) -> Blend:
+) -> list[Predictor]:
     # A group is a folder of `conf/`; any other would let the file choose what is imported.
     if any(set(choices) - {"model", "transform", "head"} for choices in index["members"]):
         raise ValueError("a member has more than a model, a transform and a head")
@@ -147,8 +177,7 @@ def _blend(
         elif estimator is not None and persistence.other_version(stored[i]):
             with persistence.version_blamed(stored[i]):
                 _try_out(member, description)
-    product = index.get("product", False)
-    return Blend(members, index["weights"], index["sharpness"], index["majority"], product)
+    return members
 
 
 def _plan(specs: dict[str, Any]) -> Plan:

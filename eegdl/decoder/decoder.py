@@ -9,17 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import torch
+from numpy.typing import ArrayLike
 
 from eegdl.decoder import archive
+from eegdl.decoder.answering import Answers, answer
 from eegdl.decoder.description import READER_KEYS, Description
+from eegdl.decoder.fitted import Fitted
 from eegdl.decoder.history import History
-from eegdl.decoder.inputs import Prepared, prepare_input
+from eegdl.decoder.inputs import prepare_input
+from eegdl.decoder.prepared import Prepared
+from eegdl.decoder.profile import Profile
 from eegdl.decoder.stream import Stream
+from eegdl.decoder.table import prediction_table
 from eegdl.decoder.window import raw_windows
 from eegdl.errors import InputError, check_number, listing
 from eegdl.outside import import_code
 from eegdl.training.blend import Blend
-from eegdl.trials import TRIAL_KEY, Trials
+from eegdl.trials import Trials
 
 if TYPE_CHECKING:
     from lightning.pytorch import LightningModule
@@ -28,11 +34,11 @@ if TYPE_CHECKING:
 
 FilePath = str | PathLike[str]
 
-_BATCH_VALUES = 2**19
-
 
 class Decoder:
     """Preprocessing, transform, model and head, fitted together. Get one from `Decoder.load`."""
+
+    profile: Profile | None = None  # A Classifier that an earlier eegdl pickled has none.
 
     def __init__(
         self,
@@ -40,8 +46,10 @@ class Decoder:
         blend: Blend,
         seen: np.ndarray,
         history: History | None = None,
+        profile: Profile | None = None,
     ) -> None:
         self.description, self.blend, self.seen, self.history = description, blend, seen, history
+        self.profile = profile
 
     @classmethod
     def load(cls, path: FilePath, allow: Any = ()) -> "Decoder":
@@ -58,7 +66,7 @@ class Decoder:
 
     def save(self, path: FilePath) -> None:
         """Write the decoder, atomically, to the `.eegdl` file `path`."""
-        archive.write(Path(path), self.description, self.blend, self.seen, self.history)
+        archive.write(Path(path), self._fitted, self.seen, self.history)
 
     @property
     def classes(self) -> list[str]:
@@ -118,9 +126,13 @@ class Decoder:
         events: Sequence[str] | None = None,
         step: float | None = None,
         min_confidence: float = 0.0,
+        online: bool = False,
         **reader: object,
     ) -> pd.DataFrame:
         """Classify each trial. The signal passes the checks of training, which may warn.
+
+        Where a recording is unlike the training data, a warning names the likely cause, and the
+        probabilities are moved halfway to chance.
 
         Args:
             source: one of
@@ -133,38 +145,66 @@ class Decoder:
             events: cut a recording at these events, instead of those used in training.
             step: slide a window over a recording, this many seconds at a time.
             min_confidence: leave `predicted` empty where no class is this likely.
+            online: adapt to each recording as it goes, without labels. A prediction then depends
+                on the trials before it, so give them in the order of time. An array counts as
+                one recording; give `Trials` to keep several people or sessions apart.
             **reader: `data.*` keys for what the source does not say, or says otherwise than the
                 training data, such as `unit="V"`, `sfreq`, `channel_names` or `variables`.
 
         Returns:
-            A row a trial: `file`, `trial`, `onset`, `predicted` and `p_<class>`.
+            A row a trial: `file`, `trial`, `onset`, `predicted` and `p_<class>`. `label` follows
+            if the source has the decoder's classes, and `artefact` if a trial is flagged.
+            `predicted` is empty for a trial without real samples.
         """
         check_number("min_confidence", min_confidence, 0, 1)
-        if isinstance(events, np.ndarray) and events.ndim > 1:
-            raise InputError("events takes the names of events. Set others as annotations first.")
-        if isinstance(events, str):
-            events = [events]
-        prepared = self._prepare(source, reader, None if events is None else list(events), step)
-        probabilities = self._classify_trials(prepared)
-        if prepared.table is None:
-            table = pd.DataFrame({"file": "", "trial": range(len(probabilities)), "onset": np.nan})
-        else:
-            table = prepared.table.drop_duplicates(TRIAL_KEY)[["file", "trial", "onset"]]
-        table = with_predictions(table, probabilities, self.classes)
-        table.loc[probabilities.max(axis=1) < min_confidence, "predicted"] = ""
-        return table
+        prepared = self._prepare(source, reader, events, step)
+        answers = self._answer(prepared, online)
+        probabilities = prepared.by_trial(answers.doubted())
+        return prediction_table(prepared, probabilities, self.classes, min_confidence)
 
-    def predict_proba(self, source: Any, **reader: object) -> np.ndarray:
+    def predict_proba(self, source: Any, *, online: bool = False, **reader: object) -> np.ndarray:
         """Give the probabilities of `predict` as (trials, classes), in the order of `classes`.
 
         Args:
             source: as for `predict`. `Trials` get a row for each of their windows.
+            online: as for `predict`.
             **reader: as for `predict`.
         """
         prepared = self._prepare(source, reader)
-        if isinstance(source, Trials):
-            return self._classify(prepared.arrays)
-        return self._classify_trials(prepared)
+        probabilities = self._answer(prepared, online).doubted()
+        return probabilities if isinstance(source, Trials) else prepared.by_trial(probabilities)
+
+    def adapt(
+        self,
+        source: Any,
+        labels: ArrayLike | bool = True,
+        *,
+        events: Sequence[str] | None = None,
+        step: float | None = None,
+        **reader: Any,
+    ) -> "Decoder":
+        """Give a new decoder for the person or day of a short recording; this one stays as it is.
+
+        Without labels, the bias in the scores is removed. With three or more labelled trials of
+        each class, a model is also fitted to them, and weighted by how well it does.
+
+        Args:
+            source: one person's trials, in any form that `predict` takes.
+            labels: True uses the source's labels if it has any, and False ignores them. For an
+                array, give the class of each trial.
+            events: as for `predict`.
+            step: as for `predict`.
+            **reader: as for `predict`.
+
+        Returns:
+            An ordinary decoder, whose `description.adaptations` say what was done.
+
+        Example:
+            mine = Decoder.load("everyone.eegdl").adapt("calibration.edf")
+            mine.predict("later.edf", online=True)
+        """
+        self._fitted.for_adapting(has_labels=labels is not False)  # Refuse before any reading.
+        return self._adapted(self._prepare(source, reader, events, step), labels)
 
     def stream(
         self,
@@ -173,6 +213,7 @@ class Decoder:
         sfreq: float | Mapping[str, float] | None = None,
         channels: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
         unit: str | None = None,
+        online: bool = False,
     ) -> Stream:
         """Give a stream, whose `push(chunk)` takes (channels, samples) and gives what is due.
 
@@ -181,11 +222,12 @@ class Decoder:
             sfreq: the device's rate, or rates by modality; the decoder's by default.
             channels: the device's channel names, or such lists by modality; likewise.
             unit: that of the chunks, such as "V"; uV or uM by default.
+            online: adapt to the signal as it comes, without labels. Make a new stream for each
+                person.
         """
         if self.description.align:
             raise InputError("This decoder aligns whole sessions, so it cannot take a live signal.")
-        uses_margin = any(frontend.uses_margin for frontend in self.blend.frontends)
-        return Stream(self.description, self._classify, uses_margin, step, sfreq, channels, unit)
+        return Stream(self._fitted, step, sfreq, channels, unit, online)
 
     def export_onnx(self, path: FilePath, preprocess: bool = False) -> float:
         """Write the decoder as one graph to `path`; gives its error in onnxruntime.
@@ -198,6 +240,10 @@ class Decoder:
         windows = raw_windows(self.description, self.blend) if preprocess else []
         return export_onnx(self.description, self.blend, Path(path), windows)
 
+    @property
+    def _fitted(self) -> Fitted:
+        return Fitted(self.description, self.blend, self.profile)
+
     def _prepare(
         self,
         source: Any,
@@ -205,6 +251,10 @@ class Decoder:
         events: Sequence[str] | None = None,
         step: float | None = None,
     ) -> Prepared:
+        if isinstance(events, np.ndarray) and events.ndim > 1:
+            raise InputError("events takes the names of events. Set others as annotations first.")
+        if events is not None:
+            events = [events] if isinstance(events, str) else list(events)
         prepared = prepare_input(self.description, source, keys, events, step)
         if unknown := sorted(keys.keys() - {*READER_KEYS, "channels", "modalities"}):
             prepared.warnings.append(
@@ -215,29 +265,15 @@ class Decoder:
             warnings.warn(message, stacklevel=3)
         return prepared
 
-    def _classify_trials(self, prepared: Prepared) -> np.ndarray:
-        """A trial gets the mean probabilities of its windows."""
-        probabilities = self._classify(prepared.arrays)
-        if prepared.table is None:
-            return probabilities
-        keys = [prepared.table[name] for name in TRIAL_KEY]
-        return pd.DataFrame(probabilities).groupby(keys, sort=False).mean().to_numpy()
+    def _answer(self, prepared: Prepared, online: bool) -> Answers:
+        answers = answer(self._fitted, prepared, online)
+        for message in answers.warnings:
+            warnings.warn(message, stacklevel=3)
+        return answers
 
-    @torch.no_grad()
-    def _classify(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
-        size = max(_BATCH_VALUES // sum(array[0].size for array in arrays), 1)
-        parts = []
-        for start in range(0, len(arrays[0]), size):
-            batch = [np.array(array[start : start + size], np.float32) for array in arrays]
-            signals = [torch.from_numpy(array) for array in batch]
-            parts.append(self.blend.probabilities({f: f(signals) for f in self.blend.frontends}))
-        return np.concatenate(parts)
+    def _adapted(self, prepared: Prepared, labels: ArrayLike | bool) -> "Decoder":
+        from eegdl.decoder.adapting import adapt  # Fitting is slow to import.
 
-
-def with_predictions(
-    table: pd.DataFrame, probabilities: np.ndarray, classes: Sequence[str]
-) -> pd.DataFrame:
-    """Add the columns `predicted` and `p_<class>`."""
-    columns = {f"p_{name}": probabilities[:, i] for i, name in enumerate(classes)}
-    predicted = np.array(classes, dtype=object)[probabilities.argmax(axis=1)]
-    return table.reset_index(drop=True).assign(predicted=predicted, **columns)
+        fitted, used = adapt(self._fitted, prepared, labels)
+        seen = np.union1d(self.seen, used)
+        return Decoder(fitted.description, fitted.blend, seen, self.history, fitted.profile)

@@ -1,5 +1,6 @@
 """What a decoder knows about its input and its own history."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -33,7 +34,9 @@ class Description:
     """`data` and `reader` say how the training files were read; `marks` qualify any result.
 
     By modality, `amplitudes` are the lowest and the highest usual level of each channel among the
-    training recordings, and `rates` those of their files.
+    training recordings, and `rates` those of their files. `traits` are the lowest and the highest
+    of the EEG's offset, rank and so on; see `signal_traits.py`. `adaptations` has a sentence for
+    each time that the decoder was adapted.
     """
 
     classes: list[str]
@@ -45,6 +48,8 @@ class Description:
     marks: list[str] = field(default_factory=list)
     amplitudes: dict[str, list[list[float]]] = field(default_factory=dict)
     rates: dict[str, list[float]] = field(default_factory=dict)
+    traits: dict[str, list[float]] = field(default_factory=dict)
+    adaptations: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, trials: Trials, align: bool, marks: list[str]) -> "Description":
@@ -78,6 +83,10 @@ class Description:
         """The length of what the model takes."""
         resolved = self.resolved
         return resolved.segment or resolved.window[1] - resolved.window[0]
+
+    def steps_per_window(self, step: float | None) -> int:
+        """Of windows that slide by `step` seconds, every so many shares no sample with the last."""
+        return 1 if step is None else max(math.ceil(self.seconds / step - 1e-6), 1)
 
     def needed_channels(self) -> dict[str, list[str]]:
         """Each modality's channels, with those that serve only as the reference."""

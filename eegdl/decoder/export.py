@@ -32,7 +32,7 @@ class _Graph(nn.Module):
         super().__init__()
         self.blend, self.members = blend, nn.ModuleList(blend.members)
         self.readouts = nn.ModuleList(x.steps if x else nn.Identity() for x in readouts)
-        self.windows = nn.ModuleList(windows)
+        self.windows, self.bias = nn.ModuleList(windows), nn.Buffer(torch.tensor(blend.bias or 0.0))
 
     def forward(self, signals: list[Tensor]) -> Tensor:
         blend, logits = self.blend, []
@@ -49,7 +49,7 @@ class _Graph(nn.Module):
                 own = cast("NetworkPredictor", member).logits(transformed)
             logits.append(power * own)
         if blend.product:
-            return torch.stack(logits).sum(0).softmax(-1)
+            return (torch.stack(logits).sum(0) - self.bias).softmax(-1)
         each = [weight * x.softmax(-1) for weight, x in zip(blend.weights, logits, strict=True)]
         return torch.stack(each).sum(0) / sum(blend.weights)
 

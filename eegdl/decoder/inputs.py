@@ -1,7 +1,7 @@
 """From whatever a decoder is given to the checked arrays that its model takes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from eegdl.catalogue import plain
 from eegdl.datasets.loading import read_recordings
 from eegdl.decoder.amplitude_checks import level_warnings
 from eegdl.decoder.description import Description
+from eegdl.decoder.prepared import Prepared
 from eegdl.decoder.recordings import prepare_for, steps_left
 from eegdl.errors import InputError, listing
 from eegdl.layout.dataset import LabelledRecording
@@ -30,15 +31,6 @@ _KEYS_FOR_MNE_OBJECTS = ("scale", "marker", "trigger_mask", "optode_distance", "
 """Those of the training data's reading keys that still apply once MNE has read a file."""
 
 
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """One (rows, channels, samples) array a modality. Rows that came as an array have no table."""
-
-    arrays: list[np.ndarray]
-    table: pd.DataFrame | None
-    warnings: list[str]
-
-
 def prepare_input(
     description: Description,
     source: Any,
@@ -50,8 +42,9 @@ def prepare_input(
     kind, name = objects.kind_of(source), objects.name_of(source)
     sources = list(source) if isinstance(source, list | tuple) and kind != "array" else [source]
     if kind == "path":
+        name = str(sources[0])
         runs = _read_files(description, [Path(path) for path in sources], keys)
-        return _from_trials(description, prepare_for(description, runs, events, step))
+        return _from_trials(description, prepare_for(description, runs, events, step), name, step)
     devices: list[Recording | Trials]
     if kind == "array":
         signals = _array_signals(description, source, keys)
@@ -62,9 +55,9 @@ def prepare_input(
         devices = [read_in_memory(description, each, name, keys) for each in sources]
     if len(devices) == 1 and isinstance(devices[0], Trials):
         trials = _conform(description, devices[0], name)
-        return _as_cut(_from_trials(description, trials), events, step)
+        return _as_cut(_from_trials(description, trials, name), events, step)
     run = _one_run([LabelledRecording((device,), name) for device in devices])
-    return _from_trials(description, prepare_for(description, [run], events, step))
+    return _from_trials(description, prepare_for(description, [run], events, step), name, step)
 
 
 def read_in_memory(
@@ -135,10 +128,14 @@ def _as_cut(prepared: Prepared, events: Sequence[str] | None, step: float | None
     return prepared
 
 
-def _from_trials(description: Description, trials: Trials) -> Prepared:
+def _from_trials(
+    description: Description, trials: Trials, name: str, step: float | None = None
+) -> Prepared:
     signals = (align(trials) if description.align else trials).signals
     arrays = [signals[modality].data for modality in description.layouts]
-    return Prepared(arrays, trials.table, list(trials.origin.warnings))
+    return Prepared(
+        name, arrays, trials.table, list(trials.origin.warnings), description.steps_per_window(step)
+    )
 
 
 def _conform(description: Description, trials: Trials, name: str) -> Trials:
@@ -146,7 +143,7 @@ def _conform(description: Description, trials: Trials, name: str) -> Trials:
     layouts = {modality: Layout.of(signal) for modality, signal in trials.signals.items()}
     left = steps_left(description, trials.origin)
     if layouts == description.layouts and not any(getattr(left, key) for key in CLEANING_KEYS):
-        trials = intake.checked(trials, name)
+        trials = intake.checked(trials, name, may_be_empty=True)
         trials.origin.warnings.extend(intake.artefact_warnings(trials, name))
         trials.origin.warnings.extend(level_warnings(description, trials.signals, name))
         return trials
@@ -156,16 +153,21 @@ def _conform(description: Description, trials: Trials, name: str) -> Trials:
 
 
 def _from_arrays(description: Description, signals: dict[str, Signal], name: str) -> Prepared:
-    """Arrays of trials have been preprocessed. A table would take longer than the prediction."""
+    """Arrays of trials have been preprocessed."""
     if description.align:
         raise InputError("This decoder aligns each session, so it needs Trials or a file.")
-    filled, warnings = {}, []
+    filled, warnings, is_artefact = {}, [], np.zeros(1, bool)
     for modality, at in description.layouts.items():
         signal = intake.pick_channels(signals[modality], at.channels, name)
         warnings += intake.signal_warnings(signal, modality, name)
-        filled[modality], _ = intake.fill_trials(signal, name)
+        filled[modality], is_filled = intake.fill_trials(signal, name, may_be_empty=True)
+        is_artefact = is_artefact | is_filled
     warnings += level_warnings(description, filled, name)
-    return Prepared([signal.data for signal in filled.values()], None, warnings)
+    # A table would take longer than the prediction, so there is one only to flag rows.
+    table = (
+        Trials(filled, pd.DataFrame({"artefact": is_artefact})).table if is_artefact.any() else None
+    )
+    return Prepared(name, [signal.data for signal in filled.values()], table, warnings)
 
 
 def _array_signals(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from eegdl.preprocessing.intake import artefact_warnings
 from eegdl.preprocessing.options import CLEANING_KEYS, Preprocessing
 from eegdl.readers.recording import Event, Recording
 from eegdl.trials import UNLABELLED, Origin, Trials, as_name, natural_sorted
+
+_cut_recording = partial(cut_recording, blanks_empty=True)
 
 
 def prepare_for(
@@ -82,12 +85,14 @@ def _cut(
             raise InputError(
                 f"{labelled.file} holds trials that are already cut; give no events or step."
             )
-        return cut_recording(labelled, replace(steps_left(description, device.origin), events=None))
+        return _cut_recording(
+            labelled, replace(steps_left(description, device.origin), events=None)
+        )
     if step is None:
         if cued := cut_at_cues(description, device, labelled.file, events, warn):
-            return cut_recording(replace(labelled, label=None), cued)
+            return _cut_recording(replace(labelled, label=None), cued)
         if description.is_resting:
-            return cut_recording(replace(labelled, label=UNLABELLED), resolved)
+            return _cut_recording(replace(labelled, label=UNLABELLED), resolved)
     return _slide(description, labelled, step or description.seconds)
 
 
@@ -107,7 +112,9 @@ def cut_at_cues(
             raise InputError(
                 f"{file} has no event {listing(unknown)}. Its events are: {listing(found)}."
             )
-        return replace(resolved if resolved.window else description.one_window(), events=names)
+        known = {name: name for name in description.classes} | (resolved.classes_by_event or {})
+        classes = {name: known.get(name, UNLABELLED) for name in names}
+        return replace(resolved if resolved.window else description.one_window(), events=classes)
     if description.is_resting:
         return None
     if resolved.cues(recording) and (resolved.events or recording.cues):
@@ -125,11 +132,11 @@ def _slide(description: Description, labelled: LabelledRecording, step: float) -
         raise InputError(f"{labelled.file}: two devices can only be paired by their events.")
     recording = labelled.devices[0]
     assert isinstance(recording, Recording)
-    resolved = replace(description.one_window(), events=["window"])
+    resolved = replace(description.one_window(), events={"window": UNLABELLED})
     before, after = description.reach()
     duration = min(signal.duration for signal in recording.signals.values())
     onsets = np.arange(-before, duration - after + 1e-6, step)
     sliding = replace(recording, events=[Event(onset, "window") for onset in onsets], cues={})
-    trials = cut_recording(replace(labelled, devices=(sliding,), label=None), resolved)
+    trials = _cut_recording(replace(labelled, devices=(sliding,), label=None), resolved)
     trials.table["onset"] += resolved.window[0]
     return trials

@@ -4,7 +4,7 @@ import bisect
 import math
 import warnings
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -13,7 +13,8 @@ import numpy as np
 
 from eegdl.channels import find_channels
 from eegdl.decoder.amplitude_checks import level_warnings, rate_warnings
-from eegdl.decoder.description import Description
+from eegdl.decoder.answering import RunningAnswers
+from eegdl.decoder.fitted import Fitted
 from eegdl.decoder.inputs import read_in_memory
 from eegdl.errors import InputError, check_number, listing, without_numbers
 from eegdl.preprocessing import intake
@@ -42,7 +43,8 @@ _MOST_CHECKED = 20
 class Prediction:
     """`onset` is the window's start, or the trial's cue, in seconds from the first sample.
 
-    `trial` counts the windows or cues from 0, with those that gave no prediction.
+    `trial` counts the windows or cues from 0, with those that gave no prediction. `predicted` is
+    empty where the signal was constant.
     """
 
     onset: float
@@ -62,17 +64,20 @@ class Stream:
 
     def __init__(
         self,
-        description: Description,
-        classify: Callable[[Sequence[np.ndarray]], np.ndarray],
-        uses_margin: bool,
+        fitted: Fitted,
         step: float | None,
         sfreq: Any,
         channels: Any,
         unit: str | None = None,
+        online: bool = False,
     ) -> None:
         if step is not None:
             check_number("step", step, 1e-3)
-        self._classes, self._classify, self._step = description.classes, classify, step
+        description, self._answers = (
+            fitted.description,
+            RunningAnswers(fitted, online, step, _SOURCE),
+        )
+        self._classes, self._step = description.classes, step
         is_whole_trial = step is None and description.resolved.window
         self._resolved = resolved = (
             description.resolved if is_whole_trial else description.one_window()
@@ -93,6 +98,7 @@ class Stream:
             self._channels[modality] = tuple(needed if names is None else names)
             find_channels(needed, self._channels[modality], _SOURCE)
             self._buffers[modality] = np.empty((len(self._channels[modality]), 0), np.float32)
+        uses_margin = any(each.uses_margin for each in self._answers.fitted.blend.frontends)
         self._past, self._future = description.context(uses_margin)
         # Resampling that starts at a multiple of these many samples meets the samples of a file.
         self._periods = {
@@ -192,7 +198,7 @@ class Stream:
             }
             found += level_warnings(self._description, windows, _SOURCE)
             self._unchecked.clear()
-        return found
+        return found + self._answers.verdict.warnings
 
     def _warn_once(self, texts: list[str]) -> None:
         for text in texts:
@@ -282,13 +288,28 @@ class Stream:
                 self.n_missed += 1
             return None
         self._unchecked.append(windows)
-        probabilities = self._classify(windows).mean(axis=0)
+        if self._is_empty(cue):
+            probabilities, predicted = np.full(len(self._classes), 1 / len(self._classes)), ""
+        else:
+            probabilities = self._answers.answer(windows, self._count - 1)
+            predicted = self._classes[probabilities.argmax()]
         return Prediction(
             cue if self._step is None else cue + self._resolved.window[0],
-            self._classes[probabilities.argmax()],
+            predicted,
             dict(zip(self._classes, probabilities.tolist(), strict=True)),
             self._count - 1,
         )
+
+    def _is_empty(self, cue: float) -> bool:
+        """Whether a modality's channels all stood still, as when an amplifier loses its link."""
+        for modality, rate in self._rates.items():
+            first, last = (
+                max(round((cue + edge) * rate) - self._dropped[modality], 0)
+                for edge in self._resolved.window
+            )
+            if intake.is_empty(self._signal(modality, self._buffers[modality][:, first:last]).data):
+                return True
+        return False
 
     def _windows(self, cue: float) -> list[np.ndarray]:
         """Each modality's (windows, channels, samples); nothing if no window is whole."""

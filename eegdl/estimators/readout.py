@@ -4,6 +4,7 @@ Decoders store the steps' class names and the arrays' names, so neither may chan
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,14 @@ class Readout:
     @torch.no_grad()
     def probabilities(self, inputs: Tensor) -> np.ndarray:
         return self.steps(inputs.cpu().double()).softmax(-1).numpy()
+
+    @torch.no_grad()
+    def features(self, inputs: Tensor) -> np.ndarray:
+        """(rows, features): what reaches the classifier, after steps such as the tangent space."""
+        x = inputs.cpu().double()
+        for step in takewhile(lambda s: not isinstance(s, Affine | GaussianKernel), self.steps):
+            x = step(x)
+        return x.flatten(1).numpy()
 
 
 class Affine(Step):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegdl.decoder.decoder import with_predictions
+from eegdl.decoder.table import with_predictions
 from eegdl.splits.fold import Fold
 from eegdl.trials import TRIAL_KEY, Trials
 

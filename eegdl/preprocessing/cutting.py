@@ -19,10 +19,13 @@ DROPOUT_SAMPLES = 32
 """So many samples on end that are missing in all channels are a gap, which no filter crosses."""
 
 
-def cut_recording(labelled: LabelledRecording, resolved: Preprocessing) -> Trials:
+def cut_recording(
+    labelled: LabelledRecording, resolved: Preprocessing, blanks_empty: bool = False
+) -> Trials:
     """Cut each device by its own clock, and pair the devices by trial index.
 
-    The table's `trial` counts the recording's cues from 0.
+    The table's `trial` counts the recording's cues from 0. With `blanks_empty`, a window in which
+    every channel was NaN or constant becomes all zeros, and not what filters spread into it.
     """
     file = labelled.file
     devices = [d for d in labelled.devices if set(d.signals) & set(resolved.modalities)]
@@ -32,9 +35,9 @@ def cut_recording(labelled: LabelledRecording, resolved: Preprocessing) -> Trial
             "When training, choose what all files share with data.modalities."
         )
     warnings: list[str] = []
-    signals, table = _cut_device(devices[0], labelled, resolved, warnings)
+    signals, table = _cut_device(devices[0], labelled, resolved, warnings, blanks_empty)
     for device in devices[1:]:
-        more_signals, other = _cut_device(device, labelled, resolved, warnings)
+        more_signals, other = _cut_device(device, labelled, resolved, warnings, blanks_empty)
         table = _paired(table, other, file, resolved.is_resting(labelled))
         signals = {m: _rows(s, slice(len(table))) for m, s in (signals | more_signals).items()}
     inside = table["inside"].to_numpy()
@@ -130,6 +133,7 @@ def _cut_device(
     labelled: LabelledRecording,
     resolved: Preprocessing,
     warnings: list[str],
+    blanks_empty: bool,
 ) -> tuple[dict[str, Signal], pd.DataFrame]:
     """Give the device's windows, and a table whose `inside` marks those that it covers."""
     file = labelled.file
@@ -152,7 +156,7 @@ def _cut_device(
         warnings += intake.signal_warnings(signal, modality, file)
     offsets = window_offsets(resolved, start, end)
     if isinstance(device, Trials):
-        return _cut_trials_again(device, given, resolved, offsets, file)
+        return _cut_trials_again(device, given, resolved, offsets, file, blanks_empty)
     if device.gaps:
         warnings.append(
             f"{file} has gaps in time or joins ({len(device.gaps)} in all), from "
@@ -160,7 +164,7 @@ def _cut_device(
             "flagged as artefacts."
         )
     cues = [Event(0.0, UNLABELLED)] if resolved.is_resting(labelled) else resolved.cues(device)
-    return _cut_continuous(device, given, resolved, cues, offsets, file)
+    return _cut_continuous(device, given, resolved, cues, offsets, file, blanks_empty)
 
 
 def _cut_continuous(
@@ -170,6 +174,7 @@ def _cut_continuous(
     cues: list[Event],
     offsets: np.ndarray,
     file: str,
+    blanks_empty: bool,
 ) -> tuple[dict[str, Signal], pd.DataFrame]:
     table = pd.DataFrame(
         [(cue.onset, cue.name, cue.artefact, cue.stimulus) for cue in cues],
@@ -183,14 +188,18 @@ def _cut_continuous(
     ends = starts + (resolved.segment or resolved.window[1] - resolved.window[0])
     table["artefact"] |= touches_bad_span(recording.bad_spans, starts, ends)
     signals = {}
-    for modality, signal in given.items():
-        signal, missing = intake.fill_missing(signal, file)
+    for modality, original in given.items():
+        signal, missing = intake.fill_missing(original, file)
         seams = np.union1d(recording.seams, _dropouts(missing) / signal.sfreq)
         cleaned = clean_signal(signal, resolved.steps_for(modality), file, seams)
         signals[modality], inside = cut_signal(
             cleaned, modality, resolved, cue_times, offsets, seams
         )
         table["inside"] &= inside
+        if blanks_empty:
+            first, last = (np.round(at * signal.sfreq).astype(int).clip(0) for at in (starts, ends))
+            windows = (original.data[:, a:b] for a, b in zip(first, last, strict=True))
+            signals[modality].data[[intake.is_empty(window) for window in windows]] = 0
         damaged = np.union1d(np.flatnonzero(missing.any(axis=0)) / signal.sfreq, recording.gaps)
         table["artefact"] |= np.searchsorted(damaged, ends) > np.searchsorted(damaged, starts)
         table["artefact"] |= _spans_cross(seams, table["onset"].to_numpy(), starts, resolved)
@@ -225,6 +234,7 @@ def _cut_trials_again(
     resolved: Preprocessing,
     offsets: np.ndarray,
     file: str,
+    blanks_empty: bool,
 ) -> tuple[dict[str, Signal], pd.DataFrame]:
     numbers = trials.table.groupby(TRIAL_KEY, sort=False).ngroup()
     table = _row_for_each_window(trials.table.assign(trial=numbers), len(offsets))
@@ -245,6 +255,9 @@ def _cut_trials_again(
                 f"data.window={resolved.window}{spans}."
             )
         table["artefact"] |= np.repeat(missing.any(axis=(1, 2)), len(offsets))
+        if blanks_empty:
+            is_empty = np.array([intake.is_empty(trial) for trial in original.data], bool)
+            signals[modality].data[np.repeat(is_empty, len(offsets))] = 0
     if (classes := resolved.classes_by_event) is None:
         return signals, table
     table["label"] = table["label"].map(classes | {UNLABELLED: UNLABELLED})

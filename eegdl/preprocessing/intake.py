@@ -84,20 +84,29 @@ def fill_missing(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
     return replace(signal, data=data), missing
 
 
-def fill_trials(signal: Signal, source: str) -> tuple[Signal, np.ndarray]:
+def fill_trials(
+    signal: Signal, source: str, may_be_empty: bool = False
+) -> tuple[Signal, np.ndarray]:
     """As `fill_missing`, for trials in memory, but say which rows were filled.
 
-    A row without any number is refused, since whoever holds the trials can drop it.
+    A row without any number is refused, since whoever holds the trials can drop it. With
+    `may_be_empty` it is filled with zeros.
     """
     if channel_faults.is_finite(signal.data):
         return signal, np.zeros(len(signal.data), bool)
     signal, missing = fill_missing(signal, source)
-    if len(empty := np.flatnonzero(missing.all(axis=(1, 2)))):
+    if not may_be_empty and len(empty := np.flatnonzero(missing.all(axis=(1, 2)))):
         raise InputError(f"{source}: row {listing(empty, 5)} holds only NaN. Leave it out.")
     return signal, np.asarray(missing.any(axis=(1, 2)))
 
 
-def checked(trials: Trials, source: str) -> Trials:
+def is_empty(window: np.ndarray) -> bool:
+    """Whether (channels, samples) hold no real samples: each channel is NaN, or never changes."""
+    with np.errstate(invalid="ignore"):
+        return not any((np.abs(np.diff(channel)) > 0).any() for channel in window)
+
+
+def checked(trials: Trials, source: str, may_be_empty: bool = False) -> Trials:
     """Check trials that are used as they are, with no step and no cutting; fill in what is NaN.
 
     Each subject is checked apart, as their files would be.
@@ -112,7 +121,7 @@ def checked(trials: Trials, source: str) -> Trials:
             else:
                 own = replace(signal, data=signal.data[rows])
                 warnings += signal_warnings(own, modality, f"{source} of subject {subject}")
-        signals[modality], is_filled = fill_trials(signal, source)
+        signals[modality], is_filled = fill_trials(signal, source, may_be_empty)
         is_artefact |= is_filled
     origin = replace(trials.origin, warnings=condensed(warnings))
     return Trials(signals, trials.table.assign(artefact=is_artefact), origin)

@@ -14,6 +14,7 @@ from eegdl.decoder import Decoder
 from eegdl.decoder.amplitude_checks import with_levels
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
+from eegdl.decoder.profile import Profile
 from eegdl.evaluation.audit import recording_mark
 from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
@@ -27,6 +28,7 @@ from eegdl.splits.checked_split import marked, split
 from eegdl.splits.fold import Fold
 from eegdl.splits.folds import resolve_protocol
 from eegdl.splits.labels import check_labels
+from eegdl.training import ranks
 from eegdl.training.fitting import check_plan, fit
 from eegdl.training.precision import true_float32
 from eegdl.training.store import InputStore
@@ -103,7 +105,15 @@ class Study:
             seen = np.concatenate([start.seen, seen])
             history = start.history + history if start.history and history else None
         description = with_levels(self.description, self.split.trials, fold.train)
-        return Decoder(description, blend, seen, history)
+        profile = None
+        if ranks.is_first():  # The other ranks fit no estimators.
+            auto = None
+            if plan.model.name == "auto":
+                auto = {key: plan.model.options[key] for key in ("frequencies", "without")}
+            profile = Profile.of(
+                blend, store, fold.train, fold.labels[fold.train], self.owner, auto
+            )
+        return Decoder(description, blend, seen, history, profile)
 
     def config(self) -> dict[str, Any]:
         origin = self.trials.origin

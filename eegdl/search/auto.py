@@ -1,7 +1,7 @@
 """`model=auto`: validate the candidates inside the training side, and blend the useful ones."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,20 +68,16 @@ class Auto:
     def fit(self, store: InputStore, fold: Fold, options: TrainerOptions) -> Blend:
         race = self.race(store, fold, options)
         factors = race.factors()
-        shares, kept = race.shares(factors), np.flatnonzero(factors)
-        options.details["choice"] = _record(race, shares)
+        options.details["choice"] = _record(race, race.shares(factors))
         names = [each.candidate.name for each in race.tried]
         is_mixed = min(race.share_of(family, factors) for family in ("evoked", "rhythms")) > 0.25
         if is_mixed and "cue_response" in names:
             options.warn(_CUE_LOCKED)
-        members = [race.tried[i].finish().members[0] for i in kept]
-        return Blend(
-            members,
-            shares[kept].tolist(),
-            factors[kept].tolist(),
-            product=True,
-            held_out=race.held_out(),
-        )
+        blend = replace(race.blend(factors), held_out=race.held_out())
+        if len(np.unique(fold.subjects[fold.train])) == 1:
+            return blend
+        # A candidate may fail on other people only by a bias, which adapting removes.
+        return replace(blend, for_adapting=race.blend(race.without_biases().factors()))
 
     def _classical(self, store: InputStore, n_classes: int, may_borrow: bool) -> list[Candidate]:
         made = candidates.classical(

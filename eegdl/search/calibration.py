@@ -57,7 +57,7 @@ def calibrated(
         return blend
     fold = fold.training_side()
     try:
-        rows, logits = blend.held_out or _held_out(plan, store, fold, options, start)
+        rows, logits = blend.held_out or held_out_logits(plan, store, fold, options, start)
     except InputError as error:
         options.warn(f"The probabilities are not calibrated, as that failed: {error}")
         return blend
@@ -66,12 +66,18 @@ def calibrated(
     return replace(blend, sharpness=[power * own for own in blend.sharpness], held_out=None)
 
 
-def _held_out(
-    plan: Plan, store: InputStore, fold: Fold, options: TrainerOptions, start: Weights | None
+def held_out_logits(
+    plan: Plan,
+    store: InputStore,
+    fold: Fold,
+    options: TrainerOptions,
+    start: Weights | None = None,
+    parts: int = _PARTS,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Training rows, and their logits from fits of `plan` that did not see them."""
     borrows = plan.model.options.get("borrow") or plan.model.options.get("pretrain")
     rows, logits = fold.train[:0], list[np.ndarray]()
-    for inner in inner_folds(fold if borrows else replace(fold, pool=fold.train), parts=_PARTS):
+    for inner in inner_folds(fold if borrows else replace(fold, pool=fold.train), parts=parts):
         own = replace(options.staged(f"calibration{len(logits) + 1}"), details={})
         blend = fit(plan, store, inner, own, start)
         logits.append(logits_of(ranks.from_first(partial(store.probabilities, blend, inner.test))))

@@ -1,16 +1,17 @@
 """The validation of `auto`'s candidates on one fold."""
 
+import copy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from eegdl.errors import InputError
 from eegdl.search import candidates
 from eegdl.search.candidates import Candidate
-from eegdl.search.stacking import of_classical, spreads, with_networks
+from eegdl.search.stacking import centred_within, of_classical, spreads, with_networks
 from eegdl.search.validation import balanced_mean, held_out_parts, inner_folds, validate
 from eegdl.splits.fold import Fold
 from eegdl.training.blend import Blend, logits_of
@@ -99,6 +100,23 @@ class Race:
             factors = with_networks(factors, *held, self.n_examples(n_rows))
         return factors
 
+    def blend(self, factors: np.ndarray) -> Blend:
+        """The candidates that have a factor, fitted on the whole training side."""
+        kept = np.flatnonzero(factors)
+        members = [self.tried[i].finish().members[0] for i in kept]
+        return Blend(
+            members, self.shares(factors)[kept].tolist(), factors[kept].tolist(), product=True
+        )
+
+    def without_biases(self) -> "Race":
+        """The same race, with each candidate's logits centred within each run."""
+        runs, centred = self.fold.runs[self.rows], copy.copy(self)
+        centred.tried = [
+            replace(each, logits=centred_within(runs, each.logits, self.labels))
+            for each in self.tried
+        ]
+        return centred
+
     def held_out(self) -> tuple[np.ndarray, np.ndarray]:
         """The validation rows, with each part's classical blend weighted by the other parts."""
         logits, prior = self._fast()
@@ -146,7 +164,7 @@ class Race:
         for probabilities in held_out_parts(plan, store, fold, self.inner, self.options):
             parts.append(logits_of(probabilities))
             self._keep_time()
-        finish = partial(fit, plan, store, fold, self.options.staged(candidate.name))
+        finish = cache(partial(fit, plan, store, fold, self.options.staged(candidate.name)))
         return Tried(candidate, np.concatenate(parts), finish)
 
     def _network(self, candidate: Candidate) -> Tried:
@@ -171,5 +189,5 @@ class Race:
         }
         final = make_plan(**plan.specs() | {"model": plan.model.spec() | last})
         start = portable_state(result.blends[0].networks[0].network)
-        finish = partial(fit, final, self.store, self.fold, options, start)
+        finish = cache(partial(fit, final, self.store, self.fold, options, start))
         return Tried(candidate, logits_of(result.probabilities), finish)

@@ -17,6 +17,19 @@ def spreads(logits: np.ndarray) -> np.ndarray:
     return np.sqrt(np.mean(np.sum(logits**2, axis=-1), axis=-1)) + 1e-12
 
 
+def centred_within(groups: np.ndarray, logits: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Subtract the mean, with classes weighted alike, in each group of rows that has all classes.
+
+    The `logits` may be those of the first rows only.
+    """
+    centred = logits.copy()
+    for group in np.unique(groups):
+        rows = np.flatnonzero(groups[: len(logits)] == group)
+        if len(np.unique(labels[rows])) == logits.shape[-1]:
+            centred[rows] -= balancing(labels[rows]) @ logits[rows]
+    return centred
+
+
 def favoured(
     logits: np.ndarray, labels: np.ndarray, n_examples: int, prior: np.ndarray
 ) -> np.ndarray:

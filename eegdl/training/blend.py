@@ -36,18 +36,28 @@ class Blend:
     product: bool = False
     held_out: tuple[np.ndarray, np.ndarray] | None = None
     """Training rows, with logits that were not fitted to them, if fitting gave such."""
+    bias: list[float] | None = None
+    """What an adapted `product` subtracts from each class's log probability."""
+    for_adapting: "Blend | None" = None
+    """The blend that does best once each recording's bias is removed, if that is another one."""
 
     def probabilities(self, outputs: Mapping[Frontend, Sequence[Tensor]]) -> np.ndarray:
         """Classify rows, given the output of each of `frontends` for them."""
         each = np.stack([member.classify(outputs[member.frontend]) for member in self.members])
         if self.product:
-            return softmax(np.tensordot(self.sharpness, logits_of(each), 1), axis=-1)
+            logits = np.tensordot(self.sharpness, logits_of(each), 1)
+            return softmax(logits - np.array(self.bias or 0.0), axis=-1)
         if any(power != 1 for power in self.sharpness):
             each = softmax(np.array(self.sharpness)[:, None, None] * logits_of(each), axis=-1)
         if self.majority:
             tie_break = 0.5 / len(each)
             each = (1 - tie_break) * np.eye(each.shape[-1])[each.argmax(-1)] + tie_break * each
         return np.average(each, axis=0, weights=self.weights)
+
+    @property
+    def all_members(self) -> list[Predictor]:
+        """The members, followed by those that only `for_adapting` has."""
+        return list(dict.fromkeys(self.members + (self.for_adapting or self).members))
 
     @property
     def frontends(self) -> list[Frontend]:

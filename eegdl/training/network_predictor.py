@@ -120,6 +120,12 @@ class NetworkPredictor(Predictor):
     def estimator_inputs(self, transformed: Sequence[Tensor]) -> Tensor:
         return embedding(self.network, self.inputs(transformed))
 
+    def representation(self, transformed: Sequence[Tensor]) -> np.ndarray | None:
+        try:
+            return self.features(transformed).reshape(len(transformed[0]), -1).astype(float)
+        except (InputError, NotImplementedError):  # A user's network need not have an embedding.
+            return None
+
     @torch.no_grad()
     def classify(self, transformed: Sequence[Tensor]) -> np.ndarray:
         if self.has_estimator:

@@ -56,6 +56,12 @@ class Predictor(nn.Module):
         inputs = self.estimator_inputs(transformed).cpu()
         return (inputs if self.plan.family == "network" else inputs.double()).numpy()
 
+    def representation(self, transformed: Sequence[Tensor]) -> np.ndarray | None:
+        """The (rows, features) that the last classifier sees, or None if they cannot be had."""
+        if self.readout is None:
+            return None
+        return self.readout.features(self.estimator_inputs(transformed))
+
     def classify(self, transformed: Sequence[Tensor]) -> np.ndarray:
         """Give (rows, classes) probabilities from the frontend's output."""
         if self.readout is not None:

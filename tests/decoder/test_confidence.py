@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from eegdl import Decoder, load
 from eegdl.cli.main import main
-from eegdl.decoder.decoder import with_predictions
+from eegdl.decoder.table import with_predictions
 from eegdl.evaluation.reliability import calibration_error, coverage
 from eegdl.search.calibration import best_power
 from tests.factories import planted, probabilities, run, write_recording

@@ -5,7 +5,7 @@ from scipy import stats
 from sklearn import metrics as reference
 
 from eegdl import Trials
-from eegdl.decoder.decoder import with_predictions
+from eegdl.decoder.table import with_predictions
 from eegdl.evaluation.metrics import scores
 from eegdl.evaluation.statistics import interval, size_by_group
 from eegdl.evaluation.verdict import score_warnings

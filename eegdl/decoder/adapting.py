@@ -1,0 +1,185 @@
+"""Adapting a decoder to one person with a short recording.
+
+The bias that the person causes in the scores is removed, which needs no labels. With labels, a
+model of the decoder's own kind is also fitted to the recording, and the two are weighted by how
+well each predicts trials that it has not seen.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eegdl.channels import spread
+from eegdl.decoder import familiarity
+from eegdl.decoder.amplitude_checks import with_levels
+from eegdl.decoder.answering import trials_in
+from eegdl.decoder.fitted import Fitted
+from eegdl.decoder.online import BiasTracker, likely_bias, mean_square
+from eegdl.decoder.own_model import OwnModel, fit_own_model
+from eegdl.decoder.prepared import Prepared
+from eegdl.decoder.profile import Profile, representations
+from eegdl.errors import InputError, listing
+from eegdl.estimators.linear import balancing
+from eegdl.layout.naming import find_id, name_parts
+from eegdl.preprocessing.row_hashes import sample_hashes
+from eegdl.search.stacking import spreads, stack
+from eegdl.splits.labels import group_codes
+from eegdl.training.blend import Blend, logits_of
+from eegdl.trials import TRIAL_KEY, UNLABELLED, Trials, natural_sorted
+
+EVEN_WEIGHT_TRIALS = 10
+"""Before any evidence, a model of so many trials of each class weighs as much as the decoder."""
+
+FREEDOM = 0.25
+"""The prior's deviation for each of the two weights, where scores have unit spread."""
+
+LEAST_SHARE = 0.01
+"""Members that repeated adapting has left with less are dropped, so the decoder stays small."""
+
+
+def adapt(
+    fitted: Fitted, prepared: Prepared, labels: ArrayLike | bool
+) -> tuple[Fitted, np.ndarray]:
+    """Give the decoder's parts for the person in `prepared`, and hashes of the rows trained on."""
+    trials = _usable_trials(fitted, prepared, labels)
+    labelled = trials[(trials.table["label"] != UNLABELLED).to_numpy()]
+    fitted, profile = fitted.for_adapting(has_labels=len(labelled) > 0)
+    if len(labelled):
+        blend, done = _with_labels(fitted, profile, labelled)
+    else:
+        blend = _corrected(fitted.blend, _tracked_bias(fitted, profile, prepared))
+        done = f"The bias was estimated from {_count(trials)} trials without labels."
+    earlier = fitted.description
+    description = with_levels(earlier, trials, np.arange(len(trials)))
+    description = replace(
+        description, rates=earlier.rates, adaptations=[*earlier.adaptations, done]
+    )
+    moved = _moved_profile(Fitted(description, blend, None), profile, trials)
+    return Fitted(description, blend, moved), sample_hashes(labelled)
+
+
+def _usable_trials(fitted: Fitted, prepared: Prepared, labels: ArrayLike | bool) -> Trials:
+    if prepared.is_empty.all():
+        raise InputError(f"{prepared.name} holds no real samples to adapt to.")
+    trials, classes = prepared.as_trials(fitted.description), fitted.description.classes
+    if len(people := _people(trials)) > 1:
+        raise InputError(
+            f"{prepared.name} holds the trials of subjects {listing(people, 8)}, and a decoder "
+            "adapts to one person. Give that person's trials alone."
+        )
+    if labels is False:
+        trials = trials.with_labels([UNLABELLED] * len(trials))
+    elif labels is not True:
+        if np.shape(labels) != (_count(trials),):
+            raise InputError(
+                f"labels has shape {np.shape(labels)}, and there are {_count(trials)} trials. Give "
+                "a class for each trial, or True or False."
+            )
+        trials = trials.with_labels(np.asarray(labels)[group_codes(trials.table, TRIAL_KEY)])
+    if unknown := [name for name in trials.classes if name not in classes]:
+        raise InputError(
+            f"{prepared.name} has the class {listing(unknown, 8)}, and the decoder knows only "
+            f"{listing(classes)}. Rename or leave out those trials, or adapt without labels."
+        )
+    return trials[~prepared.is_empty]
+
+
+def _people(trials: Trials) -> list[str]:
+    """Those whom the table names, or else the paths of the files, as sub-01 and sub-02 do."""
+    named = natural_sorted(trials.table["subject"])
+    files = filter(None, trials.table["file"].unique())
+    by_path = (find_id("subject", name_parts(Path(file))[::-1]) for file in files)
+    return max(named, natural_sorted(filter(None, by_path)), key=len)
+
+
+def _count(trials: Trials) -> int:
+    return len(trials.table.drop_duplicates(TRIAL_KEY))
+
+
+def _arrays(trials: Trials) -> list[np.ndarray]:
+    return [signal.data for signal in trials.signals.values()]
+
+
+def _tracked_bias(fitted: Fitted, profile: Profile, prepared: Prepared) -> np.ndarray:
+    """Where online adaptation would stand after these trials."""
+    scores, tracker = logits_of(fitted.classify(prepared.arrays)), BiasTracker(profile.scores)
+    for _, rows in prepared.recordings():
+        for trial in trials_in(prepared, rows[prepared.is_new[rows]]):
+            tracker.update(scores[trial].mean(axis=0))
+    return tracker.bias
+
+
+def _with_labels(fitted: Fitted, profile: Profile, trials: Trials) -> tuple[Blend, str]:
+    classes, usual = fitted.description.classes, profile.scores
+    labels = trials.table["label"].map(classes.index).to_numpy()
+    scores = logits_of(fitted.classify(_arrays(trials)))
+    measured = balancing(labels) @ (scores - usual.spread * usual.class_means[labels])
+    bias = likely_bias(usual, measured, _count(trials))
+    corrected = _corrected(fitted.blend, bias)
+    done = f"The bias was estimated from {_count(trials)} labelled trials."
+    try:
+        own = fit_own_model(fitted, profile, trials, labels)
+    except InputError as error:
+        return corrected, f"{done} No model was fitted to them: {error}"
+    earlier_factor, own_factor, own_share = _weigh(scores - bias, own, labels, len(classes))
+    parts = [(corrected, earlier_factor, 1 - own_share), (own.blend, own_factor, own_share)]
+    return _product(parts), f"{done} A model fitted to them has {own_share:.0%} of the weight."
+
+
+def _weigh(
+    earlier: np.ndarray, own: OwnModel, labels: np.ndarray, n_classes: int
+) -> tuple[float, float, float]:
+    """The factors of the earlier scores and of the own model's, and the own model's share."""
+    labels = labels[own.rows]
+    # With so few trials, leaving one out tilts a fit against its class. Centring undoes that.
+    both = np.array([earlier[own.rows], own.scores - balancing(labels) @ own.scores])
+    prior = np.array([EVEN_WEIGHT_TRIALS, own.n_examples / n_classes])
+    factors = stack(both, labels, own.n_examples, prior, FREEDOM)
+    weights = factors * spreads(both)
+    return float(factors[0]), float(factors[1]), float(weights[1] / weights.sum())
+
+
+def _corrected(blend: Blend, bias: np.ndarray) -> Blend:
+    """The blend as a product, with `bias` subtracted from its scores."""
+    sharpness = np.array(blend.sharpness) / (1 if blend.product else len(blend.members))
+    total = np.array(blend.bias or 0.0) + bias
+    weights = np.array(blend.weights) / sum(blend.weights)
+    return Blend(
+        blend.members, weights.tolist(), sharpness.tolist(), product=True, bias=total.tolist()
+    )
+
+
+def _product(parts: list[tuple[Blend, float, float]]) -> Blend:
+    """Join products, each given with the factor of its scores and its share of the weight."""
+    joined = Blend([], [], [], product=True)
+    for blend, factor, share in parts:
+        for member, weight, power in zip(
+            blend.members, blend.weights, blend.sharpness, strict=True
+        ):
+            if share * weight >= LEAST_SHARE:
+                joined.members.append(member)
+                joined.weights.append(share * weight)
+                joined.sharpness.append(factor * power)
+    biases = [factor * np.array(blend.bias) for blend, factor, _ in parts if blend.bias]
+    joined.bias = np.sum(biases, axis=0).tolist()
+    return joined
+
+
+def _moved_profile(adapted: Fitted, earlier: Profile, trials: Trials) -> Profile:
+    """What is usual from now on: the person's own centre and spread, with the earlier ranges.
+
+    The new members have just been fitted to these trials, which so tell nothing of their range.
+    """
+    arrays = [array[spread(len(array), familiarity.MOST_ROWS)] for array in _arrays(trials)]
+    members = [member for member in adapted.blend.members if member in earlier.features]
+    features = {
+        member: replace(earlier.features[member], centre=own.mean(axis=0).astype(np.float32))
+        for member, own in zip(members, representations(members, arrays), strict=True)
+    }
+    scores = logits_of(adapted.classify(arrays))
+    usual = earlier.scores
+    if len(scores) >= familiarity.FEWEST_ROWS and len(members) < len(adapted.blend.members):
+        usual = replace(usual, spread=float(np.sqrt(mean_square(scores).mean())))
+    return replace(earlier, scores=usual, adapting_scores=usual, features=features)

@@ -1,0 +1,129 @@
+"""Whether a decoder is out of its depth on a recording, and why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eegdl.channels import spread
+from eegdl.decoder import signal_traits
+from eegdl.decoder.amplitude_checks import has_other_unit
+from eegdl.decoder.fitted import Fitted
+from eegdl.decoder.profile import Profile, representations
+from eegdl.training.blend import logits_of
+
+FEWEST_ROWS = 10
+"""Fewer rows that do not overlap may differ from the training data by chance."""
+
+MOST_ROWS = 40
+"""So many of a recording's rows, evenly spread, are examined."""
+
+FAR = 1.1
+"""In radii of the training rows' features: how far away a recording's mean may lie."""
+
+NEAREST_SHARE = 0.8
+"""That mean is of the nearest rows only, so that a few artefacts raise no alarm."""
+
+BEYOND_CLASS = 0.1
+"""In spreads: how far a recording's median score may lie beyond that of a class's own trials."""
+
+FEWEST_FOR_ONE_CLASS = 20
+
+RARE_ANSWERS = 0.15
+"""Nearly all answers are one class if the others come this seldom, beside their usual share."""
+
+_NEW_PERSON = "The likely cause is another person, another day or other electrode positions."
+_ADAPT = "Adapt the decoder with `eegdl adapt`, or as it goes with --online (online=True)."
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A recording `is_unfamiliar` if the model's confidence on it should not be believed."""
+
+    is_unfamiliar: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+def judge(
+    fitted: Fitted,
+    arrays: Sequence[np.ndarray],
+    rows: np.ndarray,
+    probabilities: np.ndarray,
+    name: str,
+    is_online: bool,
+) -> Verdict:
+    """Compare the `rows` of the recording `name`, and their probabilities, with the training data.
+
+    Online adaptation has dealt with a shift of the features, so only the signal is checked then.
+    """
+    description, profile = fitted.description, fitted.profile
+    if profile is None or not len(probabilities):
+        return Verdict()
+    arrays = [array[rows[spread(len(rows), MOST_ROWS)]] for array in arrays]
+    differences = []
+    if eeg := description.layouts.get("eeg"):  # The EEG always comes first.
+        traits = signal_traits.measure(arrays[0], eeg.sfreq)
+        differences = signal_traits.differences(traits, description.traits)
+    certain = [f"{name}: {each.text}" for each in differences if each.is_certain]
+    if is_online or len(probabilities) < FEWEST_ROWS:
+        return Verdict(False, certain)
+
+    signs = _far_features(fitted, profile, arrays)
+    one_class = []
+    if profile.label_owner == "trial":  # Otherwise a recording is of one class by design.
+        signs += _biased_scores(profile, probabilities, description.classes)
+        one_class = _one_class(profile, probabilities, description.classes)
+    remedy = "" if fitted.obstacle(has_labels=False) else f" {_ADAPT}"
+    if not signs:
+        doubt = f"If its trials are not, the decoder does not suit it. {_NEW_PERSON}{remedy}"
+        return Verdict(False, certain + [f"{name}: {text}. {doubt}" for text in one_class])
+    if has_other_unit(description, arrays):
+        cause = "The likely cause is a wrong unit; give the true one, or a factor in data.scale."
+    else:
+        cause = " ".join(each.text for each in differences) or _NEW_PERSON
+    warning = (
+        f"{name} is unlike the training data: {', and '.join(signs + one_class)}. Its predictions "
+        f"may be wrong, so their probabilities are moved halfway to chance. {cause}{remedy}"
+    )
+    return Verdict(True, [warning])
+
+
+def halfway_to_chance(probabilities: np.ndarray) -> np.ndarray:
+    """The order of the classes and of the trials stays, but 0.99 of two classes becomes 0.745."""
+    return (probabilities + 1 / probabilities.shape[-1]) / 2
+
+
+def _far_features(fitted: Fitted, profile: Profile, arrays: Sequence[np.ndarray]) -> list[str]:
+    weights = dict(zip(fitted.blend.members, fitted.blend.weights, strict=True))
+    members = [m for m in weights if m in profile.features and profile.features[m].radius > 0]
+    squares = []
+    for member, features in zip(members, representations(members, arrays), strict=True):
+        usual = profile.features[member]
+        shifts = (features - usual.centre) / usual.radius
+        nearest = np.argsort(np.sum(shifts**2, axis=1))[: round(NEAREST_SHARE * len(shifts))]
+        squares.append(np.sum(shifts[nearest].mean(axis=0) ** 2))
+    if members and np.average(squares, weights=[weights[m] for m in members]) > FAR**2:
+        return ["the model's features lie outside their range in training"]
+    return []
+
+
+def _biased_scores(profile: Profile, probabilities: np.ndarray, classes: list[str]) -> list[str]:
+    """No mix of classes can make the median trial look more like a class than that class does."""
+    scores = logits_of(probabilities) / profile.scores.spread
+    excess = np.median(scores, axis=0) - np.diag(profile.scores.class_means)
+    margin = BEYOND_CLASS + len(scores) ** -0.5
+    if excess.max() > margin:
+        return [f"the scores lean towards {classes[excess.argmax()]} more than its own trials did"]
+    return []
+
+
+def _one_class(profile: Profile, probabilities: np.ndarray, classes: list[str]) -> list[str]:
+    counts = np.bincount(probabilities.argmax(axis=1))
+    commonest, total = counts.argmax(), counts.sum()
+    usual_others = total * (1 - profile.scores.shares[commonest])
+    is_enough = usual_others >= FEWEST_FOR_ONE_CLASS / 2
+    if is_enough and total - counts[commonest] < RARE_ANSWERS * usual_others:
+        return [
+            f"nearly all answers are one class ({counts.max()} of {total} are {classes[commonest]})"
+        ]
+    return []

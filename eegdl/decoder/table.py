@@ -1,0 +1,43 @@
+"""The table that `Decoder.predict` gives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from eegdl.decoder.prepared import Prepared
+from eegdl.trials import TRIAL_KEY
+
+
+def prediction_table(
+    prepared: Prepared, probabilities: np.ndarray, classes: list[str], min_confidence: float
+) -> pd.DataFrame:
+    """A row for each trial in `prepared`, whose (trials, classes) `probabilities` are given."""
+    is_flagged, labels = prepared.empty_trials, pd.Series(dtype=object)
+    if prepared.table is None:
+        table = pd.DataFrame({"file": "", "trial": range(len(probabilities)), "onset": np.nan})
+    else:
+        firsts = prepared.table.drop_duplicates(TRIAL_KEY)
+        table, labels = firsts[["file", "trial", "onset"]], firsts["label"]
+        flags = prepared.table["artefact"] | prepared.is_empty
+        is_flagged = (
+            flags.groupby([prepared.table[k] for k in TRIAL_KEY], sort=False).any().to_numpy()
+        )
+    table = with_predictions(table, probabilities, classes)
+    table.loc[(probabilities.max(axis=1) < min_confidence) | prepared.empty_trials, "predicted"] = (
+        ""
+    )
+    if labels.isin(classes).any():
+        table["label"] = labels.to_numpy()
+    if is_flagged.any():
+        table["artefact"] = is_flagged
+    return table
+
+
+def with_predictions(
+    table: pd.DataFrame, probabilities: np.ndarray, classes: Sequence[str]
+) -> pd.DataFrame:
+    """Add the columns `predicted` and `p_<class>`."""
+    columns = {f"p_{name}": probabilities[:, i] for i, name in enumerate(classes)}
+    predicted = np.array(classes, dtype=object)[probabilities.argmax(axis=1)]
+    return table.reset_index(drop=True).assign(predicted=predicted, **columns)
