@@ -1,14 +1,19 @@
-"""The files and keys that `eegdl predict` and `eegdl live` both take."""
+"""The files and keys that `eegdl predict`, `eegdl adapt` and `eegdl live` all take."""
 
 import argparse
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from eegdl.cli.main import FLAGS
+from eegdl.decoder import Decoder
 from eegdl.decoder.description import READER_KEYS
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, condensed, listing
 from eegdl.layout.files import new_recordings
 from eegdl.readers.options import ReadOptions, reading_keys
+from eegdl.report.terminal import print_warnings
 
 _HEADER = b"file,trial,onset,predicted"
 
@@ -19,6 +24,15 @@ def check_output(path: Path) -> None:
         with path.open("rb") as file:
             if file.read(len(_HEADER)) != _HEADER:
                 raise InputError(f"--out {path} exists and holds no predictions. Choose another.")
+
+
+@contextmanager
+def reported_warnings(decoder: Decoder) -> Iterator[None]:
+    """Print what was warned of in here once it has succeeded, and then the decoder's marks."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    print_warnings([*condensed(str(each.message) for each in caught), *decoder.description.marks])
 
 
 def given_keys(options: argparse.Namespace) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> None:
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         display = stack.enter_context(closing(Display()))
         decoder = Decoder.load(options.model, options.allow)
-        decoder.stream()  # Refuses a decoder that aligns, before any stream is looked for.
+        decoder.stream(online=options.online)  # Any refusal comes before a stream is looked for.
         for mark in decoder.description.marks:
             display.warn(mark)
         if decoder.description.looks_ahead:
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
         if options.out:
             table = stack.enter_context(closing(TableWriter(options.out, decoder.classes)))
             outputs.append(table.write)
-        session = Session(decoder, display, outputs, options.min_confidence)
+        session = Session(decoder, display, outputs, options.min_confidence, options.online)
         seconds = options.seconds or math.inf
         with _ctrl_c_sets(session.stop):
             for source in sources:

@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     given = [word for word in given if word != "--traceback"]
     # These commands take paths too, which argparse cannot tell from words that follow a flag.
-    takes_paths = given[:1] in (["inspect"], ["predict"], ["live"])
+    takes_paths = given[:1] in (["inspect"], ["predict"], ["adapt"], ["live"])
     words = [word for word in given if takes_paths and _is_key(word)]
     options, rest = parser.parse_known_args([word for word in given if word not in words])
     if options.command is None:
@@ -144,7 +144,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     predict.add_argument("--fnirs", type=Path, nargs="+", help="the fNIRS file of each EEG file")
     live = _add_live(commands.add_parser("live", help="decode an LSL stream, or replay a file"))
-    for command in (inspect, predict, live):
+    adapt = _add_adapt(commands.add_parser("adapt", help="fit a decoder to a new person or day"))
+    for command in (predict, live):
+        command.add_argument(
+            "--online",
+            action="store_true",
+            help="adapt to each recording as it goes, without labels",
+        )
+    for command in (inspect, predict, adapt, live):
         command.add_argument("--sfreq", type=float, help="the rate, if the file does not say")
         command.add_argument("--unit", help="V, mV or uV, if the file does not say")
         command.add_argument("--marker", help="the column of a text file that holds the events")
@@ -154,7 +161,7 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("model", type=Path, help="a .eegdl file")
     export.add_argument("--onnx", type=Path, required=True, metavar="FILE")
     export.add_argument("--preprocess", action="store_true", help="include the data.* filters")
-    for command in (predict, live, export):
+    for command in (predict, adapt, live, export):
         command.add_argument(
             "--allow",
             type=lambda names: names.split(","),
@@ -179,6 +186,19 @@ def _parser() -> argparse.ArgumentParser:
         usage="eegdl sensitivity [data=...] [protocol=...] [domains=[...]] [classifiers=[...]]",
     )
     return parser
+
+
+def _add_adapt(adapt: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    add = adapt.add_argument
+    add("model", type=Path, help="a .eegdl file")
+    add("recording", type=Path, help="a short recording of one person, or a folder of them")
+    add("--out", type=Path, required=True, metavar="FILE.eegdl", help="the adapted decoder")
+    add("--no-labels", dest="labels", action="store_false", help="ignore the recording's labels")
+    cut = adapt.add_mutually_exclusive_group()
+    cut.add_argument("--events", nargs="+", help="cut at these events, not the training ones")
+    cut.add_argument("--step", type=float, help="slide a window, this many seconds at a time")
+    add("--fnirs", type=Path, help="the fNIRS file that goes with the EEG file")
+    return adapt
 
 
 def _add_live(live: argparse.ArgumentParser) -> argparse.ArgumentParser:

@@ -1,15 +1,16 @@
 """`eegdl predict`."""
 
 import argparse
-import warnings
 
+import numpy as np
 import pandas as pd
 
-from eegdl.cli.applying import check_output, given_keys, recordings_in
+from eegdl.cli.applying import check_output, given_keys, recordings_in, reported_warnings
 from eegdl.decoder import Decoder
-from eegdl.errors import InputError, condensed
+from eegdl.decoder.table import TRAINED_ON, joined_tables
+from eegdl.errors import InputError
+from eegdl.evaluation.statistics import interval
 from eegdl.importing import collector_paused
-from eegdl.report.terminal import print_warnings
 from eegdl.storage import write_csv
 
 
@@ -28,14 +29,38 @@ def run(options: argparse.Namespace) -> None:
         "events": events,
         "step": options.step,
         "min_confidence": options.min_confidence,
+        "online": options.online,
         **given,
     }
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        table = pd.concat([decoder.predict(source, **how) for source in sources])
-    write_csv(options.out, table)
-    print_warnings([*condensed(str(each.message) for each in caught), *decoder.description.marks])
+    with reported_warnings(decoder):
+        table = joined_tables([decoder.predict(source, **how) for source in sources])
+        write_csv(options.out, table)
     counts = ", ".join(
         f"{name or 'no answer'}: {n}" for name, n in table["predicted"].value_counts().items()
     )
     print(f"Wrote {len(table)} predictions to {options.out} ({counts}).")
+    if "label" in table:
+        print(_score(table, decoder.classes, options.online))
+
+
+def _score(table: pd.DataFrame, classes: list[str], is_online: bool) -> str:
+    """The score of the answered trials that have a label, with what it must be read against."""
+    labelled = table[table["label"].isin(classes)]
+    scored = labelled[labelled["predicted"] != ""]
+    if scored.empty:
+        return "No labelled trial got an answer, so there is no score."
+    correct = (scored["predicted"] == scored["label"]).to_numpy(float)
+    labels, trials = scored["label"].to_numpy(str), np.arange(len(scored))
+    low, high = interval(correct, trials, np.zeros(len(scored), int), labels)
+    balanced = pd.Series(correct).groupby(labels).mean().mean()
+    which = "labelled" if len(scored) == len(labelled) else f"answered of {len(labelled)} labelled"
+    text = (
+        f"Score on the {len(scored)} {which} trials{', adapting online' if is_online else ''}: "
+        f"accuracy {correct.mean():.3f}, balanced accuracy {balanced:.3f} (95% interval "
+        f"{low:.3f}-{high:.3f}; chance is {1 / len(classes):.3f})."
+    )
+    if len(set(labels)) < len(classes):
+        text += " Some classes do not occur, so a biased decoder could score as well."
+    if count := table.attrs[TRAINED_ON]:
+        text += f" The decoder was trained on {count} of the trials, so this score is inflated."
+    return text

@@ -32,9 +32,6 @@ from eegdl.trials import TRIAL_KEY, UNLABELLED, Trials, natural_sorted
 EVEN_WEIGHT_TRIALS = 10
 """Before any evidence, a model of so many trials of each class weighs as much as the decoder."""
 
-FREEDOM = 0.25
-"""The prior's deviation for each of the two weights, where scores have unit spread."""
-
 LEAST_SHARE = 0.01
 """Members that repeated adapting has left with less are dropped, so the decoder stays small."""
 
@@ -135,8 +132,9 @@ def _weigh(
     labels = labels[own.rows]
     # With so few trials, leaving one out tilts a fit against its class. Centring undoes that.
     both = np.array([earlier[own.rows], own.scores - balancing(labels) @ own.scores])
-    prior = np.array([EVEN_WEIGHT_TRIALS, own.n_examples / n_classes])
-    factors = stack(both, labels, own.n_examples, prior, FREEDOM)
+    # The more trials, the more the own model is expected to know, and the more they may decide.
+    amount = own.n_examples / n_classes / EVEN_WEIGHT_TRIALS
+    factors = stack(both, labels, own.n_examples, np.array([1, amount]), freedom=amount)
     weights = factors * spreads(both)
     return float(factors[0]), float(factors[1]), float(weights[1] / weights.sum())
 

@@ -20,10 +20,11 @@ from eegdl.decoder.inputs import prepare_input
 from eegdl.decoder.prepared import Prepared
 from eegdl.decoder.profile import Profile
 from eegdl.decoder.stream import Stream
-from eegdl.decoder.table import prediction_table
+from eegdl.decoder.table import TRAINED_ON, prediction_table
 from eegdl.decoder.window import raw_windows
 from eegdl.errors import InputError, check_number, listing
 from eegdl.outside import import_code
+from eegdl.preprocessing.row_hashes import sample_hashes
 from eegdl.training.blend import Blend
 from eegdl.trials import Trials
 
@@ -160,7 +161,11 @@ class Decoder:
         prepared = self._prepare(source, reader, events, step)
         answers = self._answer(prepared, online)
         probabilities = prepared.by_trial(answers.doubted())
-        return prediction_table(prepared, probabilities, self.classes, min_confidence)
+        table = prediction_table(prepared, probabilities, self.classes, min_confidence)
+        if "label" in table:
+            is_seen = np.isin(sample_hashes(prepared.as_trials(self.description)), self.seen)
+            table.attrs[TRAINED_ON] = np.count_nonzero(prepared.by_trial(is_seen[:, None]))
+        return table
 
     def predict_proba(self, source: Any, *, online: bool = False, **reader: object) -> np.ndarray:
         """Give the probabilities of `predict` as (trials, classes), in the order of `classes`.

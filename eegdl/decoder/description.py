@@ -69,6 +69,14 @@ class Description:
         preprocessing = catalogue.plain(preprocessing)
         return cls(trials.classes, layouts, preprocessing, origin.name, reader, align, marks)
 
+    def against_rest(self, target: str) -> "Description":
+        """For `protocol.target`: let the events of all other classes stand for the second class."""
+        if not (events := self.resolved.classes_by_event):
+            return self
+        (rest,) = set(self.classes) - {target}
+        renamed = {event: target if name == target else rest for event, name in events.items()}
+        return replace(self, preprocessing=self.preprocessing | {"events": renamed})
+
     @cached_property
     def resolved(self) -> Preprocessing:
         """The preprocessing of the training data, with no key left open."""

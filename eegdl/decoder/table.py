@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 
 from eegdl.decoder.prepared import Prepared
-from eegdl.trials import TRIAL_KEY
+from eegdl.trials import TRIAL_KEY, UNLABELLED
+
+TRAINED_ON = "n_trained_on"
+"""The key in a table's `attrs` that counts the labelled trials that the decoder was trained on."""
 
 
 def prediction_table(
@@ -32,6 +35,20 @@ def prediction_table(
     if is_flagged.any():
         table["artefact"] = is_flagged
     return table
+
+
+def joined_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join the tables of several recordings, of which only some may have labels or artefacts."""
+    defaults = {"label": UNLABELLED, "artefact": False}
+    optional = {name: x for name, x in defaults.items() if any(name in each for each in tables)}
+    joined = pd.concat(
+        each.drop(columns=[*optional], errors="ignore").assign(
+            **{name: each.get(name, default) for name, default in optional.items()}
+        )
+        for each in tables
+    )
+    joined.attrs[TRAINED_ON] = sum(each.attrs.get(TRAINED_ON, 0) for each in tables)
+    return joined
 
 
 def with_predictions(

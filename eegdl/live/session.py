@@ -36,9 +36,10 @@ class Session:
         display: Display,
         outputs: Sequence[Callable[[str, Prediction], None]] = (),
         min_confidence: float = 0.0,
+        online: bool = False,
     ) -> None:
         self._decoder, self._display, self._outputs = decoder, display, outputs
-        self._min_confidence = min_confidence
+        self._min_confidence, self._online = min_confidence, online
         self.stop = threading.Event()
         self._n_trials: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
@@ -86,7 +87,9 @@ class Session:
         return ". ".join([text, *(f"{fault}: {n}" for fault, n in self.faults.items())]) + "."
 
     def _new_stream(self, source: Source, step: float | None) -> Stream:
-        return self._decoder.stream(step=step, sfreq=source.sfreq, channels=source.channels)
+        return self._decoder.stream(
+            step=step, sfreq=source.sfreq, channels=source.channels, online=self._online
+        )
 
     def _warm_up(self, source: Source) -> None:
         """The first prediction imports modules and designs filters, so make it on noise."""

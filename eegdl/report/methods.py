@@ -25,6 +25,14 @@ _SPATIAL = {"csp": "CSP", "xdawn": "xDAWN"}
 _PLURALS = {"session": "sessions", "run": "runs", "stimulus": "stimuli"}
 _OPTIMIZERS = {"adamw": "AdamW", "adam": "Adam", "sgd": "SGD"}
 
+_ADAPTING = (
+    "The decoder was adapted to each held-out {} with the first labelled trials of each class in "
+    "its first run, and tested on the other runs; where there was one run, on the later trials. "
+    "Adapting removed the bias in the scores, and added a model that was fitted to those trials "
+    "and weighted by cross-validation on them. Online adaptation, where it was used, followed the "
+    "bias through each test recording, from the current and earlier trials and without labels."
+)
+
 
 def methods(run: Run) -> dict[str, str]:
     """Map headings to paragraphs."""
@@ -179,6 +187,8 @@ def _protocol(run: Run) -> list[str]:
             texts.append("Related windows were allowed on both sides, which inflates the score.")
         else:
             texts += _kept_apart(run)
+    if "adaptation" in metrics:
+        texts.append(_ADAPTING.format(metrics["holds_out"]))
     if protocol["target"] is not None:
         texts.append(f"Class {protocol['target']} was set against all the others.")
     if protocol["shuffle_labels"]:

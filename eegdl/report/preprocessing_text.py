@@ -23,6 +23,6 @@ def preprocessing_text(run: Run) -> list[str]:
     texts += [step.methods_text() for step in steps if not step.changes_samples]
     if resolved.drop_artefacts:
         texts.append("Trials flagged as artefacts were dropped.")
-    if "adapted" in run.metrics["marks"]:
+    if run.config.get("align"):
         texts.append("Each session was aligned using its own unlabelled trials, tested ones too.")
     return list(dict.fromkeys(texts))  # One baseline serves all modalities.

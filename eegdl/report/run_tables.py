@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from eegdl.evaluation.statistics import interval
+from eegdl.report.adaptation import adaptation_table
 from eegdl.report.table import Table
 from eegdl.report.text import as_option, with_interval
 from eegdl.runs.folder import Run
@@ -61,6 +62,8 @@ def score_tables(run: Run) -> list[Table]:
     overall = overall_rows(metrics)
     # A lone overall row would repeat the top of the page.
     tables = [] if "All" in overall else [scored("Overall", "", overall)]
+    if "adaptation" in metrics:
+        tables.append(adaptation_table(metrics))
     if subjects := subject_rows(metrics):
         tables.append(scored("By subject", "Subject", subjects))
     keys = ("specificity", "precision", "f1")

@@ -11,6 +11,7 @@ from rich.table import Table
 
 from eegdl.errors import listing
 from eegdl.evaluation.verdict import chance, is_unequal
+from eegdl.report.adaptation import adaptation_table, holds_for_sentence
 from eegdl.runs.folder import Run
 from eegdl.trials import TRIAL_KEY
 
@@ -118,6 +119,9 @@ def print_run(run: Run) -> None:
         out.print(f"{fold}: auto chose {summary}")
     if metrics["n_test"]:
         _print_scores(out, run)
+        if "adaptation" in metrics:
+            _print_adaptation(out, metrics)
+        out.print(holds_for_sentence(metrics))
     else:
         out.print("Fitted on all the data, so there is no score.")
     raised_in_folds = [text for text in metrics["warnings"] if text.endswith(" folds)")]
@@ -126,6 +130,16 @@ def print_run(run: Run) -> None:
     out.print(f"Decoder: {first}" if len(metrics["folds"]) == 1 else f"Decoders: {first.parent}")
     if (run.folder / "report.html").exists():
         out.print(f"Report: {run.folder / 'report.html'}")
+
+
+def _print_adaptation(out: Console, metrics: dict[str, Any]) -> None:
+    content = adaptation_table(metrics)
+    table = new_table(*content.columns)
+    for row in content.rows:
+        table.add_row(*row)
+    out.print(f"{content.title}:", style="bold")
+    out.print(table)
+    out.print(content.note)
 
 
 def _print_scores(out: Console, run: Run) -> None:

@@ -4,6 +4,8 @@ import yaml
 
 from eegdl.evaluation.verdict import chance, is_unequal
 from eegdl.report import run_tables, score_figures
+from eegdl.report.adaptation import holds_for_sentence
+from eegdl.report.adaptation_figure import adaptation
 from eegdl.report.board import write_summary
 from eegdl.report.canvas import Picture, drawing
 from eegdl.report.confidence_figure import confidence
@@ -28,6 +30,9 @@ def write_report(run: Run) -> None:
             pictures["errors"].append(score_figures.confusion(run, stamps))
             pictures["errors"].append(confidence(run, stamps))
             for_board["confusion_matrix"] = pictures["errors"][0].sheet
+        if "adaptation" in metrics:
+            pictures["scores"].append(adaptation(run, stamps))
+            for_board["adaptation"] = pictures["scores"][-1].sheet
         if "permutation_test" in metrics:
             pictures["errors"].append(score_figures.permutations(run, stamps))
         if (run.folder / "inputs.npz").exists():
@@ -37,13 +42,16 @@ def write_report(run: Run) -> None:
         pictures["training"] = score_figures.learning_curves(run, stamps)
         pictures["reliance"] = reliance(run, stamps)
         figures = {part: [_saved(run, x) for x in own] for part, own in pictures.items()}
-        write_summary(run, for_board, [*stamps, _headline(run)])
+        write_summary(
+            run, for_board, [*stamps, f"{_headline(run)} {holds_for_sentence(metrics)}".strip()]
+        )
     page = render(
         "page.html",
         config=run.config,
         metrics=metrics,
         provenance=run.provenance,
         is_unequal=is_scored and is_unequal(metrics),
+        holds_for=holds_for_sentence(metrics),
         figures=figures,
         methods=methods(run),
         score_tables=run_tables.score_tables(run) if is_scored else [],

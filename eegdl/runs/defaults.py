@@ -1,5 +1,6 @@
 """Defaults that depend on the data, or on the release that began the run's folder."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from eegdl import catalogue
 from eegdl.catalogue import Choice, Spec
 from eegdl.datasets.loading import load
+from eegdl.errors import InputError
 from eegdl.preprocessing.steps.bandpass import removes_response
 from eegdl.runs.folder import read_provenance
 from eegdl.runs.settings import Settings
@@ -131,8 +133,15 @@ def _for_network(
 
 def load_as_begun(data: dict[str, Any], settings: Settings) -> Trials:
     """Load a run's data. A run that resumes keeps what an earlier release guessed for it."""
+    stored = _stored_provenance(settings)
+    # A run from `init` keeps the decoder's classes, unless it was begun without them.
+    is_begun_without = stored and stored["config"]["data"].get("events") is None
+    events = settings.start.description.preprocessing.get("events") if settings.start else None
+    if events and data.get("events") is None and not is_begun_without:
+        with suppress(InputError):  # Another study has other events, which are then guessed.
+            return load(data, events=events)
     trials = load(data)
-    stored, given = _stored_provenance(settings), trials.origin.options
+    given = trials.origin.options
     if not stored or stored["data"]["checksums"] != trials.origin.checksums:
         return trials
     then, now = stored["data"]["preprocessing"], trials.origin.preprocessing

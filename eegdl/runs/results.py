@@ -13,7 +13,10 @@ from eegdl.evaluation.predictions import GROUPING, averaged, by_trial, by_window
 from eegdl.evaluation.reliability import calibration_error
 from eegdl.evaluation.statistics import permutation_p
 from eegdl.evaluation.verdict import score_warnings
+from eegdl.runs.adaptation import adaptation_scores, adaptation_table
 from eegdl.runs.study import Study
+from eegdl.splits.calibration_rows import adapts
+from eegdl.splits.holds_for import holds_for
 from eegdl.storage import write_csv, write_json
 from eegdl.trials import natural_sorted
 
@@ -39,6 +42,7 @@ def write_results(
     metrics: dict[str, Any] = dict.fromkeys(["accuracy", "balanced_accuracy", "majority_rate"])
     metrics |= {"n_test": 0, "protocol": study.protocol.name, "pooled": folds[0].is_pooled}
     metrics |= {"holds_out": study.holds_out, "classes": classes}
+    metrics["holds_for"] = holds_for(table, folds)
     metrics |= {"marks": study.marks, "score_warnings": []}
     metrics |= {mark: mark in study.marks for mark in ("simulated", "leaky", "confounded")}
     if len(predictions):
@@ -47,6 +51,9 @@ def write_results(
         metrics["audit"] = audit(study.split, probabilities, study.row_features)
         fired = [f"Audit: {finding['text']}" for finding in metrics["audit"] if finding["fired"]]
         metrics["score_warnings"] = score_warnings(metrics) + fired
+    if adapts(study.protocol):
+        metrics["adaptation"] = adaptation_scores(study, results)
+        write_csv(folder / "adaptation.csv", adaptation_table(metrics["adaptation"]))
     if len(windows) > len(predictions):
         write_csv(folder / "windows.csv", windows.drop(columns=GROUPING))
         metrics["by_window"] = headline(windows)

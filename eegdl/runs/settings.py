@@ -124,7 +124,10 @@ class Settings:
         members = self.start.blend.members
         saved = members[0].plan
         if len(members) > 1 or saved.family != "network":
-            raise InputError(f"init={self.init}: training can only start from a single network.")
+            raise InputError(
+                f"init={self.init}: training can only start from a single network. To fit this "
+                f"decoder to a new person, use eegdl adapt {self.init} RECORDING --out mine.eegdl."
+            )
         chosen = {}
         for group, own in saved.specs().items():
             name, options = catalogue.split_spec(getattr(self, group))

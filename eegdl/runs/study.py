@@ -15,6 +15,7 @@ from eegdl.decoder.amplitude_checks import with_levels
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
 from eegdl.decoder.profile import Profile
+from eegdl.errors import InputError
 from eegdl.evaluation.audit import recording_mark
 from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
@@ -24,6 +25,7 @@ from eegdl.runs.fine_tuning import check_form, check_unseen, starting_weights
 from eegdl.runs.settings import Settings
 from eegdl.search.calibration import calibrated, is_cheap
 from eegdl.search.tuning import tune
+from eegdl.splits.calibration_rows import adapts
 from eegdl.splits.checked_split import marked, split
 from eegdl.splits.fold import Fold
 from eegdl.splits.folds import resolve_protocol
@@ -33,10 +35,14 @@ from eegdl.training.fitting import check_plan, fit
 from eegdl.training.precision import true_float32
 from eegdl.training.store import InputStore
 from eegdl.training.trainers import TrainerOptions, device_warnings
-from eegdl.trials import TRIAL_KEY, Layout, Trials
+from eegdl.trials import TRIAL_KEY, Layout, Trials, as_name
 
 SIMULATED = "Simulated data: these results say nothing about real recordings."
 ADAPTED = "Adapted to unlabelled test data: each session was aligned using its own trials."
+CALIBRATED = (
+    "Adapted to the tested {}: the score is of a decoder that has adapted to each, online and with "
+    "labelled trials that are not tested. The decoders in models/ are those from before adapting."
+)
 
 
 class Study:
@@ -70,10 +76,18 @@ class Study:
         if decoder:
             check_form(decoder, source, {m: Layout.of(s) for m, s in trials.signals.items()})
             self.marks |= check_unseen(decoder, source, self.split, self.protocol, self.identities)
+        self.description = Description.of(trials, settings.align, list(self.marks.values()))
+        if (target := self.protocol.options["target"]) is not None:
+            self.description = self.description.against_rest(as_name(target))
+        if adapts(self.protocol):  # This mark qualifies the score, but not the decoders.
+            if settings.align:
+                raise InputError(
+                    f"protocol={self.protocol.name} adapts by itself; leave align out."
+                )
+            self.marks["adapted"] = CALIBRATED.format(f"{self.holds_out}s")
         self.folds = marked(self.split.folds, self.marks)
         self.trials = align(trials) if settings.align else trials
         self.classes, self.owner = trials.classes, self.design.owner
-        self.description = Description.of(trials, settings.align, list(self.marks.values()))
         store = self.store(torch.device("cpu"))
         plans = settings.search.extremes(settings.plan) if settings.search else []
         for plan in (settings.plan, *plans):

@@ -13,8 +13,10 @@ from eegdl.errors import InputError
 from eegdl.evaluation import insight
 from eegdl.evaluation.metrics import headline
 from eegdl.evaluation.predictions import by_trial, by_window
+from eegdl.runs.adaptation import adapted_results
 from eegdl.runs.progress import Progress
 from eegdl.runs.study import Study
+from eegdl.splits.calibration_rows import adapts
 from eegdl.splits.design import shuffled, shuffled_by_stimulus
 from eegdl.splits.fold import Fold
 from eegdl.splits.folds import make_folds
@@ -100,6 +102,10 @@ def _fold(
         details["reliance"] = insight.reliance(blend, store, rows, donors)
     if not len(fold.test):
         return {"probabilities": [], "details": details}
+    if adapts(study.protocol):
+        results = adapted_results(study, decoder, study.trials, fold)
+        most_adapted = results[-1]["probabilities"]
+        return {"probabilities": most_adapted, "adaptation": results, "details": details}
     tested = store.probabilities(blend, fold.test)
     if settings.has_own_code and _depends_on_others(blend, store, fold.test, tested):
         options.warn(_DEPENDS)
@@ -122,9 +128,11 @@ def _permutation(study: Study, store: InputStore, number: int) -> dict[str, Any]
     probabilities = []
     for fold in folds:
         own = replace(options, fold=f"permutation-{number + 1}-{fold.name}", details={})
-        blend = study.fit(store, fold, own).blend
-        if ranks.is_first():
-            probabilities.append(store.probabilities(blend, fold.test))
+        decoder = study.fit(store, fold, own)
+        if ranks.is_first() and adapts(study.protocol):
+            probabilities.append(adapted_results(study, decoder, trials, fold)[-1]["probabilities"])
+        elif ranks.is_first():
+            probabilities.append(store.probabilities(decoder.blend, fold.test))
     if not ranks.is_first():
         return {}
     predictions = by_trial(by_window(trials, folds, probabilities), study.classes)

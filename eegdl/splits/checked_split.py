@@ -62,6 +62,9 @@ def split(trials: Trials, protocol: Choice, seed: int) -> Split:
     if not controls.leaky and (mixed := mixed_classes(trials, folds)):
         marks["leaky"] = _MIXED.format(listing(mixed))
     clocks = clock_guesses(trials.table, design, folds)
+    if all(len(fold.calibration) for fold in folds):  # A newcomer may have a schedule of their own.
+        own = [replace(fold, train=fold.calibration) for fold in folds]
+        clocks += clock_guesses(trials.table, design, own)
     by_group = group_guesses(trials, design, folds)
     if not controls.leaky and (text := confounding(trials.table, design, folds, clocks, by_group)):
         marks["confounded"] = text

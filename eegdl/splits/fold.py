@@ -1,6 +1,6 @@
 """One fold: which rows train and which are tested, with the labels that fitting may see."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ HIDDEN = -1
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """One split of the trials. Each array after `pool` has an integer for every row of them.
+    """One split of the trials. Each array from `labels` to `clusters` has a value for every row.
 
     Attributes:
         train, test: the row numbers of the two sides.
@@ -26,6 +26,7 @@ class Fold:
         order: the place in time, if validation is to follow it.
         clusters: wider sets of rows that the class is tied to, such as runs that are mostly one
             class. All are 0 if there are none.
+        calibration: the held-out rows that a protocol such as `new_subject` may adapt with.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Fold:
     order: np.ndarray | None
     runs: np.ndarray
     clusters: np.ndarray
+    calibration: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
     @property
     def has_others(self) -> bool:
@@ -52,7 +54,7 @@ class Fold:
         """All that fitting may see: no test rows, and no label outside the pool."""
         visible = np.full(len(self.labels), HIDDEN)
         visible[self.pool] = self.labels[self.pool]
-        return replace(self, test=self.test[:0], labels=visible)
+        return replace(self, test=self.test[:0], calibration=self.test[:0], labels=visible)
 
     def inner(self, parts: int, part: int = 0, in_time: bool = False) -> "Fold":
         """A fold inside the training side, whose test rows are one of `parts` parts of it.

@@ -1,7 +1,7 @@
 """Choosing a protocol, making its folds, and checking that none of them leaks."""
 
 from collections import Counter
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,13 @@ import pandas as pd
 from eegdl import catalogue, outside
 from eegdl.catalogue import Choice, Spec
 from eegdl.errors import InputError, check_choice, check_number, listing
+from eegdl.splits.calibration_rows import (
+    adapts,
+    arrival_order,
+    calibration_and_test,
+    newcomers,
+    trial_counts,
+)
 from eegdl.splits.copies import joined
 from eegdl.splits.design import Design
 from eegdl.splits.fold import Fold
@@ -148,7 +155,12 @@ def make_folds(
         count = taken[name.casefold()]
         distinct = name if count == 1 else f"{name}~{count}"
         folds.append(fold(distinct, train, test, np.union1d(pools[turn], train)))
-    return folds
+    if not adapts(protocol):
+        return folds
+    try:
+        return [splitter.with_calibration(each) for each in folds]
+    except InputError as error:
+        raise InputError(f"protocol={protocol.name}: {error}.") from None
 
 
 def _protocol_table(trials: Trials, design: Design, is_leaky: bool) -> pd.DataFrame:
@@ -195,6 +207,25 @@ class _Splitter:
             if holds_out not in (None, "varies") or not self._leaves_subjects_out(refusal):
                 raise
         return self._sides_of(None), True
+
+    def with_calibration(self, fold: Fold) -> Fold:
+        """Take the trials to adapt with out of the fold's test side."""
+        if self.design.owner == "person":
+            raise InputError(
+                "each label belongs to a whole person, so there is nothing to adapt to. Use "
+                "protocol=cross_subject"
+            )
+        order, most = (
+            arrival_order(self.table, self.design, self.seed),
+            trial_counts(self.protocol)[-1],
+        )
+        parts = [
+            calibration_and_test(self.table, rows, most)
+            for rows in newcomers(self.table, fold.test, fold.holds_out, order)
+        ]
+        calibration, test = (np.sort(np.concatenate(side)) for side in zip(*parts, strict=True))
+        test = _purged(self.table, test, calibration, self.seconds)
+        return replace(fold, test=test, calibration=calibration)
 
     def _leaves_subjects_out(self, refusal: InputError) -> bool:
         """Try the protocol on all subjects together, after the `refusal` of one of them."""

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import RepeatedStratifiedKFold, StratifiedKFold, StratifiedShuffleSplit
 
-from eegdl.errors import InputError, check_number
+from eegdl.errors import InputError, check_number, listing
 from eegdl.splits.labels import OWNER_KEYS, group_codes
 from eegdl.splits.timing import stretches
 from eegdl.storage import slug
-from eegdl.trials import natural_sorted
+from eegdl.trials import as_names, natural_sorted
 
 Splits = Iterator[tuple[str, np.ndarray]]
 
@@ -99,6 +99,35 @@ def cross_session(table: pd.DataFrame) -> Splits:
 def cross_subject(table: pd.DataFrame, seed: int, folds: int | None = None) -> Splits:
     """Each subject in turn, or `folds` random groups of subjects."""
     return _leave_out(table, "subject", table["subject"], folds, seed)
+
+
+def new_subject(
+    table: pd.DataFrame, seed: int, trials: list[int] | int, folds: int | None = None
+) -> Splits:
+    """As `cross_subject`. `calibration_rows.py` then sets each subject's first trials aside."""
+    _check_trial_counts(trials)
+    return cross_subject(table, seed, folds)
+
+
+def new_session(
+    table: pd.DataFrame, trials: list[int] | int, sessions: list[str] | None = None
+) -> Splits:
+    """As `cross_session`; or the given `sessions` all at once, such as the later days."""
+    _check_trial_counts(trials)
+    if sessions is None:
+        return cross_session(table)
+    is_new = table["session"].isin(as_names(sessions)).to_numpy()
+    if set(as_names(sessions)) - set(table["session"]) or is_new.all() or not is_new.any():
+        raise InputError(
+            f"protocol.sessions={sessions} must name some but not all of the sessions, which are "
+            f"{listing(natural_sorted(table['session']))}"
+        )
+    return iter([("", is_new)])
+
+
+def _check_trial_counts(trials: list[int] | int) -> None:
+    for count in trials if isinstance(trials, list) and trials else [trials]:
+        check_number("protocol.trials", count, 0, whole=True)
 
 
 def cross_stimulus(table: pd.DataFrame, seed: int, folds: int | None = None) -> Splits:

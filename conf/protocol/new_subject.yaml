@@ -1,0 +1,8 @@
+# Leave each subject out in turn, and adapt to them with their first trials
+name: new_subject
+_target_: eegdl.splits.protocols.new_subject
+_holds_out_: subject
+_split_by_: subject # for the Methods text
+_adapts_: true
+trials: [0, 5, 10, 20] # labelled trials of each class; there is a score for each number
+folds: null # a number: that many groups of subjects
