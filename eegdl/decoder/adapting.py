@@ -5,8 +5,10 @@ model of the decoder's own kind is also fitted to the recording, and the two are
 well each predicts trials that it has not seen.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +18,10 @@ from eegdl.decoder import familiarity
 from eegdl.decoder.amplitude_checks import with_levels
 from eegdl.decoder.answering import trials_in
 from eegdl.decoder.fitted import Fitted
-from eegdl.decoder.online import BiasTracker, likely_bias, mean_square
-from eegdl.decoder.own_model import OwnModel, fit_own_model
+from eegdl.decoder.online import BiasTracker, UsualScores, likely_bias
+from eegdl.decoder.own_model import fit_own_model
 from eegdl.decoder.prepared import Prepared
-from eegdl.decoder.profile import Profile, representations
+from eegdl.decoder.profile import FeatureRange, Profile, representations
 from eegdl.errors import InputError, listing
 from eegdl.estimators.linear import balancing
 from eegdl.layout.naming import find_id, name_parts
@@ -27,6 +29,7 @@ from eegdl.preprocessing.row_hashes import sample_hashes
 from eegdl.search.stacking import spreads, stack
 from eegdl.splits.labels import group_codes
 from eegdl.training.blend import Blend, logits_of
+from eegdl.training.predictors import Predictor
 from eegdl.trials import TRIAL_KEY, UNLABELLED, Trials, natural_sorted
 
 EVEN_WEIGHT_TRIALS = 10
@@ -34,6 +37,14 @@ EVEN_WEIGHT_TRIALS = 10
 
 LEAST_SHARE = 0.01
 """Members that repeated adapting has left with less are dropped, so the decoder stays small."""
+
+
+class _Outcome(NamedTuple):
+    """An adapted blend, the scores to expect of it, and a sentence on what was done."""
+
+    blend: Blend
+    scores: UsualScores
+    done: str
 
 
 def adapt(
@@ -44,17 +55,22 @@ def adapt(
     labelled = trials[(trials.table["label"] != UNLABELLED).to_numpy()]
     fitted, profile = fitted.for_adapting(has_labels=len(labelled) > 0)
     if len(labelled):
-        blend, done = _with_labels(fitted, profile, labelled)
+        outcome = _with_labels(fitted, profile.scores, labelled)
     else:
-        blend = _corrected(fitted.blend, _tracked_bias(fitted, profile, prepared))
+        blend = _corrected(fitted.blend, _tracked_bias(fitted, profile.scores, prepared))
         done = f"The bias was estimated from {_count(trials)} trials without labels."
+        outcome = _Outcome(blend, profile.scores, done)
     earlier = fitted.description
-    description = with_levels(earlier, trials, np.arange(len(trials)))
     description = replace(
-        description, rates=earlier.rates, adaptations=[*earlier.adaptations, done]
+        with_levels(earlier, trials, np.arange(len(trials))),
+        rates=earlier.rates,
+        adaptations=[*earlier.adaptations, outcome.done],
     )
-    moved = _moved_profile(Fitted(description, blend, None), profile, trials)
-    return Fitted(description, blend, moved), sample_hashes(labelled)
+    features = _moved_ranges(profile, outcome.blend, trials)
+    profile = replace(
+        profile, scores=outcome.scores, adapting_scores=outcome.scores, features=features
+    )
+    return Fitted(description, outcome.blend, profile), sample_hashes(labelled)
 
 
 def _usable_trials(fitted: Fitted, prepared: Prepared, labels: ArrayLike | bool) -> Trials:
@@ -99,44 +115,39 @@ def _arrays(trials: Trials) -> list[np.ndarray]:
     return [signal.data for signal in trials.signals.values()]
 
 
-def _tracked_bias(fitted: Fitted, profile: Profile, prepared: Prepared) -> np.ndarray:
+def _tracked_bias(fitted: Fitted, usual: UsualScores, prepared: Prepared) -> np.ndarray:
     """Where online adaptation would stand after these trials."""
-    scores, tracker = logits_of(fitted.classify(prepared.arrays)), BiasTracker(profile.scores)
+    scores, tracker = logits_of(fitted.classify(prepared.arrays)), BiasTracker(usual)
     for _, rows in prepared.recordings():
         for trial in trials_in(prepared, rows[prepared.is_new[rows]]):
             tracker.update(scores[trial].mean(axis=0))
     return tracker.bias
 
 
-def _with_labels(fitted: Fitted, profile: Profile, trials: Trials) -> tuple[Blend, str]:
-    classes, usual = fitted.description.classes, profile.scores
-    labels = trials.table["label"].map(classes.index).to_numpy()
+def _with_labels(fitted: Fitted, usual: UsualScores, trials: Trials) -> _Outcome:
+    labels = trials.table["label"].map(fitted.description.classes.index).to_numpy()
     scores = logits_of(fitted.classify(_arrays(trials)))
     measured = balancing(labels) @ (scores - usual.spread * usual.class_means[labels])
     bias = likely_bias(usual, measured, _count(trials))
     corrected = _corrected(fitted.blend, bias)
     done = f"The bias was estimated from {_count(trials)} labelled trials."
     try:
-        own = fit_own_model(fitted, profile, trials, labels)
+        own = fit_own_model(fitted, trials, labels)
     except InputError as error:
-        return corrected, f"{done} No model was fitted to them: {error}"
-    earlier_factor, own_factor, own_share = _weigh(scores - bias, own, labels, len(classes))
-    parts = [(corrected, earlier_factor, 1 - own_share), (own.blend, own_factor, own_share)]
-    return _product(parts), f"{done} A model fitted to them has {own_share:.0%} of the weight."
+        return _Outcome(corrected, usual, f"{done} No model was fitted to them: {error}")
 
-
-def _weigh(
-    earlier: np.ndarray, own: OwnModel, labels: np.ndarray, n_classes: int
-) -> tuple[float, float, float]:
-    """The factors of the earlier scores and of the own model's, and the own model's share."""
     labels = labels[own.rows]
     # With so few trials, leaving one out tilts a fit against its class. Centring undoes that.
-    both = np.array([earlier[own.rows], own.scores - balancing(labels) @ own.scores])
+    both = np.array([scores[own.rows] - bias, own.scores - balancing(labels) @ own.scores])
     # The more trials, the more the own model is expected to know, and the more they may decide.
-    amount = own.n_examples / n_classes / EVEN_WEIGHT_TRIALS
+    amount = own.n_examples / len(usual.shares) / EVEN_WEIGHT_TRIALS
     factors = stack(both, labels, own.n_examples, np.array([1, amount]), freedom=amount)
-    weights = factors * spreads(both)
-    return float(factors[0]), float(factors[1]), float(weights[1] / weights.sum())
+    shares = factors * spreads(both) / (factors @ spreads(both))
+    blend = _product(zip([corrected, own.blend], factors, shares, strict=True))
+    # These few trials tell the scores' spread well enough, but not where each class lies.
+    held_out = UsualScores.of(np.tensordot(factors, both, 1), labels, usual.shares, True)
+    done += f" A model fitted to them has {shares[1]:.0%} of the weight."
+    return _Outcome(blend, replace(usual, spread=held_out.spread), done)
 
 
 def _corrected(blend: Blend, bias: np.ndarray) -> Blend:
@@ -149,35 +160,30 @@ def _corrected(blend: Blend, bias: np.ndarray) -> Blend:
     )
 
 
-def _product(parts: list[tuple[Blend, float, float]]) -> Blend:
+def _product(parts: Iterable[tuple[Blend, float, float]]) -> Blend:
     """Join products, each given with the factor of its scores and its share of the weight."""
-    joined = Blend([], [], [], product=True)
+    members, weights, sharpness, biases = [], [], [], []
     for blend, factor, share in parts:
         for member, weight, power in zip(
             blend.members, blend.weights, blend.sharpness, strict=True
         ):
             if share * weight >= LEAST_SHARE:
-                joined.members.append(member)
-                joined.weights.append(share * weight)
-                joined.sharpness.append(factor * power)
-    biases = [factor * np.array(blend.bias) for blend, factor, _ in parts if blend.bias]
-    joined.bias = np.sum(biases, axis=0).tolist()
-    return joined
+                members.append(member)
+                weights.append(float(share * weight))
+                sharpness.append(float(factor * power))
+        if blend.bias:
+            biases.append(factor * np.array(blend.bias))
+    return Blend(members, weights, sharpness, product=True, bias=np.sum(biases, axis=0).tolist())
 
 
-def _moved_profile(adapted: Fitted, earlier: Profile, trials: Trials) -> Profile:
-    """What is usual from now on: the person's own centre and spread, with the earlier ranges.
+def _moved_ranges(earlier: Profile, blend: Blend, trials: Trials) -> dict[Predictor, FeatureRange]:
+    """Centre the members' ranges on the person.
 
-    The new members have just been fitted to these trials, which so tell nothing of their range.
+    New members get none: they have just been fitted to these trials, which so look too tidy.
     """
     arrays = [array[spread(len(array), familiarity.MOST_ROWS)] for array in _arrays(trials)]
-    members = [member for member in adapted.blend.members if member in earlier.features]
-    features = {
+    members = [member for member in blend.members if member in earlier.features]
+    return {
         member: replace(earlier.features[member], centre=own.mean(axis=0).astype(np.float32))
         for member, own in zip(members, representations(members, arrays), strict=True)
     }
-    scores = logits_of(adapted.classify(arrays))
-    usual = earlier.scores
-    if len(scores) >= familiarity.FEWEST_ROWS and len(members) < len(adapted.blend.members):
-        usual = replace(usual, spread=float(np.sqrt(mean_square(scores).mean())))
-    return replace(earlier, scores=usual, adapting_scores=usual, features=features)

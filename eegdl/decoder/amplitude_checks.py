@@ -1,6 +1,6 @@
 """Whether a new recording is like those that a decoder was trained on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -44,16 +44,6 @@ def with_levels(description: Description, trials: Trials, rows: np.ndarray) -> D
         traits = signal_traits.ranges_of(signal_traits.measure(x, eeg.sfreq) for x in samples)
     first = next(iter(trials.signals))
     return replace(description, amplitudes=amplitudes, rates={first: rates}, traits=traits)
-
-
-def has_other_unit(description: Description, arrays: Sequence[np.ndarray]) -> bool:
-    """Whether the usual channel of any modality lies far outside its range in training."""
-    for array, (low, high) in zip(arrays, description.amplitudes.values(), strict=True):
-        levels = _levels(array, np.arange(len(array)))
-        factor = np.median(levels / np.maximum(np.clip(levels, low, high), 1e-30))
-        if not 1 / _OTHER_UNIT < factor < _OTHER_UNIT:
-            return True
-    return False
 
 
 def rate_warnings(description: Description, signals: Mapping[str, Signal], file: str) -> list[str]:

@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from eegdl.channels import spread
 from eegdl.decoder import familiarity
-from eegdl.decoder.familiarity import Verdict, halfway_to_chance, judge
+from eegdl.decoder.familiarity import Verdict, full_verdict, halfway_to_chance, signal_verdict
 from eegdl.decoder.fitted import Fitted
 from eegdl.decoder.online import BiasTracker
 from eegdl.decoder.prepared import Prepared
 from eegdl.errors import check_choice, condensed
 from eegdl.training.blend import logits_of
+from eegdl.trials import UNLABELLED
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +50,29 @@ def answer(fitted: Fitted, prepared: Prepared, online: bool) -> Answers:
             tracker = BiasTracker(profile.scores)
             for trial in trials_in(prepared, rows):
                 probabilities[trial] = _followed(tracker, probabilities[trial], is_new[trial[0]])
-        apart = rows[is_new[rows]]
-        verdict = judge(fitted, prepared.arrays, apart, probabilities[apart], name, online)
+        verdict = _judge(fitted, prepared, probabilities, rows, name, online)
         is_unfamiliar[rows] = verdict.is_unfamiliar
         warnings += verdict.warnings
     return Answers(probabilities, is_unfamiliar, condensed(warnings))
+
+
+def _judge(
+    fitted: Fitted,
+    prepared: Prepared,
+    probabilities: np.ndarray,
+    rows: np.ndarray,
+    name: str,
+    online: bool,
+) -> Verdict:
+    if not len(rows := rows[prepared.is_new[rows]]):
+        return Verdict()
+    some = rows[spread(len(rows), familiarity.MOST_ROWS)]
+    arrays = [array[some] for array in prepared.arrays]
+    if online:
+        return signal_verdict(fitted, arrays, name)
+    labels = set() if prepared.table is None else set(prepared.table["label"].iloc[rows])
+    is_one_class = len(labels - {UNLABELLED}) == 1
+    return full_verdict(fitted, arrays, probabilities[rows], name, is_one_class)
 
 
 def _empty_warnings(prepared: Prepared) -> list[str]:
@@ -110,7 +130,9 @@ class RunningAnswers:
         self._n_unjudged += len(probabilities)
         if self._n_unjudged >= familiarity.FEWEST_ROWS:
             arrays = [np.array(rows) for rows in zip(*self._rows, strict=True)]
-            rows, recent = np.arange(len(self._rows)), np.array(self._probabilities)
-            is_online = self._tracker is not None
-            self.verdict = judge(self.fitted, arrays, rows, recent, self._name, is_online)
+            if self._tracker:
+                self.verdict = signal_verdict(self.fitted, arrays, self._name)
+            else:
+                recent = np.array(self._probabilities)
+                self.verdict = full_verdict(self.fitted, arrays, recent, self._name)
             self._n_unjudged = 0

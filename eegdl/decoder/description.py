@@ -1,14 +1,16 @@
 """What a decoder knows about its input and its own history."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from eegdl import catalogue
 from eegdl.preprocessing.options import Preprocessing
-from eegdl.trials import Layout, Origin, Trials
+from eegdl.trials import UNITS, Layout, Origin, Signal, Trials
 
 READER_KEYS = (
     *("sfreq", "unit", "marker", "encoding", "task", "rating", "threshold", "pattern", "variables"),
@@ -95,6 +97,13 @@ class Description:
     def steps_per_window(self, step: float | None) -> int:
         """Of windows that slide by `step` seconds, every so many shares no sample with the last."""
         return 1 if step is None else max(math.ceil(self.seconds / step - 1e-6), 1)
+
+    def signals(self, arrays: Iterable[np.ndarray]) -> dict[str, Signal]:
+        """Name the prepared (rows, channels, samples) array of each modality."""
+        return {
+            modality: Signal(array, at.sfreq, at.channels, UNITS[modality], at.tmin, at.margin)
+            for (modality, at), array in zip(self.layouts.items(), arrays, strict=True)
+        }
 
     def needed_channels(self) -> dict[str, list[str]]:
         """Each modality's channels, with those that serve only as the reference."""

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eegdl.channels import spread
 from eegdl.decoder import signal_traits
-from eegdl.decoder.amplitude_checks import has_other_unit
+from eegdl.decoder.amplitude_checks import level_warnings
 from eegdl.decoder.fitted import Fitted
 from eegdl.decoder.profile import Profile, representations
 from eegdl.training.blend import logits_of
@@ -15,8 +14,8 @@ from eegdl.training.blend import logits_of
 FEWEST_ROWS = 10
 """Fewer rows that do not overlap may differ from the training data by chance."""
 
-MOST_ROWS = 40
-"""So many of a recording's rows, evenly spread, are examined."""
+MOST_ROWS = 20
+"""The signal and the features are examined in so many rows: evenly spread, or a stream's last."""
 
 FAR = 1.1
 """In radii of the training rows' features: how far away a recording's mean may lie."""
@@ -27,12 +26,15 @@ NEAREST_SHARE = 0.8
 BEYOND_CLASS = 0.1
 """In spreads: how far a recording's median score may lie beyond that of a class's own trials."""
 
-FEWEST_FOR_ONE_CLASS = 20
-
 RARE_ANSWERS = 0.15
 """Nearly all answers are one class if the others come this seldom, beside their usual share."""
 
 _NEW_PERSON = "The likely cause is another person, another day or other electrode positions."
+_AMPLITUDE = "The likely cause is in the amplitudes: check the unit and the electrodes."
+_UNLESS_ONE_CLASS = (
+    "Unless its trials are too, the decoder does not work here, as is common with another person "
+    "or day."
+)
 _ADAPT = "Adapt the decoder with `eegdl adapt`, or as it goes with --online (online=True)."
 
 
@@ -44,48 +46,48 @@ class Verdict:
     warnings: list[str] = field(default_factory=list)
 
 
-def judge(
+def signal_verdict(fitted: Fitted, arrays: Sequence[np.ndarray], name: str) -> Verdict:
+    """Judge the signal alone, as is enough where online adaptation follows the model's features."""
+    found = _differences(fitted, arrays)
+    return Verdict(False, [f"{name}: {each.text}" for each in found if each.is_certain])
+
+
+def full_verdict(
     fitted: Fitted,
     arrays: Sequence[np.ndarray],
-    rows: np.ndarray,
     probabilities: np.ndarray,
     name: str,
-    is_online: bool,
+    expects_one_class: bool = False,
 ) -> Verdict:
-    """Compare the `rows` of the recording `name`, and their probabilities, with the training data.
-
-    Online adaptation has dealt with a shift of the features, so only the signal is checked then.
-    """
+    """Compare the recording `name` with the training data, by some rows and all `probabilities`."""
     description, profile = fitted.description, fitted.profile
-    if profile is None or not len(probabilities):
-        return Verdict()
-    arrays = [array[rows[spread(len(rows), MOST_ROWS)]] for array in arrays]
-    differences = []
-    if eeg := description.layouts.get("eeg"):  # The EEG always comes first.
-        traits = signal_traits.measure(arrays[0], eeg.sfreq)
-        differences = signal_traits.differences(traits, description.traits)
-    certain = [f"{name}: {each.text}" for each in differences if each.is_certain]
-    if is_online or len(probabilities) < FEWEST_ROWS:
-        return Verdict(False, certain)
-
-    signs = _far_features(fitted, profile, arrays)
-    one_class = []
+    if profile is None or len(probabilities) < FEWEST_ROWS:
+        return signal_verdict(fitted, arrays, name)
+    signs, one_class = _far_features(fitted, profile, arrays), []
     if profile.label_owner == "trial":  # Otherwise a recording is of one class by design.
         signs += _biased_scores(profile, probabilities, description.classes)
-        one_class = _one_class(profile, probabilities, description.classes)
+        if not expects_one_class:
+            one_class = _one_class(profile, probabilities, description.classes)
     remedy = "" if fitted.obstacle(has_labels=False) else f" {_ADAPT}"
     if not signs:
-        doubt = f"If its trials are not, the decoder does not suit it. {_NEW_PERSON}{remedy}"
-        return Verdict(False, certain + [f"{name}: {text}. {doubt}" for text in one_class])
-    if has_other_unit(description, arrays):
-        cause = "The likely cause is a wrong unit; give the true one, or a factor in data.scale."
-    else:
-        cause = " ".join(each.text for each in differences) or _NEW_PERSON
+        doubts = [f"{name}: {text}. {_UNLESS_ONE_CLASS}{remedy}" for text in one_class]
+        return Verdict(False, signal_verdict(fitted, arrays, name).warnings + doubts)
+    cause = " ".join(each.text for each in _differences(fitted, arrays)) or _NEW_PERSON
+    if level_warnings(description, description.signals(arrays), name):
+        cause = _AMPLITUDE if cause == _NEW_PERSON else f"{_AMPLITUDE} {cause}"
     warning = (
-        f"{name} is unlike the training data: {', and '.join(signs + one_class)}. Its predictions "
+        f"{name} is unlike the training data: {'; '.join(signs + one_class)}. Its predictions "
         f"may be wrong, so their probabilities are moved halfway to chance. {cause}{remedy}"
     )
     return Verdict(True, [warning])
+
+
+def _differences(fitted: Fitted, arrays: Sequence[np.ndarray]) -> list[signal_traits.Difference]:
+    description = fitted.description
+    if not description.traits:
+        return []
+    eeg = description.signals(arrays)["eeg"]
+    return signal_traits.differences(signal_traits.measure(eeg.data, eeg.sfreq), description.traits)
 
 
 def halfway_to_chance(probabilities: np.ndarray) -> np.ndarray:
@@ -121,7 +123,7 @@ def _one_class(profile: Profile, probabilities: np.ndarray, classes: list[str]) 
     counts = np.bincount(probabilities.argmax(axis=1))
     commonest, total = counts.argmax(), counts.sum()
     usual_others = total * (1 - profile.scores.shares[commonest])
-    is_enough = usual_others >= FEWEST_FOR_ONE_CLASS / 2
+    is_enough = round(usual_others) >= FEWEST_ROWS
     if is_enough and total - counts[commonest] < RARE_ANSWERS * usual_others:
         return [
             f"nearly all answers are one class ({counts.max()} of {total} are {classes[commonest]})"

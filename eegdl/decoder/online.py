@@ -7,29 +7,40 @@ does (Zanini et al., 2018). But it also removes the class itself where most tria
 
 So the bias is followed by an interacting multiple model filter (Blom and Bar-Shalom, 1988): one
 Kalman filter for each hypothesis, weighted by how well it has predicted the scores. A hypothesis
-joins a size of bias with a mix of classes, which is either the usual one or mostly one class.
+says how large the bias is, how far apart the classes lie, and whether they come in their usual
+shares or are mostly one class. Its numbers are in "spreads": the standard deviation of the
+decoder's scores on its training data. docs/benchmarks.md says which data shaped them.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 
 class _Bias(NamedTuple):
-    """The standard deviations of a bias at the start and of its change in one trial, in spreads."""
+    """A kind of bias.
+
+    `size` and `drift` are the standard deviations of its start and of its change in one trial. How
+    likely it is depends on whether the decoder was trained on one person or on several.
+    """
 
     size: float
     drift: float
-    probability: float
+    if_one_person: float
+    if_several: float
 
 
 _BIASES = (
-    _Bias(size=0.15, drift=0.01, probability=0.65),  # Like the data that the decoder knows.
-    _Bias(size=1.5, drift=0.03, probability=0.25),  # Another day or another person.
-    _Bias(size=15.0, drift=0.3, probability=0.1),  # Another set-up, or a failing electrode.
+    _Bias(0.15, 0.01, if_one_person=0.85, if_several=0.65),  # Like the data in training.
+    _Bias(1.5, 0.1, if_one_person=0.12, if_several=0.28),  # Another day or another person.
+    _Bias(15.0, 0.4, if_one_person=0.03, if_several=0.07),  # Another set-up, or a bad electrode.
 )
+
+SEPARATIONS = (0.4, 0.8, 1.2)
+"""How far apart the classes may lie, beside 1 on the training data."""
 
 USUAL_MIX_PROBABILITY = 0.5
 """That the classes come as often as in training. The rest is shared among "mostly one class"."""
@@ -37,14 +48,15 @@ USUAL_MIX_PROBABILITY = 0.5
 MOSTLY = 0.9
 """The share of the trials that one class has under such a hypothesis."""
 
-TRIALS_BETWEEN_CHANGES = 100
+TRIALS_BETWEEN_CHANGES = 300
 """How long a hypothesis is expected to hold."""
 
 OUTLIER = 3.0
 """Standard deviations. A trial that lies further out, as with an artefact, counts as this far."""
 
-_NOISE_PRIOR_TRIALS = 4  # The training data's spread counts as so many trials of the new signal.
+_NOISE_PRIOR_TRIALS = 10  # The training data's noise counts as so many trials of the new signal.
 _NOISE_MEMORY_TRIALS = 50
+_LEAST_NOISE = 0.05  # Of the variance. A model is never as sure of new trials as of its own.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +67,32 @@ class UsualScores:
         spread: their standard deviation.
         class_means: (classes, classes), the mean scores of each class's trials, in spreads.
         shares: (classes,), how often each class came.
+        is_one_person: whether all the trials were one person's.
     """
 
     spread: float
     class_means: np.ndarray
     shares: np.ndarray
+    is_one_person: bool
 
     @classmethod
-    def of(cls, scores: np.ndarray, labels: np.ndarray, shares: np.ndarray) -> "UsualScores":
+    def of(
+        cls, scores: np.ndarray, labels: np.ndarray, shares: np.ndarray, is_one_person: bool
+    ) -> "UsualScores":
         """Summarise (rows, classes) `scores`, which may be a sample with other class `shares`."""
         means = np.array([scores[labels == label].mean(axis=0) for label in range(len(shares))])
         weights = (shares / np.bincount(labels))[labels]
         spread = float(np.sqrt(weights @ mean_square(scores - shares @ means))) or 1.0
-        return cls(spread, means / spread, shares)
+        return cls(spread, means / spread, shares, is_one_person)
+
+    def kinds_of_bias(self) -> np.ndarray:
+        """(kinds, 3): the size, the drift and the prior probability of each."""
+        return np.array(
+            [
+                (b.size, b.drift, b.if_one_person if self.is_one_person else b.if_several)
+                for b in _BIASES
+            ]
+        )
 
 
 def mean_square(scores: np.ndarray) -> np.ndarray:
@@ -77,7 +102,7 @@ def mean_square(scores: np.ndarray) -> np.ndarray:
 
 def likely_bias(usual: UsualScores, measured: np.ndarray, n_trials: float) -> np.ndarray:
     """Shrink a bias that was `measured` on labelled trials, as far as chance could explain it."""
-    sizes, _, priors = np.array(_BIASES).T
+    sizes, _, priors = usual.kinds_of_bias().T
     variances = sizes**2 + 1 / n_trials
     costs = mean_square(measured / usual.spread) / variances + np.log(variances)
     probabilities = softmax(np.log(priors) - costs * (len(measured) - 1) / 2)
@@ -91,19 +116,26 @@ class BiasTracker:
     """
 
     def __init__(self, usual: UsualScores) -> None:
-        self._spread = usual.spread
         n_classes = len(usual.shares)
         one_class = np.where(np.eye(n_classes), MOSTLY, (1 - MOSTLY) / (n_classes - 1))
-        mixes = np.vstack([usual.shares, one_class])
-        of_mixes = [USUAL_MIX_PROBABILITY, *[(1 - USUAL_MIX_PROBABILITY) / n_classes] * n_classes]
-        sizes, drifts, of_biases = np.array(_BIASES).T
-        # Each array has a row for each hypothesis, and is in spreads.
-        self._priors = self._probabilities = np.outer(of_biases, of_mixes).ravel()
-        self._expected = np.tile(mixes @ usual.class_means, (len(_BIASES), 1))
-        self._drift_variances = np.repeat(drifts**2, len(mixes))
-        self._variances = np.repeat(sizes**2, len(mixes))
-        self._biases = np.zeros_like(self._expected)
-        self._noise, self._n_trials, self._previous = 1.0, 0, np.zeros(n_classes)
+        mixes = [(usual.shares, USUAL_MIX_PROBABILITY)]
+        mixes += [(shares, (1 - USUAL_MIX_PROBABILITY) / n_classes) for shares in one_class]
+        biases, separations, mixes_and_priors = zip(
+            *itertools.product(usual.kinds_of_bias(), SEPARATIONS, mixes), strict=True
+        )
+        sizes, drifts, bias_priors = np.array(biases).T
+        shares, mix_priors = map(np.array, zip(*mixes_and_priors, strict=True))
+        between = usual.shares @ mean_square(usual.class_means - usual.shares @ usual.class_means)
+        self._spread, self._n_trials = usual.spread, 0
+        # Each array has a row for each hypothesis. These are fixed:
+        self._priors = bias_priors * mix_priors / len(SEPARATIONS)
+        self._log_shares, self._drift_variances = np.log(shares), drifts**2
+        self._class_means = np.multiply.outer(separations, usual.class_means)
+        self._between_classes = np.square(separations) * between
+        # These follow the trials: a filter's estimate, its variance, and that within a class.
+        self._probabilities = self._priors
+        self._biases, self._variances = np.zeros((len(sizes), n_classes)), sizes**2
+        self._noises = np.full(len(sizes), max(1 - between, _LEAST_NOISE))
 
     @property
     def bias(self) -> np.ndarray:
@@ -113,36 +145,38 @@ class BiasTracker:
     @property
     def gain(self) -> float:
         """At most 1. Scores that vary more than in training are noisier, and not surer."""
-        return min(self._noise**-0.5, 1.0)
+        variance = self._probabilities @ (self._noises + self._between_classes)
+        return float(min(variance**-0.5, 1.0))
 
     def corrected(self, scores: np.ndarray) -> np.ndarray:
         return self.gain * (scores - self.bias)
 
     def update(self, scores: np.ndarray) -> None:
         """Take in one trial's (classes,) scores."""
-        scores = scores / self._spread
-        self._measure_noise(scores)
         self._let_hypotheses_change()
-        # Someone whose scores vary little has classes that lie close together, too.
-        errors = scores - self._biases - np.sqrt(self._noise) * self._expected
+        self._n_trials += 1
+        # (hypotheses, the class that the trial may be, scores)
+        errors = scores / self._spread - self._biases[:, None] - self._class_means
         variances = self._variances + self._drift_variances
-        error_variances = variances + self._noise
-        distances = np.sqrt(mean_square(errors) / error_variances)
+        error_variances = variances + self._noises
         # Beyond OUTLIER the cost grows only as a logarithm, so that one trial settles nothing.
-        excess = np.maximum(distances / OUTLIER, 1)
-        costs = (distances / excess) ** 2 + 2 * np.log(excess) + np.log(error_variances)
-        self._probabilities = softmax(np.log(self._probabilities) - costs * (len(scores) - 1) / 2)
+        excess = np.maximum(np.sqrt(mean_square(errors) / error_variances[:, None]) / OUTLIER, 1)
+        errors = errors / excess[..., None]
+        costs = mean_square(errors) / error_variances[:, None]
+        costs += np.log(excess**2 * error_variances[:, None])
+        log_likelihoods = self._log_shares - costs * (len(scores) - 1) / 2
+        evidence = logsumexp(log_likelihoods, axis=1)
+        self._probabilities = softmax(np.log(self._probabilities) + evidence)
+        # The class is unknown, so each filter moves by its mean error over the classes.
+        of_classes = np.exp(log_likelihoods - evidence[:, None])
+        error = np.einsum("hc,hcs->hs", of_classes, errors)
+        doubt = np.sum(of_classes * mean_square(errors - error[:, None]), axis=1)
         kalman_gains = variances / error_variances
-        self._biases = self._biases + (kalman_gains / excess)[:, None] * errors
-        self._variances = variances * (1 - kalman_gains)
-
-    def _measure_noise(self, scores: np.ndarray) -> None:
-        """From the differences between neighbouring trials, which no slow bias changes."""
-        if self._n_trials:
-            variance = min(mean_square(scores - self._previous) / 2, OUTLIER**2 * self._noise)
-            count = min(self._n_trials + _NOISE_PRIOR_TRIALS, _NOISE_MEMORY_TRIALS)
-            self._noise = max(self._noise + (variance - self._noise) / count, 1e-12)
-        self._n_trials, self._previous = self._n_trials + 1, scores
+        self._biases = self._biases + kalman_gains[:, None] * error
+        self._variances = variances * (1 - kalman_gains) + kalman_gains**2 * doubt
+        noises = (mean_square(error) + doubt) * (1 - kalman_gains)
+        count = min(self._n_trials + _NOISE_PRIOR_TRIALS, _NOISE_MEMORY_TRIALS)
+        self._noises = np.maximum(self._noises + (noises - self._noises) / count, _LEAST_NOISE)
 
     def _let_hypotheses_change(self) -> None:
         """Any hypothesis may just have begun, so each takes on a little of the overall estimate."""

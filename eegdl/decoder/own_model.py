@@ -7,7 +7,6 @@ import numpy as np
 import torch
 
 from eegdl.decoder.fitted import Fitted
-from eegdl.decoder.profile import Profile
 from eegdl.errors import InputError, listing
 from eegdl.estimators.freezing import freeze
 from eegdl.estimators.linear import BalancedRidge
@@ -40,14 +39,14 @@ class OwnModel:
     n_examples: int
 
 
-def fit_own_model(fitted: Fitted, profile: Profile, trials: Trials, labels: np.ndarray) -> OwnModel:
+def fit_own_model(fitted: Fitted, trials: Trials, labels: np.ndarray) -> OwnModel:
     """`auto` chooses anew, a classical model is refitted, and a network gets a new class layer."""
     fold = _fold(trials, labels, fitted.description.classes)
     store, options = InputStore(trials, torch.device("cpu")), TrainerOptions({})
     first = fitted.blend.members[0]
-    if profile.auto is not None:
-        without = [*(profile.auto["without"] or ()), "networks"]
-        blend = Auto(np.inf, profile.auto["frequencies"], without).fit(store, fold, options)
+    if auto := fitted.profile and fitted.profile.auto:
+        without = [*(auto["without"] or ()), "networks"]
+        blend = Auto(np.inf, auto["frequencies"], without).fit(store, fold, options)
         assert blend.held_out is not None
         rows, scores = blend.held_out
     elif first.plan.family == "network":

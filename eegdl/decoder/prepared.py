@@ -9,7 +9,7 @@ import pandas as pd
 
 from eegdl.decoder.description import Description
 from eegdl.preprocessing import intake
-from eegdl.trials import TRIAL_KEY, UNITS, Origin, Signal, Trials
+from eegdl.trials import TRIAL_KEY, Origin, Trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,9 @@ class Prepared:
         return pd.DataFrame(values[is_used]).groupby(trials[is_used]).mean().to_numpy(float)
 
     def as_trials(self, description: Description) -> Trials:
-        signals = {
-            modality: Signal(array, at.sfreq, at.channels, UNITS[modality], at.tmin, at.margin)
-            for (modality, at), array in zip(description.layouts.items(), self.arrays, strict=True)
-        }
         table = pd.DataFrame(index=range(len(self.arrays[0]))) if self.table is None else self.table
-        return Trials(signals, table, Origin(preprocessing={"resting": description.is_resting}))
+        return Trials(
+            description.signals(self.arrays),
+            table,
+            Origin(preprocessing={"resting": description.is_resting}),
+        )

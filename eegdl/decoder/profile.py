@@ -9,6 +9,7 @@ import torch
 
 from eegdl.channels import spread
 from eegdl.decoder.online import UsualScores
+from eegdl.splits.fold import Fold
 from eegdl.training.blend import Blend, logits_of
 from eegdl.training.predictors import Predictor
 from eegdl.training.store import InputStore
@@ -59,12 +60,13 @@ class Profile:
         cls,
         blend: Blend,
         store: InputStore,
-        rows: np.ndarray,
-        labels: np.ndarray,
+        fold: Fold,
         label_owner: str,
         auto: dict[str, Any] | None = None,
     ) -> "Profile":
-        """Describe the training `rows`, whose classes are the positions in `labels`."""
+        """Describe the training side of the fold on which the `blend` was fitted."""
+        rows, labels = fold.train, fold.labels[fold.train]
+        is_one_person = len(np.unique(fold.subjects[rows])) == 1
         counts = np.bincount(labels)
         most = max(SAMPLED_ROWS // len(counts), _FEWEST_OF_A_CLASS)
         by_class = [np.flatnonzero(labels == k)[spread(n, most)] for k, n in enumerate(counts)]
@@ -73,7 +75,7 @@ class Profile:
 
         def usual(each: Blend) -> UsualScores:
             scores = logits_of(store.probabilities(each, rows))
-            return UsualScores.of(scores, labels, counts / counts.sum())
+            return UsualScores.of(scores, labels, counts / counts.sum(), is_one_person)
 
         scores = usual(blend)
         adapting_scores = usual(blend.for_adapting) if blend.for_adapting else scores
@@ -109,7 +111,7 @@ class Profile:
         def usual(own: dict[str, Any]) -> UsualScores:
             means = np.array(own["class_means"], float).reshape(n_classes, n_classes)
             shares = np.array(own["shares"], float).reshape(n_classes)
-            return UsualScores(float(own["spread"]), means, shares)
+            return UsualScores(float(own["spread"]), means, shares, bool(own["is_one_person"]))
 
         features = {
             members[int(i)]: FeatureRange(centres[i], float(radius))

@@ -191,11 +191,8 @@ class Stream:
         for modality, signal in given.items():
             found += intake.signal_warnings(signal, modality, _SOURCE)
         if self._unchecked:
-            layouts, recent = self._description.layouts, zip(*self._unchecked, strict=True)
-            windows = {
-                modality: Signal(np.concatenate(rows), at.sfreq, at.channels, UNITS[modality])
-                for (modality, at), rows in zip(layouts.items(), recent, strict=True)
-            }
+            recent = map(np.concatenate, zip(*self._unchecked, strict=True))
+            windows = self._description.signals(recent)
             found += level_warnings(self._description, windows, _SOURCE)
             self._unchecked.clear()
         return found + self._answers.verdict.warnings

@@ -119,14 +119,11 @@ class Study:
             seen = np.concatenate([start.seen, seen])
             history = start.history + history if start.history and history else None
         description = with_levels(self.description, self.split.trials, fold.train)
-        profile = None
-        if ranks.is_first():  # The other ranks fit no estimators.
-            auto = None
-            if plan.model.name == "auto":
-                auto = {key: plan.model.options[key] for key in ("frequencies", "without")}
-            profile = Profile.of(
-                blend, store, fold.train, fold.labels[fold.train], self.owner, auto
-            )
+        auto = None
+        if plan.model.name == "auto":
+            auto = {key: plan.model.options[key] for key in ("frequencies", "without")}
+        # Ranks other than the first have fitted no estimator.
+        profile = Profile.of(blend, store, fold, self.owner, auto) if ranks.is_first() else None
         return Decoder(description, blend, seen, history, profile)
 
     def config(self) -> dict[str, Any]:
