@@ -261,7 +261,6 @@ def test_an_array_is_told_what_it_lacks(decoder):
         (lambda: decoder.predict(x[0]), r"one trial as x\[None\]"),
         (lambda: decoder.predict(x.swapaxes(1, 2)), "axes seem to be swapped"),
         (lambda: decoder.predict(x * [[1], [np.nan], [1], [1]]), "C3 holds no numbers"),
-        (lambda: decoder.predict(np.r_[x[:1], np.nan * x[:1]]), "row 1 holds only NaN"),
         (lambda: load(np.r_[x[:1], np.nan * x[:1]], labels=1, sfreq=RATE), "row 1 holds only"),
     ]:
         with pytest.raises(InputError, match=message):

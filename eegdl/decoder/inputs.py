@@ -148,7 +148,9 @@ def _conform(description: Description, trials: Trials, name: str) -> Trials:
         trials.origin.warnings.extend(level_warnings(description, trials.signals, name))
         return trials
     conformed = prepare_for(description, [LabelledRecording((trials,), name)])
-    table = trials.table if len(conformed) == len(trials) else conformed.table
+    table = conformed.table
+    if len(conformed) == len(trials):
+        table = trials.table.assign(artefact=table["artefact"])
     return Trials(conformed.signals, table, Origin(warnings=conformed.origin.warnings))
 
 

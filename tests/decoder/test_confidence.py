@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import mne
@@ -107,12 +108,11 @@ def test_a_recording_unlike_the_training_data_is_pointed_out(
     raw = mne.io.read_raw(tmp_path / "b_raw.fif", preload=True, verbose="error")
     raw.apply_function(lambda x: x * np.array(gains)[:, None], channel_wise=False, verbose="error")
     raw.save(tmp_path / "c_raw.fif", verbose="error")
-    with (
-        pytest.warns(UserWarning, match=words)
-        if words
-        else warnings.catch_warnings(action="error", category=UserWarning)
-    ):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         assert len(Decoder.load(trained).predict(tmp_path / "c_raw.fif")) == 20
+    said = " ".join(str(each.message) for each in caught)
+    assert re.search(words, said) if words else not said
+    assert "another person" not in said
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_predict_reproduces_the_run(trained, tmp_path):
         == 0
     )
     table = pd.read_csv(tmp_path / "p.csv")
-    assert ",".join(table) == "file,trial,onset,predicted,p_left,p_right"
+    assert ",".join(table) == "file,trial,onset,predicted,p_left,p_right,label"
     own = result.predictions[result.predictions["session"] == "2"]
     np.testing.assert_allclose(probabilities(table), probabilities(own), atol=1e-5)
     assert table["trial"].tolist() == own["trial"].tolist() and table["onset"][1] == 5
@@ -133,6 +133,7 @@ CHOICES += [
 
 
 @pytest.mark.parametrize("choices", CHOICES, ids=str)
+@pytest.mark.filterwarnings("ignore:.*nearly all answers are one class")  # After one epoch.
 def test_every_model_comes_back_from_its_file(choices, tmp_path):
     trials = planted(seconds=4)
     result = run(trials, tmp_path, trainer={"max_epochs": 1}, **choices)

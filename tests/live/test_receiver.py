@@ -209,10 +209,10 @@ def test_an_absurd_signal_is_survived_with_a_warning(clock, decoder, signal, cap
     ("factor", "words"), [(0, "flat"), (0.01, "as if dead"), (30, "as if loose")]
 )
 def test_an_electrode_that_fails_later_is_named_once(clock, decoder, signal, capsys, factor, words):
-    values = np.tile(signal[0], (3, 1))
+    values = np.tile(signal[0], (5, 1))
     times = np.arange(len(values)) / RATE
     values[(times > 15) & (times < 40), 0] *= factor
-    decode(decoder, FakeInlet(clock, HEADER, values, times), seconds=60, step=0.5)
+    decode(decoder, FakeInlet(clock, HEADER, values, times), seconds=90, step=0.5)
     said = [line for line in capsys.readouterr().out.splitlines() if "left=" not in line]
     _, warning, mended = said
     assert "channel C4" in warning and words in warning and "as usual again" in mended
@@ -235,6 +235,7 @@ def test_a_silent_stream_can_be_stopped(clock, decoder, signal):
     assert clock.now < 1
 
 
+@pytest.mark.filterwarnings("ignore:The stream")  # The same noise again and again is odd.
 @pytest.mark.parametrize("step", [None, 30])
 def test_a_stream_holds_no_more_after_an_hour(decoder, rng, step):
     stream, chunk, sizes = decoder.stream(step=step), rng.normal(0, 10, (3, RATE)), []

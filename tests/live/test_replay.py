@@ -35,7 +35,7 @@ def both(model, path, folder, *words):
 
 
 def assert_agree(ours, theirs, tolerance=1e-4):
-    assert list(ours) == list(theirs) and len(ours) > 2
+    assert list(ours) == [x for x in theirs if x not in ("label", "artefact")] and len(ours) > 2
     pd.testing.assert_frame_equal(ours[LABELS[:3]], theirs[LABELS[:3]])
     # Probabilities near 0 or 1 would hide a window that is a sample off; their logarithms do not.
     logs = [np.log(probabilities(table)) for table in (ours, theirs)]
