@@ -1,6 +1,6 @@
 """Replay real recordings through `eegdl live`: its agreement with `predict`, delay and memory.
 
-Usage: python scripts/benchmark_live.py DATA [--sets NAME ...] [--keep DIR] [--no-memory]
+Usage: python scripts/benchmark_live.py DATA [--sets NAME ...] [--keep DIR] [--online] [--no-memory]
 
 `model=auto` is trained on one subject of each set, and that subject's first recording is replayed.
 --keep DIR reuses the decoders. Memory is the process's, while the first set's repeats for an hour.
@@ -62,13 +62,17 @@ def train(data: Path, name: str, causal: bool, folder: Path) -> tuple[eegdl.Deco
     return eegdl.Decoder.load(out / "models/all.eegdl"), data / name / trials.table["file"].iloc[0]
 
 
-def replay(decoder: eegdl.Decoder, path: Path, step: float | None, speed: float) -> list[str]:
+def replay(
+    decoder: eegdl.Decoder, path: Path, step: float | None, speed: float, online: bool
+) -> list[str]:
     (recording,) = read_runs(path, decoder.description, {})
     found: list[Prediction] = []
-    session = Session(decoder, Silent(), [lambda _, prediction: found.append(prediction)])
+    session = Session(
+        decoder, Silent(), [lambda _, prediction: found.append(prediction)], online=online
+    )
     session.run(Replay(path.name, recording, decoder.description, warn, step=step, speed=speed))
     # A replay leaves out the windows across a gap, which `predict` keeps.
-    every = decoder.predict(path, step=step).set_index("trial")
+    every = decoder.predict(path, step=step, online=online).set_index("trial")
     table = every.loc[[prediction.trial for prediction in found]]
     live = np.array([list(prediction.probabilities.values()) for prediction in found])
     difference = np.abs(live - table.filter(regex="^p_").to_numpy()).max()
@@ -96,6 +100,7 @@ def main() -> None:
     parser.add_argument("--sets", nargs="+", choices=SUBJECTS, default=list(SUBJECTS))
     parser.add_argument("--keep", type=Path, metavar="DIR")
     parser.add_argument("--speed", type=float, default=0.0, help="1 is real time")
+    parser.add_argument("--online", action="store_true", help="adapt as the signal comes")
     parser.add_argument("--no-memory", action="store_true", help="leave out the hour")
     options = parser.parse_args()
     filterwarnings("ignore", category=UserWarning)
@@ -107,7 +112,11 @@ def main() -> None:
     print_table(
         ["set", "cut", "predictions", "largest difference", "same class", "median ms", "99% ms"],
         (
-            [name, f"every {step} s" if step else "cues", *replay(*own, step, options.speed)]
+            [
+                name,
+                f"every {step} s" if step else "cues",
+                *replay(*own, step, options.speed, options.online),
+            ]
             for name, own in trained.items()
             for step in (None, STEP)
         ),

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -41,6 +42,13 @@ def planted(subjects=1, sessions=2, trials=20, seconds=2, sfreq=128, effect=1.0,
     )
 
 
+def with_gains(trials, gains):
+    """Another person, or other electrodes: each channel is scaled."""
+    eeg = trials.signals["eeg"]
+    scaled = replace(eeg, data=eeg.data * np.float32(gains)[:, None])
+    return Trials({"eeg": scaled}, trials.table, trials.origin)
+
+
 def people(count=20, windows=6, seed=0):
     """Each person has a signature of their own, and a label that has nothing to do with it."""
     rng = np.random.default_rng(seed)
@@ -65,7 +73,7 @@ def flickering(hertz, seconds, locked=False, effect=0.3, subjects=1, trials=120,
     )
 
 
-def write_recording(path, sfreq=128, cues=20, channels=CHANNELS, names=("1", "2"), seed=0):
+def write_recording(path, sfreq=128, cues=20, channels=CHANNELS, names=("1", "2"), seed=0, gains=1):
     """A FIF file with a cue every 3 s; the rhythm is on C3 after the first name, else on C4."""
     rng = np.random.default_rng(seed)
     t = np.arange((3 * cues + 4) * sfreq) / sfreq
@@ -74,6 +82,7 @@ def write_recording(path, sfreq=128, cues=20, channels=CHANNELS, names=("1", "2"
     for onset, kind in zip(onsets, classes, strict=True):
         row = [("C3", "C4")[kind] in name.upper() for name in channels].index(True)
         x[row] += 2 * np.sin(2 * np.pi * 12 * t) * ((t >= onset) & (t < onset + 2))
+    x *= np.reshape(gains, (-1, 1))
     raw = mne.io.RawArray(1e-5 * x, mne.create_info(list(channels), sfreq, "eeg"), verbose="error")
     if names:
         raw.set_annotations(mne.Annotations(onsets, 0, [names[kind] for kind in classes]))

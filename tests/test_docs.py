@@ -91,6 +91,13 @@ def test_the_examples_of_loading_run(tmp_path, monkeypatch):
     assert len(names["trials"]) == 60 and not names["trials"].origin.warnings
 
 
+def test_the_example_of_adapting_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = blocks("adapting.md", "python")
+    exec(example, names := {})
+    assert (names["table"]["predicted"] == names["table"]["label"]).mean() > 0.65
+
+
 def test_the_own_config_folder_runs(tmp_path):
     for block in blocks("extending.md", "python") + blocks("extending.md", "yaml"):
         path = tmp_path / block.splitlines()[0].removeprefix("# ")

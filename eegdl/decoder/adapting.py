@@ -58,7 +58,7 @@ def adapt(
         outcome = _with_labels(fitted, profile.scores, labelled)
     else:
         blend = _corrected(fitted.blend, _tracked_bias(fitted, profile.scores, prepared))
-        done = f"The bias was estimated from {_count(trials)} trials without labels."
+        done = f"The bias was estimated without labels (trials or windows: {_count(trials)})."
         outcome = _Outcome(blend, profile.scores, done)
     earlier = fitted.description
     description = replace(
@@ -130,7 +130,7 @@ def _with_labels(fitted: Fitted, usual: UsualScores, trials: Trials) -> _Outcome
     measured = balancing(labels) @ (scores - usual.spread * usual.class_means[labels])
     bias = likely_bias(usual, measured, _count(trials))
     corrected = _corrected(fitted.blend, bias)
-    done = f"The bias was estimated from {_count(trials)} labelled trials."
+    done = f"The bias was estimated with labels (trials: {_count(trials)})."
     try:
         own = fit_own_model(fitted, trials, labels)
     except InputError as error:

@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from eegdl.channels import spread
 from eegdl.decoder import familiarity
-from eegdl.decoder.familiarity import Verdict, full_verdict, halfway_to_chance, signal_verdict
+from eegdl.decoder.familiarity import Verdict, halfway_to_chance, judge
 from eegdl.decoder.fitted import Fitted
 from eegdl.decoder.online import BiasTracker
 from eegdl.decoder.prepared import Prepared
@@ -68,11 +68,11 @@ def _judge(
         return Verdict()
     some = rows[spread(len(rows), familiarity.MOST_ROWS)]
     arrays = [array[some] for array in prepared.arrays]
-    if online:
-        return signal_verdict(fitted, arrays, name)
+    # The windows of a trial are one piece of evidence; those of a resting recording are all it has.
+    trials = rows[:, None] if fitted.description.is_resting else trials_in(prepared, rows)
+    means = np.array([probabilities[trial].mean(axis=0) for trial in trials])
     labels = set() if prepared.table is None else set(prepared.table["label"].iloc[rows])
-    is_one_class = len(labels - {UNLABELLED}) == 1
-    return full_verdict(fitted, arrays, probabilities[rows], name, is_one_class)
+    return judge(fitted, arrays, means, name, online, len(labels - {UNLABELLED}) == 1)
 
 
 def _empty_warnings(prepared: Prepared) -> list[str]:
@@ -111,7 +111,7 @@ class RunningAnswers:
         self._steps_per_window = fitted.description.steps_per_window(step)
         self._rows: deque[list[np.ndarray]] = deque(maxlen=familiarity.MOST_ROWS)
         self._probabilities: deque[np.ndarray] = deque(maxlen=familiarity.MOST_ROWS)
-        self._n_unjudged = 0
+        self._n_remembered = 0
 
     def answer(self, windows: Sequence[np.ndarray], number: int) -> np.ndarray:
         """The (classes,) probabilities of the trial or sliding window of that `number`."""
@@ -119,20 +119,17 @@ class RunningAnswers:
         is_new = number % self._steps_per_window == 0
         if self._tracker:
             probabilities = _followed(self._tracker, probabilities, is_new)
-        if is_new:
-            self._remember(windows, probabilities)
         mean = probabilities.mean(axis=0)
+        if is_new:
+            self._remember([each[len(each) // 2] for each in windows], mean)
         return halfway_to_chance(mean) if self.verdict.is_unfamiliar else mean
 
-    def _remember(self, windows: Sequence[np.ndarray], probabilities: np.ndarray) -> None:
-        self._rows.extend(map(list, zip(*windows, strict=True)))
-        self._probabilities.extend(probabilities)
-        self._n_unjudged += len(probabilities)
-        if self._n_unjudged >= familiarity.FEWEST_ROWS:
+    def _remember(self, window: list[np.ndarray], probabilities: np.ndarray) -> None:
+        """Keep one window of a trial, and judge the latest trials once enough are new."""
+        self._rows.append(window)
+        self._probabilities.append(probabilities)
+        self._n_remembered += 1
+        if self._n_remembered % familiarity.FEWEST_ROWS == 0:
             arrays = [np.array(rows) for rows in zip(*self._rows, strict=True)]
-            if self._tracker:
-                self.verdict = signal_verdict(self.fitted, arrays, self._name)
-            else:
-                recent = np.array(self._probabilities)
-                self.verdict = full_verdict(self.fitted, arrays, recent, self._name)
-            self._n_unjudged = 0
+            recent, is_online = np.array(self._probabilities), self._tracker is not None
+            self.verdict = judge(self.fitted, arrays, recent, self._name, is_online)

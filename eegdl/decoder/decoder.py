@@ -209,7 +209,18 @@ class Decoder:
             mine.predict("later.edf", online=True)
         """
         self._fitted.for_adapting(has_labels=labels is not False)  # Refuse before any reading.
-        return self._adapted(self._prepare(source, reader, events, step), labels)
+        prepared = self._prepare(source, reader, events, step)
+        from eegdl.decoder.adapting import adapt  # What fits models is slow to import.
+
+        fitted, used = adapt(self._fitted, prepared, labels)
+        if np.isin(used, self.seen).any():
+            warnings.warn(
+                f"{prepared.name}: the decoder has already learnt from some of these trials, so "
+                "they make it look better than it is, and the adapted one will be too confident.",
+                stacklevel=2,
+            )
+        seen = np.union1d(self.seen, used)
+        return Decoder(fitted.description, fitted.blend, seen, self.history, fitted.profile)
 
     def stream(
         self,
@@ -275,10 +286,3 @@ class Decoder:
         for message in answers.warnings:
             warnings.warn(message, stacklevel=3)
         return answers
-
-    def _adapted(self, prepared: Prepared, labels: ArrayLike | bool) -> "Decoder":
-        from eegdl.decoder.adapting import adapt  # Fitting is slow to import.
-
-        fitted, used = adapt(self._fitted, prepared, labels)
-        seen = np.union1d(self.seen, used)
-        return Decoder(fitted.description, fitted.blend, seen, self.history, fitted.profile)

@@ -35,7 +35,9 @@ _UNLESS_ONE_CLASS = (
     "Unless its trials are too, the decoder does not work here, as is common with another person "
     "or day."
 )
-_ADAPT = "Adapt the decoder with `eegdl adapt`, or as it goes with --online (online=True)."
+_LOWERED = "Its predictions may be wrong, so their probabilities are moved halfway to chance."
+_ONLY_A_BIAS = "Adapting online removes only a bias, so its predictions may still be wrong."
+_ADAPT = " Adapt the decoder with `eegdl adapt`, or as it goes with --online (online=True)."
 
 
 @dataclass(frozen=True)
@@ -46,40 +48,48 @@ class Verdict:
     warnings: list[str] = field(default_factory=list)
 
 
-def signal_verdict(fitted: Fitted, arrays: Sequence[np.ndarray], name: str) -> Verdict:
-    """Judge the signal alone, as is enough where online adaptation follows the model's features."""
-    found = _differences(fitted, arrays)
-    return Verdict(False, [f"{name}: {each.text}" for each in found if each.is_certain])
-
-
-def full_verdict(
+def judge(
     fitted: Fitted,
     arrays: Sequence[np.ndarray],
     probabilities: np.ndarray,
     name: str,
+    is_online: bool,
     expects_one_class: bool = False,
 ) -> Verdict:
-    """Compare the recording `name` with the training data, by some rows and all `probabilities`."""
+    """Compare a recording with the training data.
+
+    Args:
+        fitted: the decoder.
+        arrays: up to `MOST_ROWS` of the recording's rows.
+        probabilities: (trials, classes), of trials that do not overlap.
+        name: what the warnings call the recording.
+        is_online: whether the probabilities have been adapted online.
+        expects_one_class: whether the recording's labels are all the same.
+    """
     description, profile = fitted.description, fitted.profile
+    differences = _differences(fitted, arrays)
+    warnings = [f"{name}: {each.text}" for each in differences if each.is_certain]
     if profile is None or len(probabilities) < FEWEST_ROWS:
-        return signal_verdict(fitted, arrays, name)
+        return Verdict(False, warnings)
+
     signs, one_class = _far_features(fitted, profile, arrays), []
-    if profile.label_owner == "trial":  # Otherwise a recording is of one class by design.
+    # Online there is no bias left to find. Other labels leave a recording one class by design.
+    if not is_online and profile.label_owner == "trial":
         signs += _biased_scores(profile, probabilities, description.classes)
         if not expects_one_class:
             one_class = _one_class(profile, probabilities, description.classes)
-    remedy = "" if fitted.obstacle(has_labels=False) else f" {_ADAPT}"
+    adapting = "" if fitted.obstacle(has_labels=False) else _ADAPT
     if not signs:
-        doubts = [f"{name}: {text}. {_UNLESS_ONE_CLASS}{remedy}" for text in one_class]
-        return Verdict(False, signal_verdict(fitted, arrays, name).warnings + doubts)
-    cause = " ".join(each.text for each in _differences(fitted, arrays)) or _NEW_PERSON
+        warnings += [f"{name}: {text}. {_UNLESS_ONE_CLASS}{adapting}" for text in one_class]
+        return Verdict(False, warnings)
+
+    causes = [each.text for each in differences]
     if level_warnings(description, description.signals(arrays), name):
-        cause = _AMPLITUDE if cause == _NEW_PERSON else f"{_AMPLITUDE} {cause}"
-    warning = (
-        f"{name} is unlike the training data: {'; '.join(signs + one_class)}. Its predictions "
-        f"may be wrong, so their probabilities are moved halfway to chance. {cause}{remedy}"
-    )
-    return Verdict(True, [warning])
+        causes.insert(0, _AMPLITUDE)
+    unlike = f"{name} is unlike the training data: {'; '.join(signs + one_class)}."
+    if is_online:  # Another person is what it is for, but it cannot bring back what a filter took.
+        return Verdict(False, [" ".join([unlike, _ONLY_A_BIAS, *causes])] if causes else [])
+    return Verdict(True, [" ".join([unlike, _LOWERED, *(causes or [_NEW_PERSON + adapting])])])
 
 
 def _differences(fitted: Fitted, arrays: Sequence[np.ndarray]) -> list[signal_traits.Difference]:

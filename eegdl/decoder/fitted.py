@@ -76,7 +76,7 @@ def label_obstacle(label_owner: str, has_labels: bool) -> str | None:
     if label_owner != "trial" and not has_labels:
         return (
             f"each of its training {label_owner}s held a single class, and without labels such a "
-            "class cannot be told from a bias. In Python, give decoder.adapt labelled trials of "
-            "every class, such as those of eegdl.load"
+            "class cannot be told from a bias. Adapt it with labelled recordings of every class: "
+            "a folder whose files are named by class as in training, or Trials from eegdl.load"
         )
     return None

@@ -18,6 +18,7 @@ from eegdl.decoder.recordings import prepare_for, steps_left
 from eegdl.errors import InputError, listing
 from eegdl.layout.dataset import LabelledRecording
 from eegdl.layout.files import new_recordings
+from eegdl.layout.pattern import Pattern
 from eegdl.preprocessing import intake
 from eegdl.preprocessing.alignment import align
 from eegdl.preprocessing.options import CLEANING_KEYS
@@ -83,7 +84,15 @@ def read_file(
     for run in read_recordings(path, description.data, {**description.reader, **needed, **keys}):
         for device in run.devices:
             _excuse_stored_keys(device, description, keys)
-        yield run
+        yield replace(run, label=run.label or _label_by_path(description, path, keys))
+
+
+def _label_by_path(description: Description, path: Path, keys: Mapping[str, Any]) -> str | None:
+    """The class of a recording that is named as the training files were, as sub-3_rest.edf."""
+    pattern = {**description.reader, **keys}.get("pattern")
+    match = pattern and Pattern(pattern).search(path.absolute().as_posix())
+    label = match.groupdict().get("label") if match else None
+    return label if label in description.classes else None
 
 
 def _excuse_stored_keys(

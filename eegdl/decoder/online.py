@@ -34,9 +34,9 @@ class _Bias(NamedTuple):
 
 
 _BIASES = (
-    _Bias(0.15, 0.01, if_one_person=0.85, if_several=0.65),  # Like the data in training.
-    _Bias(1.5, 0.1, if_one_person=0.12, if_several=0.28),  # Another day or another person.
-    _Bias(15.0, 0.4, if_one_person=0.03, if_several=0.07),  # Another set-up, or a bad electrode.
+    _Bias(0.15, 0.01, if_one_person=0.85, if_several=0.7),  # Like the data in training.
+    _Bias(1.5, 0.1, if_one_person=0.12, if_several=0.24),  # Another day or another person.
+    _Bias(15.0, 0.4, if_one_person=0.03, if_several=0.06),  # Another set-up, or a bad electrode.
 )
 
 SEPARATIONS = (0.4, 0.8, 1.2)
@@ -45,14 +45,20 @@ SEPARATIONS = (0.4, 0.8, 1.2)
 USUAL_MIX_PROBABILITY = 0.5
 """That the classes come as often as in training. The rest is shared among "mostly one class"."""
 
-MOSTLY = 0.9
+MOSTLY = 0.97
 """The share of the trials that one class has under such a hypothesis."""
+
+ODDBALL_SHARE = 0.75
+"""Where one class had more of the training trials, as in a speller, the design fixes the shares."""
 
 TRIALS_BETWEEN_CHANGES = 300
 """How long a hypothesis is expected to hold."""
 
 OUTLIER = 3.0
 """Standard deviations. A trial that lies further out, as with an artefact, counts as this far."""
+
+USUAL_VARIANCE = 1.5
+"""Beside 1 in training. Up to this, the scores' variance may be due to clearer classes."""
 
 _NOISE_PRIOR_TRIALS = 10  # The training data's noise counts as so many trials of the new signal.
 _NOISE_MEMORY_TRIALS = 50
@@ -109,6 +115,15 @@ def likely_bias(usual: UsualScores, measured: np.ndarray, n_trials: float) -> np
     return measured * (probabilities @ (sizes**2 / variances))
 
 
+def _class_mixes(shares: np.ndarray) -> list[tuple[np.ndarray, float]]:
+    """The shares in which the classes may come, each with its prior probability."""
+    if shares.max() > ODDBALL_SHARE:
+        return [(shares, 1.0)]
+    one_class = np.where(np.eye(len(shares)), MOSTLY, (1 - MOSTLY) / (len(shares) - 1))
+    streaks = zip(one_class, (1 - USUAL_MIX_PROBABILITY) * shares, strict=True)
+    return [(shares, USUAL_MIX_PROBABILITY), *streaks]
+
+
 class BiasTracker:
     """Estimates the bias in one recording's scores from the trials so far.
 
@@ -116,12 +131,9 @@ class BiasTracker:
     """
 
     def __init__(self, usual: UsualScores) -> None:
-        n_classes = len(usual.shares)
-        one_class = np.where(np.eye(n_classes), MOSTLY, (1 - MOSTLY) / (n_classes - 1))
-        mixes = [(usual.shares, USUAL_MIX_PROBABILITY)]
-        mixes += [(shares, (1 - USUAL_MIX_PROBABILITY) / n_classes) for shares in one_class]
         biases, separations, mixes_and_priors = zip(
-            *itertools.product(usual.kinds_of_bias(), SEPARATIONS, mixes), strict=True
+            *itertools.product(usual.kinds_of_bias(), SEPARATIONS, _class_mixes(usual.shares)),
+            strict=True,
         )
         sizes, drifts, bias_priors = np.array(biases).T
         shares, mix_priors = map(np.array, zip(*mixes_and_priors, strict=True))
@@ -134,7 +146,7 @@ class BiasTracker:
         self._between_classes = np.square(separations) * between
         # These follow the trials: a filter's estimate, its variance, and that within a class.
         self._probabilities = self._priors
-        self._biases, self._variances = np.zeros((len(sizes), n_classes)), sizes**2
+        self._biases, self._variances = np.zeros(shares.shape), sizes**2
         self._noises = np.full(len(sizes), max(1 - between, _LEAST_NOISE))
 
     @property
@@ -142,14 +154,16 @@ class BiasTracker:
         """The present estimate, a value for each class."""
         return self._spread * (self._probabilities @ self._biases)
 
-    @property
-    def gain(self) -> float:
-        """At most 1. Scores that vary more than in training are noisier, and not surer."""
-        variance = self._probabilities @ (self._noises + self._between_classes)
-        return float(min(variance**-0.5, 1.0))
-
     def corrected(self, scores: np.ndarray) -> np.ndarray:
-        return self.gain * (scores - self.bias)
+        """Remove the bias from (..., classes) `scores`, and any confidence that is not due.
+
+        Scores that vary or reach much further than in training are noisier, and not surer. They
+        shrink the more, the larger they are.
+        """
+        scores = scores - self.bias
+        variance = self._probabilities @ (self._noises + self._between_classes)
+        squared_lengths = mean_square(scores / self._spread)[..., None]
+        return scores / np.maximum(max(variance / USUAL_VARIANCE, 1), squared_lengths / OUTLIER**2)
 
     def update(self, scores: np.ndarray) -> None:
         """Take in one trial's (classes,) scores."""

@@ -92,7 +92,7 @@ def _cut(
         if cued := cut_at_cues(description, device, labelled.file, events, warn):
             return _cut_recording(replace(labelled, label=None), cued)
         if description.is_resting:
-            return _cut_recording(replace(labelled, label=UNLABELLED), resolved)
+            return _cut_recording(replace(labelled, label=labelled.label or UNLABELLED), resolved)
     return _slide(description, labelled, step or description.seconds)
 
 

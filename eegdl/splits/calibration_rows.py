@@ -13,7 +13,7 @@ from eegdl.catalogue import Choice
 from eegdl.errors import InputError, listing
 from eegdl.splits.design import Design
 from eegdl.splits.held_out import GROUP_KEYS
-from eegdl.splits.labels import OWNER_KEYS, group_codes
+from eegdl.splits.labels import OWNER_KEYS, group_codes, label_owner
 from eegdl.trials import TRIAL_KEY, natural_sorted
 
 
@@ -73,8 +73,17 @@ def calibration_and_test(
         if absent := natural_sorted(set(own["label"]) - set(table["label"].iloc[side])):
             raise InputError(
                 f"subject {own['subject'].iloc[0]} has no trial of class {listing(absent)} to "
-                f"{name}, as the first run or the first trials calibrate and the later ones are "
-                "tested. If the trials are stored class by class and not in the order of time, "
-                "give protocol.unordered=true; else use protocol=cross_subject or cross_session"
+                f"{name}. The first run or the first trials calibrate and the later ones are "
+                f"tested, so each class must come both early and late. {_remedy(own)}"
             )
     return calibration, test
+
+
+def _remedy(table: pd.DataFrame) -> str:
+    remedy = "Use protocol=cross_subject or cross_session"
+    if table["onset"].isna().any() and label_owner(table) == "trial":
+        remedy += (
+            ". If the classes were recorded in mixed order, and are only stored one after the "
+            "other, give protocol.unordered=true"
+        )
+    return remedy

@@ -219,6 +219,11 @@ class _Splitter:
             arrival_order(self.table, self.design, self.seed),
             trial_counts(self.protocol)[-1],
         )
+        if self.design.owner != "trial" and not most:
+            raise InputError(
+                f"each {self.design.owner} holds a single class, so adapting needs labels. Raise "
+                "protocol.trials, or use protocol=cross_subject or cross_session"
+            )
         parts = [
             calibration_and_test(self.table, rows, most)
             for rows in newcomers(self.table, fold.test, fold.holds_out, order)

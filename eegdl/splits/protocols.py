@@ -126,7 +126,9 @@ def new_session(
 
 
 def _check_trial_counts(trials: list[int] | int) -> None:
-    for count in trials if isinstance(trials, list) and trials else [trials]:
+    if trials == []:
+        raise InputError("protocol.trials is empty. Give numbers of trials, such as [0,5,10]")
+    for count in trials if isinstance(trials, list) else [trials]:
         check_number("protocol.trials", count, 0, whole=True)
 
 
