@@ -54,6 +54,7 @@ def adapt(
     trials = _usable_trials(fitted, prepared, labels)
     labelled = trials[(trials.table["label"] != UNLABELLED).to_numpy()]
     fitted, profile = fitted.for_adapting(has_labels=len(labelled) > 0)
+    fitted = replace(fitted, blend=_as_product(fitted.blend))
     if len(labelled):
         outcome = _with_labels(fitted, profile.scores, labelled)
     else:
@@ -126,43 +127,52 @@ def _tracked_bias(fitted: Fitted, usual: UsualScores, prepared: Prepared) -> np.
 
 def _with_labels(fitted: Fitted, usual: UsualScores, trials: Trials) -> _Outcome:
     labels = trials.table["label"].map(fitted.description.classes.index).to_numpy()
-    scores = logits_of(fitted.classify(_arrays(trials)))
+    scores = _scores(fitted, fitted.blend, trials)
     measured = balancing(labels) @ (scores - usual.spread * usual.class_means[labels])
     bias = likely_bias(usual, measured, _count(trials))
-    corrected = _corrected(fitted.blend, bias)
+    corrected, scores = _corrected(fitted.blend, bias), scores - bias
     done = f"The bias was estimated with labels (trials: {_count(trials)})."
     try:
         own = fit_own_model(fitted, trials, labels)
     except InputError as error:
         return _Outcome(corrected, usual, f"{done} No model was fitted to them: {error}")
 
-    labels = labels[own.rows]
+    tested = labels[own.rows]
     # With so few trials, leaving one out tilts a fit against its class. Centring undoes that.
-    both = np.array([scores[own.rows] - bias, own.scores - balancing(labels) @ own.scores])
+    both = np.array([scores[own.rows], own.scores - balancing(tested) @ own.scores])
     # The more trials, the more the own model is expected to know, and the more they may decide.
     amount = own.n_examples / len(usual.shares) / EVEN_WEIGHT_TRIALS
-    factors = stack(both, labels, own.n_examples, np.array([1, amount]), freedom=amount)
+    factors = stack(both, tested, own.n_examples, np.array([1, amount]), freedom=amount)
     shares = factors * spreads(both) / (factors @ spreads(both))
-    blend = _product(zip([corrected, own.blend], factors, shares, strict=True))
+    blend = _joined(zip([corrected, own.blend], factors, shares, strict=True))
+    # Members may have been dropped with their part of the bias, so it is measured anew.
+    wanted = factors[0] * scores + factors[1] * _scores(fitted, own.blend, trials)
+    blend = _corrected(blend, np.mean(_scores(fitted, blend, trials) - wanted, axis=0))
     # These few trials tell the scores' spread well enough, but not where each class lies.
-    held_out = UsualScores.of(np.tensordot(factors, both, 1), labels, usual.shares, True)
+    held_out = UsualScores.of(np.tensordot(factors, both, 1), tested, usual.shares, True)
     done += f" A model fitted to them has {shares[1]:.0%} of the weight."
     return _Outcome(blend, replace(usual, spread=held_out.spread), done)
 
 
+def _scores(fitted: Fitted, blend: Blend, trials: Trials) -> np.ndarray:
+    return logits_of(replace(fitted, blend=blend).classify(_arrays(trials)))
+
+
+def _as_product(blend: Blend) -> Blend:
+    """Adapting adds and subtracts scores, so an ensemble's mean is taken of those."""
+    if blend.product:
+        return blend
+    shares = np.array(blend.weights) / sum(blend.weights)
+    return Blend(blend.members, shares.tolist(), (shares * blend.sharpness).tolist(), product=True)
+
+
 def _corrected(blend: Blend, bias: np.ndarray) -> Blend:
-    """The blend as a product, with `bias` subtracted from its scores."""
-    sharpness = np.array(blend.sharpness) / (1 if blend.product else len(blend.members))
-    total = np.array(blend.bias or 0.0) + bias
-    weights = np.array(blend.weights) / sum(blend.weights)
-    return Blend(
-        blend.members, weights.tolist(), sharpness.tolist(), product=True, bias=total.tolist()
-    )
+    return replace(blend, bias=(np.array(blend.bias or 0.0) + bias).tolist())
 
 
-def _product(parts: Iterable[tuple[Blend, float, float]]) -> Blend:
-    """Join products, each given with the factor of its scores and its share of the weight."""
-    members, weights, sharpness, biases = [], [], [], []
+def _joined(parts: Iterable[tuple[Blend, float, float]]) -> Blend:
+    """One product of several, each given with the factor of its scores and its share of weight."""
+    members, weights, sharpness = [], [], []
     for blend, factor, share in parts:
         for member, weight, power in zip(
             blend.members, blend.weights, blend.sharpness, strict=True
@@ -171,9 +181,7 @@ def _product(parts: Iterable[tuple[Blend, float, float]]) -> Blend:
                 members.append(member)
                 weights.append(float(share * weight))
                 sharpness.append(float(factor * power))
-        if blend.bias:
-            biases.append(factor * np.array(blend.bias))
-    return Blend(members, weights, sharpness, product=True, bias=np.sum(biases, axis=0).tolist())
+    return Blend(members, weights, sharpness, product=True)
 
 
 def _moved_ranges(earlier: Profile, blend: Blend, trials: Trials) -> dict[Predictor, FeatureRange]:

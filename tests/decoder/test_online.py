@@ -72,10 +72,11 @@ def test_a_long_stretch_of_one_class_is_no_bias(rng):
 
 def test_a_rare_class_is_no_bias(rng):
     usual, labels = usual_scores(rng, (0.9, 0.1)), (rng.random(400) < 0.1).astype(int)
-    scores = scores_of(labels, rng)
-    # This bias makes the common class look just like the rare one, which takes a while to see.
-    found = tracked(usual, scores + np.array([-3, 3]))
-    assert accuracy(found[100:], labels[100:]) > accuracy(scores[100:], labels[100:]) - 0.03
+    tracker = BiasTracker(usual)
+    for scores in scores_of(labels, rng):
+        tracker.update(scores + np.array([-3, 3]))
+    # The mean of the scores would give about 2.
+    np.testing.assert_allclose(tracker.bias, [-3, 3], atol=0.5)
 
 
 @pytest.mark.parametrize("place", [0, 30])
