@@ -70,10 +70,14 @@ def write(path: Path, fitted: Fitted, seen: np.ndarray, history: History | None)
 
 def _blend_fields(blend: Blend, members: list[Predictor]) -> dict[str, Any]:
     """`uses` are the positions of the blend's members among all that are stored."""
-    fields = {
-        key: getattr(blend, key) for key in ("weights", "sharpness", "majority", "product", "bias")
+    return {
+        "uses": [members.index(member) for member in blend.members],
+        "weights": blend.weights,
+        "sharpness": blend.sharpness,
+        "majority": blend.majority,
+        "product": blend.product,
+        "bias": blend.bias,
     }
-    return {"uses": [members.index(member) for member in blend.members]} | fields
 
 
 def read(

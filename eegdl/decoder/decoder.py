@@ -164,7 +164,7 @@ class Decoder:
         table = prediction_table(prepared, probabilities, self.classes, min_confidence)
         if "label" in table:
             is_seen = np.isin(sample_hashes(prepared.as_trials(self.description)), self.seen)
-            table.attrs[TRAINED_ON] = np.count_nonzero(prepared.by_trial(is_seen[:, None]))
+            table.attrs[TRAINED_ON] = int(np.count_nonzero(prepared.by_trial(is_seen[:, None])))
         return table
 
     def predict_proba(self, source: Any, *, online: bool = False, **reader: object) -> np.ndarray:

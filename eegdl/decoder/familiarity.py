@@ -26,10 +26,14 @@ NEAREST_SHARE = 0.8
 BEYOND_CLASS = 0.1
 """In spreads: how far a recording's median score may lie beyond that of a class's own trials."""
 
-RARE_ANSWERS = 0.15
+RARE_ANSWERS = 0.2
 """Nearly all answers are one class if the others come this seldom, beside their usual share."""
 
+FEWEST_OTHERS = 7
+"""With fewer trials of the other classes to expect, they may be missing by chance."""
+
 _NEW_PERSON = "The likely cause is another person, another day or other electrode positions."
+_OTHER_SET_UP = "Check that it was recorded and prepared as the training data were."
 _AMPLITUDE = "The likely cause is in the amplitudes: check the unit and the electrodes."
 _UNLESS_ONE_CLASS = (
     "Unless its trials are too, the decoder does not work here, as is common with another person "
@@ -89,7 +93,9 @@ def judge(
     unlike = f"{name} is unlike the training data: {'; '.join(signs + one_class)}."
     if is_online:  # Another person is what it is for, but it cannot bring back what a filter took.
         return Verdict(False, [" ".join([unlike, _ONLY_A_BIAS, *causes])] if causes else [])
-    return Verdict(True, [" ".join([unlike, _LOWERED, *(causes or [_NEW_PERSON + adapting])])])
+    # A decoder that tells people apart is meant for new people.
+    otherwise = _OTHER_SET_UP if profile.label_owner == "person" else _NEW_PERSON + adapting
+    return Verdict(True, [" ".join([unlike, _LOWERED, *(causes or [otherwise])])])
 
 
 def _differences(fitted: Fitted, arrays: Sequence[np.ndarray]) -> list[signal_traits.Difference]:
@@ -133,8 +139,8 @@ def _one_class(profile: Profile, probabilities: np.ndarray, classes: list[str]) 
     counts = np.bincount(probabilities.argmax(axis=1))
     commonest, total = counts.argmax(), counts.sum()
     usual_others = total * (1 - profile.scores.shares[commonest])
-    is_enough = round(usual_others) >= FEWEST_ROWS
-    if is_enough and total - counts[commonest] < RARE_ANSWERS * usual_others:
+    is_enough = round(usual_others) >= FEWEST_OTHERS
+    if is_enough and total - counts[commonest] <= round(RARE_ANSWERS * usual_others):
         return [
             f"nearly all answers are one class ({counts.max()} of {total} are {classes[commonest]})"
         ]

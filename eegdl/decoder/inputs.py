@@ -175,9 +175,9 @@ def _from_arrays(description: Description, signals: dict[str, Signal], name: str
         is_artefact = is_artefact | is_filled
     warnings += level_warnings(description, filled, name)
     # A table would take longer than the prediction, so there is one only to flag rows.
-    table = (
-        Trials(filled, pd.DataFrame({"artefact": is_artefact})).table if is_artefact.any() else None
-    )
+    table = None
+    if is_artefact.any():
+        table = Trials(filled, pd.DataFrame({"artefact": is_artefact})).table
     return Prepared(name, [signal.data for signal in filled.values()], table, warnings)
 
 

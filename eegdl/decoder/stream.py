@@ -73,10 +73,8 @@ class Stream:
     ) -> None:
         if step is not None:
             check_number("step", step, 1e-3)
-        description, self._answers = (
-            fitted.description,
-            RunningAnswers(fitted, online, step, _SOURCE),
-        )
+        description = fitted.description
+        self._answers = RunningAnswers(fitted, online, step, _SOURCE)
         self._classes, self._step = description.classes, step
         is_whole_trial = step is None and description.resolved.window
         self._resolved = resolved = (

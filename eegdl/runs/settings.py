@@ -10,6 +10,7 @@ from eegdl.catalogue import Spec
 from eegdl.decoder import Decoder
 from eegdl.errors import InputError, check_choice, check_number
 from eegdl.search.tuning import Search, resolve_search
+from eegdl.splits.calibration_rows import adapts
 from eegdl.splits.folds import resolve_protocol
 from eegdl.training.networks import watches_validation
 from eegdl.training.plan import Plan, make_plan
@@ -60,7 +61,9 @@ class Settings:
         if self.calibrate is not None:
             check_choice("calibrate", self.calibrate, (True, False))
         if catalogue.split_spec(self.protocol)[0]:
-            resolve_protocol(self.protocol)
+            protocol = resolve_protocol(self.protocol)
+            if self.align and adapts(protocol):
+                raise InputError(f"protocol={protocol.name} adapts by itself; leave align out.")
         self.start = None
         if self.init is not None:
             given = map(catalogue.code_of, (self.model, self.transform, self.head))

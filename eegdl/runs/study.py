@@ -15,7 +15,6 @@ from eegdl.decoder.amplitude_checks import with_levels
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
 from eegdl.decoder.profile import Profile
-from eegdl.errors import InputError
 from eegdl.evaluation.audit import recording_mark
 from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
@@ -80,10 +79,6 @@ class Study:
         if (target := self.protocol.options["target"]) is not None:
             self.description = self.description.against_rest(as_name(target))
         if adapts(self.protocol):  # This mark qualifies the score, but not the decoders.
-            if settings.align:
-                raise InputError(
-                    f"protocol={self.protocol.name} adapts by itself; leave align out."
-                )
             self.marks["adapted"] = CALIBRATED.format(f"{self.holds_out}s")
         self.folds = marked(self.split.folds, self.marks)
         self.trials = align(trials) if settings.align else trials

@@ -215,10 +215,8 @@ class _Splitter:
                 "each label belongs to a whole person, so there is nothing to adapt to. Use "
                 "protocol=cross_subject"
             )
-        order, most = (
-            arrival_order(self.table, self.design, self.seed),
-            trial_counts(self.protocol)[-1],
-        )
+        order = arrival_order(self.table, self.design, self.seed)
+        most = max(trial_counts(self.protocol))
         if self.design.owner != "trial" and not most:
             raise InputError(
                 f"each {self.design.owner} holds a single class, so adapting needs labels. Raise "
