@@ -22,6 +22,7 @@ from eegdl.decoder.online import BiasTracker, UsualScores, likely_bias
 from eegdl.decoder.own_model import fit_own_model
 from eegdl.decoder.prepared import Prepared
 from eegdl.decoder.profile import FeatureRange, Profile, representations
+from eegdl.decoder.signal_traits import ranges_of
 from eegdl.errors import InputError, listing
 from eegdl.estimators.linear import balancing
 from eegdl.layout.naming import find_id, name_parts
@@ -61,9 +62,10 @@ def adapt(
         blend = _corrected(fitted.blend, _tracked_bias(fitted, profile.scores, prepared))
         done = f"The bias was estimated without labels (trials or windows: {_count(trials)})."
         outcome = _Outcome(blend, profile.scores, done)
-    earlier = fitted.description
+    earlier, rows = fitted.description, np.arange(len(trials))
     description = replace(
-        with_levels(earlier, trials, np.arange(len(trials))),
+        with_levels(earlier, trials, rows),
+        traits=ranges_of(trials, rows),
         rates=earlier.rates,
         adaptations=[*earlier.adaptations, outcome.done],
     )

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from eegdl.channels import spread
-from eegdl.decoder import signal_traits
 from eegdl.decoder.description import Description
 from eegdl.errors import listing
 from eegdl.trials import Signal, Trials
@@ -38,12 +37,7 @@ def with_levels(description: Description, trials: Trials, rows: np.ndarray) -> D
         amplitudes[modality] = [levels.min(axis=0).tolist(), levels.max(axis=0).tolist()]
     files = [trials.origin.files[name] for name in set(table["file"]) & set(trials.origin.files)]
     rates = sorted({traits["sfreq"][0] for traits in files})
-    traits = {}
-    if eeg := trials.signals.get("eeg"):
-        samples = (eeg.data[own[spread(len(own), _MOST_ROWS)]] for own in recordings)
-        traits = signal_traits.ranges_of(signal_traits.measure(x, eeg.sfreq) for x in samples)
-    first = next(iter(trials.signals))
-    return replace(description, amplitudes=amplitudes, rates={first: rates}, traits=traits)
+    return replace(description, amplitudes=amplitudes, rates={next(iter(trials.signals)): rates})
 
 
 def rate_warnings(description: Description, signals: Mapping[str, Signal], file: str) -> list[str]:

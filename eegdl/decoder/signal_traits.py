@@ -1,12 +1,16 @@
 """The offset, reference, rank and spectrum of EEG, which tell how it was recorded and filtered."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from eegdl.channels import spread
+from eegdl.splits.labels import OWNER_KEYS
+from eegdl.trials import Trials
+
 Ranges = Mapping[str, list[float]]
-"""The lowest and the highest value of each trait among the training sessions."""
+"""The lowest and the highest value of each trait among the training runs."""
 
 OCTAVES = ((1, 2), (2, 4), (4, 8), (8, 16), (16, 32), (32, 64))
 
@@ -17,14 +21,16 @@ AVERAGE_REFERENCE = 1e-3
 """Below this share of the power in the channels' mean, they were referenced to their average."""
 
 OTHER_REFERENCE = 3.0
-"""A factor in that share beyond the training sessions' range."""
+"""A factor in that share beyond the training runs' range."""
 
 OTHER_FILTER = 10.0
-"""A factor in an octave's share of the power beyond the training sessions' range."""
+"""A factor in an octave's share of the power beyond the training runs' range."""
 
 EMPTY_DIMENSION = 1e-5
 """Of the median eigenvalue of the channels' correlations. Less is only rounding."""
 
+_MOST_RUNS = 24
+_MOST_ROWS = 10
 _SAMPLES_PER_CHANNEL = 50  # With fewer, filtered channels look dependent by chance.
 
 
@@ -73,16 +79,20 @@ def _empty_dimensions(scaled: np.ndarray) -> int:
     return int(np.sum(values < EMPTY_DIMENSION * np.median(values)))
 
 
-def ranges_of(sessions: Iterable[dict[str, float]]) -> dict[str, list[float]]:
+def ranges_of(trials: Trials, rows: np.ndarray) -> dict[str, list[float]]:
+    """Measure each run among the training `rows` apart, since ICA leaves each a rank of its own."""
+    if (eeg := trials.signals.get("eeg")) is None:
+        return {}
+    runs = list(trials.table.iloc[rows].groupby([*OWNER_KEYS["run"], "file"]).indices.values())
     values: dict[str, list[float]] = {}
-    for traits in sessions:
-        for name, value in traits.items():
+    for run in (rows[runs[i]] for i in spread(len(runs), _MOST_RUNS)):
+        for name, value in measure(eeg.data[run[spread(len(run), _MOST_ROWS)]], eeg.sfreq).items():
             values.setdefault(name, []).append(value)
     return {name: [min(own), max(own)] for name, own in values.items()}
 
 
 def differences(traits: Mapping[str, float], usual: Ranges) -> list[Difference]:
-    """What sets a recording's `traits` apart from the training sessions', the surest first."""
+    """What sets a recording's `traits` apart from the training runs', the surest first."""
     known = {name: value for name, value in traits.items() if name in usual}
     found = [*_offset(known, usual), *_reference_or_rank(known, usual), *_spectrum(known, usual)]
     return sorted(found, key=lambda difference: not difference.is_certain)
@@ -114,11 +124,12 @@ def _reference_or_rank(traits: Mapping[str, float], usual: Ranges) -> Iterator[D
         if is_apart and max(share, high) > AVERAGE_REFERENCE:
             text = "The EEG's channels have more or less in common, as under another reference."
             yield Difference(f"{text} {remedy}", is_certain=False)
-    if (lost := traits.get("empty_dimensions", 0) - usual.get("empty_dimensions", [0, 0])[1]) > 0:
+    fewest, most = usual.get("empty_dimensions", [0, 0])
+    if (lost := traits.get("empty_dimensions", 0) - most) > 0:
         yield Difference(
             f"The EEG's rank is lower by {lost:.0f}, unlike the training data's, as after ICA, "
             "interpolation or another reference. Prepare it as they were prepared.",
-            is_certain=True,
+            is_certain=fewest == most,
         )
 
 

@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import uuid
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from eegdl.decoder.amplitude_checks import with_levels
 from eegdl.decoder.description import Description
 from eegdl.decoder.history import History
 from eegdl.decoder.profile import Profile
+from eegdl.decoder.signal_traits import ranges_of
 from eegdl.evaluation.audit import recording_mark
 from eegdl.evaluation.suspects import row_features
 from eegdl.preprocessing.alignment import align
@@ -114,6 +115,7 @@ class Study:
             seen = np.concatenate([start.seen, seen])
             history = start.history + history if start.history and history else None
         description = with_levels(self.description, self.split.trials, fold.train)
+        description = replace(description, traits=ranges_of(self.trials, fold.train))
         auto = None
         if plan.model.name == "auto":
             auto = {key: plan.model.options[key] for key in ("frequencies", "without")}

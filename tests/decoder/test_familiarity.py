@@ -71,6 +71,23 @@ def test_offsets_are_named_even_in_one_trial(online, decoder):
     assert "lacks a high-pass filter" in heard(decoder.predict, x, online=online)[1]
 
 
+def test_runs_that_were_each_cleaned_by_ica_raise_no_alarm(tmp_path, rng):
+    def cleaned(seed):
+        x, labels = eeg(seed, n=20)
+        direction = np.r_[0, 0, rng.standard_normal(4)]
+        return x - np.outer(direction, direction) @ x / (direction @ direction), labels
+
+    x, labels = map(np.concatenate, zip(*map(cleaned, range(6)), strict=True))
+    run(
+        Trials.from_arrays(x, labels, sfreq=RATE, run=np.arange(120) // 20),
+        tmp_path,
+        protocol="all",
+    )
+    assert (
+        "rank" not in heard(Decoder.load(tmp_path / "models/all.eegdl").predict, cleaned(9)[0])[1]
+    )
+
+
 def test_own_recordings_raise_no_alarm_even_with_artefacts(decoder):
     for seed in range(1, 21):
         x, _ = eeg(seed, n=20)
