@@ -100,18 +100,31 @@ def _followed(tracker: BiasTracker, probabilities: np.ndarray, is_new: bool) -> 
 
 
 class RunningAnswers:
-    """Answers a stream's trials one by one. Its `verdict` is on the latest of them."""
+    """Answers a stream's trials one by one."""
 
     def __init__(self, fitted: Fitted, online: bool, step: float | None, name: str) -> None:
         self._tracker = None
         if online:
             fitted, profile = fitted.for_adapting(has_labels=False)
             self._tracker = BiasTracker(profile.scores)
-        self.fitted, self.verdict, self._name = fitted, Verdict(), name
+        self.fitted, self._verdict, self._name = fitted, Verdict(), name
         self._steps_per_window = fitted.description.steps_per_window(step)
         self._rows: deque[list[np.ndarray]] = deque(maxlen=familiarity.MOST_ROWS)
         self._probabilities: deque[np.ndarray] = deque(maxlen=familiarity.MOST_ROWS)
-        self._n_remembered = 0
+        self._n_unjudged = 0
+
+    @property
+    def verdict(self) -> Verdict:
+        """On the latest trials, renewed once enough are new.
+
+        It is made when it is asked for, which a live session does after it has sent an answer.
+        """
+        if self._n_unjudged >= familiarity.FEWEST_ROWS:
+            arrays = [np.array(rows) for rows in zip(*self._rows, strict=True)]
+            recent, is_online = np.array(self._probabilities), self._tracker is not None
+            self._verdict = judge(self.fitted, arrays, recent, self._name, is_online)
+            self._n_unjudged = 0
+        return self._verdict
 
     def answer(self, windows: Sequence[np.ndarray], number: int) -> np.ndarray:
         """The (classes,) probabilities of the trial or sliding window of that `number`."""
@@ -119,17 +132,9 @@ class RunningAnswers:
         is_new = number % self._steps_per_window == 0
         if self._tracker:
             probabilities = _followed(self._tracker, probabilities, is_new)
-        mean = probabilities.mean(axis=0)
-        if is_new:
-            self._remember([each[len(each) // 2] for each in windows], mean)
-        return halfway_to_chance(mean) if self.verdict.is_unfamiliar else mean
-
-    def _remember(self, window: list[np.ndarray], probabilities: np.ndarray) -> None:
-        """Keep one window of a trial, and judge the latest trials once enough are new."""
-        self._rows.append(window)
-        self._probabilities.append(probabilities)
-        self._n_remembered += 1
-        if self._n_remembered % familiarity.FEWEST_ROWS == 0:
-            arrays = [np.array(rows) for rows in zip(*self._rows, strict=True)]
-            recent, is_online = np.array(self._probabilities), self._tracker is not None
-            self.verdict = judge(self.fitted, arrays, recent, self._name, is_online)
+        mean, is_unfamiliar = probabilities.mean(axis=0), self.verdict.is_unfamiliar
+        if is_new:  # One window stands for the trial.
+            self._rows.append([each[len(each) // 2] for each in windows])
+            self._probabilities.append(mean)
+            self._n_unjudged += 1
+        return halfway_to_chance(mean) if is_unfamiliar else mean

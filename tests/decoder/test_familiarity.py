@@ -115,7 +115,7 @@ def test_a_stream_doubts_once_it_has_seen_enough_and_recovers(decoder):
     x, stream = eeg(1)[0], decoder.stream(step=2)
     odd, said = heard(stream.push, np.hstack(CHANGES["person"][0](x[:20])))
     confidence = [max(each.probabilities.values()) for each in odd]
-    assert "unlike the training data" in said and max(confidence[9:]) <= 0.75 < max(confidence)
+    assert "unlike the training data" in said and max(confidence[10:]) <= 0.75 < max(confidence)
     later, _ = heard(stream.push, np.hstack(x[20:]))
     assert max(max(each.probabilities.values()) for each in later[20:]) > 0.9
     assert stream.check() == []
