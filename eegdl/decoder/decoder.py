@@ -39,8 +39,6 @@ FilePath = str | PathLike[str]
 class Decoder:
     """Preprocessing, transform, model and head, fitted together. Get one from `Decoder.load`."""
 
-    profile: Profile | None = None  # A Classifier that an earlier eegdl pickled has none.
-
     def __init__(
         self,
         description: Description,
@@ -258,7 +256,8 @@ class Decoder:
 
     @property
     def _fitted(self) -> Fitted:
-        return Fitted(self.description, self.blend, self.profile)
+        # A Classifier that an earlier eegdl pickled has a decoder without the attribute.
+        return Fitted(self.description, self.blend, getattr(self, "profile", None))
 
     def _prepare(
         self,

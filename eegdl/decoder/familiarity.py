@@ -71,9 +71,11 @@ def judge(
         expects_one_class: whether the recording's labels are all the same.
     """
     description, profile = fitted.description, fitted.profile
+    if profile is None:
+        return Verdict()
     differences = _differences(fitted, arrays)
     warnings = [f"{name}: {each.text}" for each in differences if each.is_certain]
-    if profile is None or len(probabilities) < FEWEST_ROWS:
+    if len(probabilities) < FEWEST_ROWS:
         return Verdict(False, warnings)
 
     signs, one_class = _far_features(fitted, profile, arrays), []

@@ -14,17 +14,19 @@ from eegdl.errors import InputError, listing
 from eegdl.splits.design import Design
 from eegdl.splits.held_out import GROUP_KEYS
 from eegdl.splits.labels import OWNER_KEYS, group_codes, label_owner
+from eegdl.splits.protocols import new_session, new_subject
 from eegdl.trials import TRIAL_KEY, natural_sorted
 
 
 def adapts(protocol: Choice) -> bool:
-    return bool(protocol.entry.get("_adapts_"))
+    """Whether it is one of the protocols that adapt, under whatever name."""
+    return protocol.target in (new_subject, new_session)
 
 
 def trial_counts(protocol: Choice) -> list[int]:
     """The numbers of labelled trials of each class to adapt with, rising."""
     given = protocol.options["trials"]
-    return sorted(set(given if isinstance(given, list) else [given]))
+    return sorted(set(given if isinstance(given, list | tuple) else [given]))
 
 
 def arrival_order(table: pd.DataFrame, design: Design, seed: int) -> np.ndarray:

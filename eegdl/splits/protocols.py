@@ -5,7 +5,7 @@ stay together, those with the same `copy` are one signal, and `order` is the pla
 A protocol's file in `conf/protocol` declares what it holds out; see `held_out.py`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from eegdl.storage import slug
 from eegdl.trials import as_names, natural_sorted
 
 Splits = Iterator[tuple[str, np.ndarray]]
+
+_TRIAL_COUNTS = (0, 5, 10, 20)
 
 
 def holdout(table: pd.DataFrame) -> Splits:
@@ -102,7 +104,10 @@ def cross_subject(table: pd.DataFrame, seed: int, folds: int | None = None) -> S
 
 
 def new_subject(
-    table: pd.DataFrame, seed: int, trials: list[int] | int, folds: int | None = None
+    table: pd.DataFrame,
+    seed: int,
+    trials: Sequence[int] | int = _TRIAL_COUNTS,
+    folds: int | None = None,
 ) -> Splits:
     """As `cross_subject`. `calibration_rows.py` then sets each subject's first trials aside."""
     _check_trial_counts(trials)
@@ -110,7 +115,9 @@ def new_subject(
 
 
 def new_session(
-    table: pd.DataFrame, trials: list[int] | int, sessions: list[str] | None = None
+    table: pd.DataFrame,
+    trials: Sequence[int] | int = _TRIAL_COUNTS,
+    sessions: list[str] | None = None,
 ) -> Splits:
     """As `cross_session`; or the given `sessions` all at once, such as the later days."""
     _check_trial_counts(trials)
@@ -125,10 +132,10 @@ def new_session(
     return iter([("", is_new)])
 
 
-def _check_trial_counts(trials: list[int] | int) -> None:
-    if trials == []:
+def _check_trial_counts(trials: Sequence[int] | int) -> None:
+    if trials in ([], ()):
         raise InputError("protocol.trials is empty. Give numbers of trials, such as [0,5,10]")
-    for count in trials if isinstance(trials, list) else [trials]:
+    for count in trials if isinstance(trials, list | tuple) else [trials]:
         check_number("protocol.trials", count, 0, whole=True)
 
 

@@ -214,7 +214,8 @@ def test_an_electrode_that_fails_later_is_named_once(clock, decoder, signal, cap
     values[(times > 15) & (times < 40), 0] *= factor
     decode(decoder, FakeInlet(clock, HEADER, values, times), seconds=90, step=0.5)
     said = [line for line in capsys.readouterr().out.splitlines() if "left=" not in line]
-    _, warning, mended = said
+    _, warning, *doubts, mended = said
+    assert len(doubts) <= 1 and all("halfway to chance" in text for text in doubts)
     assert "channel C4" in warning and words in warning and "as usual again" in mended
 
 

@@ -395,6 +395,7 @@ class Projecting(nn.Module):
         return self.out(power - self.mean).squeeze()
 
 
+@pytest.mark.filterwarnings("ignore:.*nearly all answers are one class")  # After two epochs.
 def test_the_seed_covers_a_module_and_its_decoder_and_spares_the_callers_generators(tmp_path):
     def draw():
         return torch.rand(1).item(), np.random.random(), random.random()
