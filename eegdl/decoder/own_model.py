@@ -62,11 +62,10 @@ def _fold(trials: Trials, labels: np.ndarray, classes: list[str]) -> Fold:
     """All rows as a training side, in which the windows of a trial stay together."""
     table, rows = trials.table, np.arange(len(trials))
     units = group_codes(table, TRIAL_KEY)
-    if _rare_classes(units, labels, classes):
+    if trials.origin.preprocessing["resting"] and _rare_classes(units, labels, classes):
         # A recording of a resting state is one long trial, so stretches of it must do.
         place = table.groupby(TRIAL_KEY).cumcount() / np.bincount(units)[units]
-        is_resting = trials.origin.preprocessing["resting"]
-        units = PARTS * units + is_resting * (PARTS * place).to_numpy().astype(int)
+        units = PARTS * units + (PARTS * place).to_numpy().astype(int)
     if rare := _rare_classes(units, labels, classes):
         raise InputError(
             f"that takes {FEWEST_EXAMPLES} trials of each class, and {listing(rare)} has fewer."

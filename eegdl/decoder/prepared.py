@@ -9,6 +9,7 @@ import pandas as pd
 
 from eegdl.decoder.description import Description
 from eegdl.preprocessing import intake
+from eegdl.splits.labels import group_codes
 from eegdl.trials import TRIAL_KEY, Origin, Trials
 
 
@@ -63,7 +64,7 @@ class Prepared:
         """Average (rows, columns) `values` over each trial's windows, but for the empty ones."""
         if self.table is None:
             return values
-        trials = self.table.groupby(TRIAL_KEY, sort=False).ngroup().to_numpy()
+        trials = group_codes(self.table, TRIAL_KEY)
         has_signal = np.bincount(trials, ~self.is_empty) > 0
         is_used = ~self.is_empty | ~has_signal[trials]
         return pd.DataFrame(values[is_used]).groupby(trials[is_used]).mean().to_numpy(float)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.decoder.prepared import Prepared
+from eegdl.splits.labels import group_codes
 from eegdl.trials import TRIAL_KEY, UNLABELLED
 
 TRAINED_ON = "n_trained_on"
@@ -23,13 +24,10 @@ def prediction_table(
         firsts = prepared.table.drop_duplicates(TRIAL_KEY)
         table, labels = firsts[["file", "trial", "onset"]], firsts["label"]
         flags = prepared.table["artefact"] | prepared.is_empty
-        is_flagged = (
-            flags.groupby([prepared.table[k] for k in TRIAL_KEY], sort=False).any().to_numpy()
-        )
+        is_flagged = flags.groupby(group_codes(prepared.table, TRIAL_KEY)).any().to_numpy()
     table = with_predictions(table, probabilities, classes)
-    table.loc[(probabilities.max(axis=1) < min_confidence) | prepared.empty_trials, "predicted"] = (
-        ""
-    )
+    has_no_answer = (probabilities.max(axis=1) < min_confidence) | prepared.empty_trials
+    table.loc[has_no_answer, "predicted"] = ""
     if labels.isin(classes).any():
         table["label"] = labels.to_numpy()
     if is_flagged.any():

@@ -6,32 +6,37 @@ from eegdl.evaluation.verdict import chance
 from eegdl.report.table import Table
 from eegdl.report.text import with_interval
 
-_HOLDS_FOR = {
+_CLAIMS = {
     "new person": "This score holds for a new person, whom the decoder was not trained on",
     "new session": (
-        "This score holds for another session, such as another day, of the people trained on; "
-        "for a new person, run protocol=new_subject"
+        "This score holds for another session, such as another day, of the people trained on"
     ),
+    "same session": "This score holds only for the same people within the same session",
+}
+_ADVICE = {
+    "new person": "",
+    "new session": "; for a new person, run protocol=new_subject",
     "same session": (
-        "This score holds only for the same people within the same session; for another day run "
-        "protocol=new_session, and for a new person protocol=new_subject"
+        "; for another day run protocol=new_session, and for a new person protocol=new_subject"
     ),
 }
 
 
 def holds_for_sentence(metrics: dict[str, Any]) -> str:
     """Empty if there is no score, or the run is of a release that did not record it."""
-    if not (sentence := _HOLDS_FOR.get(metrics.get("holds_for") or "")):
+    if (whom := metrics.get("holds_for")) not in _CLAIMS:
         return ""
-    if scores := metrics.get("adaptation"):
-        claim, *advice = sentence.split("; ")
-        ways = [f"with {_used(scores[-1])} labelled trials of each class"] * bool(
-            scores[-1]["trials"]
-        )
-        ways += ["online"] * scores[-1]["online"]
-        adapted = f", once it has adapted {' and '.join(ways)}" if ways else ""
-        sentence = "; ".join([claim + adapted, *advice])
-    return f"{sentence}."
+    adapted = _once_adapted(metrics["adaptation"][-1]) if metrics.get("adaptation") else ""
+    return f"{_CLAIMS[whom]}{adapted}{_ADVICE[whom]}."
+
+
+def _once_adapted(score: dict[str, Any]) -> str:
+    ways = []
+    if score["trials"]:
+        ways.append(f"with {_used(score)} labelled trials of each class")
+    if score["online"]:
+        ways.append("online")
+    return f", once it has adapted {' and '.join(ways)}" if ways else ""
 
 
 def _used(score: dict[str, Any]) -> str:

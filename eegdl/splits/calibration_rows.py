@@ -71,7 +71,8 @@ def calibration_and_test(
     calibration = first_trials(table, rows[is_early], most)
     # A copy of a calibration trial, or the rest of its block, would be no fair test.
     test = rows[~is_early & ~own["unit"].isin(table["unit"].iloc[calibration])]
-    for side, name in ((calibration, "calibrate on"), (test, "test"))[0 if most else 1 :]:
+    needs_all_classes = {"calibrate on": calibration, "test": test} if most else {"test": test}
+    for name, side in needs_all_classes.items():
         if absent := natural_sorted(set(own["label"]) - set(table["label"].iloc[side])):
             raise InputError(
                 f"subject {own['subject'].iloc[0]} has no trial of class {listing(absent)} to "
